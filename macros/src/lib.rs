@@ -1,0 +1,69 @@
+//! The macros behind `minobjc`, which documents them. Depend on that crate.
+//!
+//! The only `unsafe` that they emit is in `#[class]`, and holds no code of the user's. Methods are
+//! tied to their signatures by ordinary type checking.
+#![allow(missing_docs)]
+
+mod class;
+mod message;
+mod methods;
+mod protocol;
+mod signature;
+
+use proc_macro::TokenStream;
+use syn::parse::{Nothing, Parse, ParseStream, Parser};
+use syn::{LitStr, Token};
+
+/// Expands an attribute. On an error the item is kept, so that its users are not errors too.
+fn attribute<A: Parse, I: Parse>(
+    arguments: TokenStream,
+    item: TokenStream,
+    expand: impl FnOnce(A, I) -> syn::Result<proc_macro2::TokenStream>,
+) -> TokenStream {
+    let expanded =
+        syn::parse(arguments).and_then(|arguments| expand(arguments, syn::parse(item.clone())?));
+    expanded.map(Into::into).unwrap_or_else(|error| {
+        let item = syn::parse(item).map(message::without_markers).unwrap_or_default();
+        TokenStream::from_iter([error.into_compile_error(), item].map(TokenStream::from))
+    })
+}
+
+#[proc_macro_attribute]
+pub fn class(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    attribute(arguments, item, class::expand)
+}
+
+#[proc_macro_attribute]
+pub fn methods(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    attribute(arguments, item, |_: Nothing, block| methods::expand(block, None))
+}
+
+#[proc_macro_attribute]
+pub fn category(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    attribute(arguments, item, |visibility, block| methods::expand(block, Some(visibility)))
+}
+
+#[proc_macro_attribute]
+pub fn protocol(arguments: TokenStream, item: TokenStream) -> TokenStream {
+    attribute(arguments, item, |_: Nothing, item| protocol::expand(item))
+}
+
+#[proc_macro]
+pub fn signature(input: TokenStream) -> TokenStream {
+    syn::parse(input)
+        .and_then(signature::of_fn_type)
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}
+
+#[proc_macro]
+pub fn selector(input: TokenStream) -> TokenStream {
+    let expand = |input: ParseStream| {
+        let name: LitStr = input.parse()?;
+        input.parse::<Token![,]>()?;
+        let signature = signature::of_fn_type(input.parse()?)?;
+        input.parse::<Option<Token![,]>>()?;
+        signature::selector(&name, &signature)
+    };
+    expand.parse(input).unwrap_or_else(syn::Error::into_compile_error).into()
+}

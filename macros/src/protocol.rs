@@ -1,0 +1,75 @@
+//! `#[protocol]`.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::ext::IdentExt;
+use syn::{Error, ItemTrait, Result, TraitItem, parse_quote};
+
+use crate::message::Message;
+
+pub fn expand(item: ItemTrait) -> Result<TokenStream> {
+    let ItemTrait { attrs, vis, ident, generics, supertraits, items, .. } = &item;
+    if !generics.params.is_empty() {
+        return Err(Error::new_spanned(generics, "a protocol cannot be generic"));
+    }
+    let (mut declared, mut senders, mut constants, mut listed) = (vec![], vec![], vec![], vec![]);
+    for item in items {
+        let TraitItem::Fn(function) = item else {
+            return Err(Error::new_spanned(item, "a protocol holds only methods"));
+        };
+        let message = Message::parse(function.attrs.clone(), &function.sig, &parse_quote!(Self))?;
+        if !message.is_instance() {
+            return Err(Error::new_spanned(&function.sig, "a protocol's methods take `&self`"));
+        }
+        let (Message { cfgs, outer, inner, .. }, constant, this) =
+            (&message, message.constant(), message.this());
+        let (selector, declaration) = (quote!(<dyn #ident>::#constant), message.declaration());
+        let object = quote!(::core::convert::AsRef::<::minobjc::Object>::as_ref(#this));
+        let (send, required) = (message.send(&object, &selector), function.default.is_none());
+        match &function.default {
+            None => {
+                declared.push(quote!(#(#cfgs)* #(#outer)* #(#inner)* #declaration;));
+                senders.push(quote!(#(#cfgs)* #declaration { #send }));
+            }
+            Some(default) => {
+                let (patterns, names) = message.rebinding();
+                declared.push(quote! {
+                    #(#cfgs)* #(#outer)* #(#inner)* #declaration {
+                        if #object.responds_to(#selector.into()) {
+                            return #send;
+                        }
+                        #(#[allow(clippy::redundant_locals)] let #patterns = #names;)*
+                        #default
+                    }
+                });
+            }
+        }
+        constants.push(message.define_constant(vis)?);
+        listed.push(quote!(#(#cfgs)* (#selector.into(), #required)));
+    }
+
+    let (name, parents) = (ident.unraw().to_string(), supertraits.iter().collect::<Vec<_>>());
+    Ok(quote! {
+        #(#attrs)*
+        #[allow(unused_braces)]
+        #vis trait #ident: ::core::convert::AsRef<::minobjc::Object> + ::core::marker::Sync #(+ #parents)* { #(#declared)* }
+
+        impl dyn #ident { #(#constants)* }
+        impl #ident for ::minobjc::__private::Conforming { #(#senders)* }
+
+        impl ::minobjc::ProtocolType for dyn #ident {
+            const __PROTOCOL: &'static ::minobjc::Protocol = {
+                static PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new(
+                    #name,
+                    &[#(<dyn #parents as ::minobjc::ProtocolType>::__PROTOCOL),*],
+                    || ::std::vec![#(#listed),*],
+                );
+                &PROTOCOL
+            };
+
+            fn __view(object: &::minobjc::__private::Conforming) -> &Self {
+                object
+            }
+        }
+    })
+}

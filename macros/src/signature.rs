@@ -1,0 +1,144 @@
+//! Turns a function's types into a `Signature`.
+//!
+//! A signature is generic over three lifetimes: the receiver's, that of the references passed as
+//! arguments, and that of whatever those refer to in turn. Elided lifetimes are assigned by
+//! position, so the same types give the same signature wherever they are written.
+
+use proc_macro2::{Span, TokenStream};
+use quote::quote;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Error, GenericParam, Lifetime, LitStr, Result, ReturnType, Type, parse_quote};
+
+/// A function's types, with every lifetime spelled out.
+pub struct Types {
+    /// The receiver's lifetime, which the user may have named, then the other two.
+    pub lifetimes: [Lifetime; 3],
+    pub arguments: Vec<Type>,
+    pub output: Type,
+}
+
+impl Types {
+    /// Without `has_self`, an elided lifetime in the output is that of the arguments, as in Rust.
+    pub fn new<'a>(
+        generics: impl IntoIterator<Item = &'a GenericParam>,
+        mut arguments: Vec<Type>,
+        output: &ReturnType,
+        has_self: bool,
+    ) -> Result<Self> {
+        let mut lifetimes =
+            ["'__r", "'__a", "'__b"].map(|name| Lifetime::new(name, Span::call_site()));
+        for (index, parameter) in generics.into_iter().enumerate() {
+            match parameter {
+                GenericParam::Lifetime(named) if index == 0 => {
+                    lifetimes[0] = named.lifetime.clone()
+                }
+                _ => {
+                    return Err(Error::new_spanned(
+                        parameter,
+                        "a message can be generic over one lifetime, and nothing else",
+                    ));
+                }
+            }
+        }
+        let [receiver, outer, inner] = &lifetimes;
+        let mut output = match output {
+            ReturnType::Default => parse_quote!(()),
+            ReturnType::Type(_, output) => (**output).clone(),
+        };
+        let output_borrows = Elided::fill(&mut output, receiver, receiver)?;
+        let outer = if output_borrows && !has_self { receiver } else { outer };
+        for argument in &mut arguments {
+            Elided::fill(argument, outer, inner)?;
+        }
+        Ok(Self { lifetimes, arguments, output })
+    }
+
+    /// The type that implements `Signature`.
+    pub fn signature(&self) -> TokenStream {
+        let Self { lifetimes: [r, a, b], arguments, output } = self;
+        quote! {
+            ::minobjc::__private::Sig<
+                dyn for<#r, #a, #b> ::minobjc::__private::Takes<#r, #a, #b, Args = (#(#arguments,)*)>,
+                dyn for<#r> ::minobjc::__private::Gives<#r, Output = #output>,
+            >
+        }
+    }
+}
+
+struct Elided<'a> {
+    outer: &'a Lifetime,
+    inner: &'a Lifetime,
+    depth: usize,
+    found: Result<bool>,
+}
+
+impl<'a> Elided<'a> {
+    /// Names the elided lifetimes in `ty`, and returns whether there were any.
+    fn fill(ty: &mut Type, outer: &'a Lifetime, inner: &'a Lifetime) -> Result<bool> {
+        let mut elided = Self { outer, inner, depth: 0, found: Ok(false) };
+        elided.visit_type_mut(ty);
+        elided.found
+    }
+}
+
+impl VisitMut for Elided<'_> {
+    fn visit_lifetime_mut(&mut self, lifetime: &mut Lifetime) {
+        if lifetime.ident == "_" {
+            *lifetime = if self.depth == 0 { self.outer } else { self.inner }.clone();
+            self.found = self.found.clone().map(|_| true);
+        }
+    }
+
+    fn visit_type_reference_mut(&mut self, reference: &mut syn::TypeReference) {
+        self.visit_lifetime_mut(reference.lifetime.get_or_insert_with(|| parse_quote!('_)));
+        self.depth += 1;
+        self.visit_type_mut(&mut reference.elem);
+        self.depth -= 1;
+    }
+
+    fn visit_type_mut(&mut self, ty: &mut Type) {
+        match ty {
+            Type::ImplTrait(_) => {
+                self.found =
+                    Err(Error::new_spanned(ty, "a message needs a concrete type: use `dyn Trait`"))
+            }
+            // These bind their own elided lifetimes, as does `Fn(..)` below.
+            Type::BareFn(_) => {}
+            _ => visit_mut::visit_type_mut(self, ty),
+        }
+    }
+
+    fn visit_parenthesized_generic_arguments_mut(
+        &mut self,
+        _: &mut syn::ParenthesizedGenericArguments,
+    ) {
+    }
+}
+
+/// The signature of a method whose receiver has been left out of `function`.
+pub fn of_fn_type(function: syn::TypeBareFn) -> Result<TokenStream> {
+    let arguments = function.inputs.into_iter().map(|input| input.ty).collect();
+    let generics = function.lifetimes.iter().flat_map(|binder| &binder.lifetimes);
+    Ok(Types::new(generics, arguments, &function.output, true)?.signature())
+}
+
+/// A constant expression for a selector. Its `static` cannot name a generic parameter, so one cell
+/// never serves two signatures.
+pub fn selector(name: &LitStr, signature: &TokenStream) -> Result<TokenStream> {
+    check_name(name, "selector")?;
+    Ok(quote!({
+        #[allow(clippy::type_complexity)]
+        static SITE: ::minobjc::__private::Site<#signature> = ::minobjc::__private::Site::new(#name);
+        SITE.selector()
+    }))
+}
+
+pub fn check_name(name: &LitStr, what: &str) -> Result<()> {
+    if name.value().is_empty() || name.value().contains('\0') {
+        return Err(Error::new(
+            name.span(),
+            format!("a {what} name cannot be empty or contain a NUL"),
+        ));
+    }
+    Ok(())
+}

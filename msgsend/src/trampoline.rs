@@ -1,0 +1,50 @@
+//! Gives a closure an address of its own, so that it can be an IMP.
+//!
+//! A block of code is filled with copies of one template and then made executable, once. Each copy
+//! reads two words from the same offset in a block of data just after it. Making a trampoline only
+//! writes those words, so no page is ever both writable and executable.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use minobjc_runtime::{Error, Imp, imp_at, os, refuse, with_lock};
+
+/// The bytes in one trampoline.
+pub(crate) const SIZE: usize = 32;
+/// The bytes in a block: a whole number of pages of any size.
+pub(crate) const BLOCK: usize = 64 << 10;
+
+unsafe extern "C" {
+    safe static minobjc_trampoline: [u8; SIZE];
+    #[cfg_attr(target_arch = "aarch64", link_name = "minobjc_trampoline")]
+    safe static minobjc_trampoline_stret: [u8; SIZE];
+}
+
+/// An IMP that calls `entry` with `data` in place of the selector. It is never freed.
+///
+/// `returns_in_memory` is as [`crate::returns_in_memory`] says of the result.
+pub fn trampoline(entry: Imp, data: *const (), returns_in_memory: bool) -> Result<Imp, Error> {
+    // For each kind: the next unused trampoline, and how many its block has left.
+    static NEXT: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+    static LEFT: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+    let kind = usize::from(returns_in_memory);
+    let template = [&minobjc_trampoline, &minobjc_trampoline_stret][kind];
+
+    let code = with_lock(|| {
+        if LEFT[kind].load(Ordering::Relaxed) == 0 {
+            let fill = |code: &mut [u8]| code.as_chunks_mut().0.fill(*template);
+            match os::map_code_and_data(BLOCK, fill) {
+                Ok(block) => {
+                    NEXT[kind].store(block.as_ptr().expose_provenance(), Ordering::Relaxed)
+                }
+                Err(error) => refuse!(TooLarge, "cannot map code for a closure: {error}"),
+            }
+            LEFT[kind].store(BLOCK / SIZE, Ordering::Relaxed);
+        }
+        LEFT[kind].fetch_sub(1, Ordering::Relaxed);
+        Ok(NEXT[kind].fetch_add(SIZE, Ordering::Relaxed))
+    })?;
+    let words = std::ptr::with_exposed_provenance_mut::<[*const (); 2]>(code + BLOCK);
+    // SAFETY: these words are in the data block, and belong to this trampoline, which is new.
+    unsafe { words.write([data, entry as *const ()]) };
+    Ok(imp_at(code).expect("mappings are not at zero"))
+}

@@ -1,0 +1,239 @@
+//! The method cache: a hash table from selector to IMP in every class.
+//!
+//! # Who reads and who writes
+//!
+//! The messengers read a cache with no lock, and write nothing. Everything in this module runs
+//! under the runtime lock. A table that readers can see changes in two ways only: an empty bucket
+//! is filled, or a filled one gets another IMP. Anything else publishes a new table and retires the
+//! old one to the collector, since a reader may still be inside it. `words.rs` has the order of
+//! the stores.
+
+pub mod flags;
+mod policy;
+mod snapshot;
+mod table;
+mod words;
+
+use std::mem::offset_of;
+use std::sync::atomic as sync;
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicUsize, Ordering};
+
+use crate::lock::RuntimeGuard;
+use crate::{Class, Imp, Sel, collector, imp_at};
+pub use policy::{Policy, set_policy};
+pub use snapshot::{Entry, Snapshot};
+pub use table::protect_freed_tables;
+pub(crate) use table::{LIVE_BYTES, Retired, Table};
+pub use words::{Bucket, MASK_SHIFT};
+
+/// On x86_64 a probe goes upward and wraps at a marker in the last bucket. On aarch64 it goes
+/// downward, needs no marker, and finds the mask in the buckets word.
+pub const END_MARKER: bool = cfg!(target_arch = "x86_64");
+/// The selector of the end marker, whose IMP is the address of the first bucket.
+pub const MARKER_SEL: usize = 1;
+/// The most buckets in a table.
+pub const MAX_CAPACITY: usize = 1 << 16;
+/// How far aarch64's hash shifts a selector.
+pub const HASH_SHIFT: u32 = 7;
+
+/// The slot where a probe for the selector at address `sel` starts.
+#[doc(alias = "cache_hash")]
+pub const fn hash(sel: usize, mask: usize) -> usize {
+    if END_MARKER { sel & mask } else { (sel ^ sel >> HASH_SHIFT) & mask }
+}
+
+/// Every slot of a table, in the order in which a probe for `sel` visits them.
+#[doc(alias = "cache_next")]
+fn probe(sel: usize, capacity: usize) -> impl Iterator<Item = usize> {
+    let mask = capacity.wrapping_sub(1);
+    let home = hash(sel, mask);
+    (0..capacity).map(move |n| if END_MARKER { home + n } else { home.wrapping_sub(n) } & mask)
+}
+
+/// The part of a class that the messengers read.
+#[doc(alias = "cache_t")]
+#[repr(C)]
+pub struct Cache {
+    #[doc(alias = "_bucketsAndMaybeMask")]
+    buckets: AtomicUsize,
+    /// One less than the capacity. Unused on aarch64.
+    mask: AtomicU32,
+    occupied: AtomicU16,
+    pub(crate) flags: AtomicU16,
+}
+
+impl Cache {
+    /// The offset of the buckets word.
+    pub const BUCKETS: usize = offset_of!(Self, buckets);
+    /// The offset of the mask.
+    pub const MASK: usize = offset_of!(Self, mask);
+    /// The offset of the count of entries.
+    pub const OCCUPIED: usize = offset_of!(Self, occupied);
+    /// The offset of the fast flags.
+    pub const FLAGS: usize = offset_of!(Self, flags);
+
+    pub(crate) fn new(flags: u16) -> Self {
+        let buckets = table::empty_table().into();
+        Self { buckets, mask: 0.into(), occupied: 0.into(), flags: flags.into() }
+    }
+
+    fn mask(&self) -> usize {
+        if END_MARKER {
+            self.mask.load(Ordering::Relaxed) as usize
+        } else {
+            self.buckets.load(Ordering::Relaxed) >> MASK_SHIFT
+        }
+    }
+
+    fn occupied(&self) -> usize {
+        self.occupied.load(Ordering::Relaxed).into()
+    }
+}
+
+impl Bucket {
+    /// The offset of the selector.
+    pub const SEL: usize = offset_of!(Self, sel);
+    /// The offset of the encoded IMP.
+    pub const IMP: usize = offset_of!(Self, imp);
+}
+
+/// What an insert did.
+pub(crate) enum Inserted {
+    /// It filled a bucket, after growing the table to this capacity if there is one.
+    Filled { slot: usize, grown_to: Option<usize> },
+    /// Another thread was first, or there was no memory for a table.
+    Nothing,
+    /// Something other than the runtime has written to the cache.
+    Corrupt,
+}
+
+impl Class {
+    fn buckets<'a>(&'a self, lock: &'a RuntimeGuard) -> &'a [Bucket] {
+        self.state(lock).table.as_ref().map_or(&[], Table::buckets)
+    }
+
+    /// The slot that holds `sel`, or else the empty one where it would go.
+    fn slot_for<'a>(buckets: &'a [Bucket], sel: usize) -> Option<(usize, &'a Bucket)> {
+        probe(sel, buckets.len())
+            .map(|slot| (slot, &buckets[slot]))
+            .find(|(_, bucket)| [sel, 0].contains(&bucket.read().0))
+    }
+
+    fn bucket<'a>(&'a self, sel: Sel, lock: &'a RuntimeGuard) -> Option<&'a Bucket> {
+        let (_, bucket) = Self::slot_for(self.buckets(lock), sel.address())?;
+        (bucket.read().0 != 0).then_some(bucket)
+    }
+
+    /// The cached IMP for `sel`.
+    pub(crate) fn cached(&self, sel: Sel, lock: &RuntimeGuard) -> Option<Imp> {
+        imp_at(self.bucket(sel, lock)?.read().1 ^ self.address())
+    }
+
+    /// Makes `imp` the cached IMP for `sel`, if there is one. Returns whether there is.
+    pub(crate) fn patch_cache(&self, sel: Sel, imp: Imp, lock: &RuntimeGuard) -> bool {
+        self.bucket(sel, lock).map(|bucket| bucket.patch(imp as usize ^ self.address())).is_some()
+    }
+
+    /// Caches `imp` for `sel`, growing the table if it is at its limit.
+    #[doc(alias = "cache_fill")]
+    pub(crate) fn insert(
+        &self,
+        sel: Sel,
+        imp: Imp,
+        policy: Policy,
+        lock: &mut RuntimeGuard,
+    ) -> Inserted {
+        if self.is_corrupt(lock) {
+            return Inserted::Corrupt;
+        }
+        if self.bucket(sel, lock).is_some() {
+            return Inserted::Nothing;
+        }
+        let policy = if self.is_prebuilt() { Policy::Keep } else { policy };
+        let capacity = self.buckets(lock).len();
+        let mut grown_to = None;
+        if capacity == 0 || self.cache.occupied() >= policy.fill_limit(capacity) {
+            // After a flush there is no table, but the mask remembers its size.
+            let new_capacity = (capacity * 2).max(self.cache.mask() + 1);
+            let new_capacity = new_capacity.clamp(policy.first_capacity(), MAX_CAPACITY);
+            let keep = policy == Policy::Keep && new_capacity > capacity;
+            let kept = if keep { self.entries(lock).collect() } else { Vec::new() };
+            if !self.rebuild(new_capacity, &kept, lock) {
+                return Inserted::Nothing;
+            }
+            grown_to = (capacity != 0).then_some(new_capacity);
+        }
+        let Some((slot, bucket)) = Self::slot_for(self.buckets(lock), sel.address()) else {
+            return Inserted::Corrupt;
+        };
+        bucket.fill(sel.address(), imp as usize ^ self.address());
+        self.cache.occupied.store(self.cache.occupied() as u16 + 1, Ordering::Relaxed);
+        Inserted::Filled { slot, grown_to }
+    }
+
+    /// Replaces the cache with one that holds exactly `methods`. Returns whether they fit.
+    pub(crate) fn fill_cache_with(&self, methods: &[(Sel, Imp)], lock: &mut RuntimeGuard) -> bool {
+        let encode = |&(sel, imp): &(Sel, Imp)| (sel.address(), imp as usize ^ self.address());
+        let entries: Vec<_> = methods.iter().map(encode).collect();
+        let fits = |&capacity: &usize| {
+            capacity > self.cache.mask() && entries.len() <= Policy::Keep.fill_limit(capacity)
+        };
+        let capacity = (2..=MAX_CAPACITY.ilog2()).map(|n| 1 << n).find(fits);
+        capacity.is_some_and(|capacity| self.rebuild(capacity, &entries, lock))
+    }
+
+    /// Empties the cache.
+    #[doc(alias = "eraseNolock")]
+    pub(crate) fn flush_own_cache(&self, lock: &mut RuntimeGuard) {
+        if self.state(lock).table.is_some() {
+            self.publish(None, 0, lock);
+        }
+    }
+
+    fn entries<'a>(&'a self, lock: &'a RuntimeGuard) -> impl Iterator<Item = (usize, usize)> {
+        self.buckets(lock).iter().map(Bucket::read).filter(|&(sel, _)| sel > MARKER_SEL)
+    }
+
+    /// Publishes a new table holding `entries`. Returns false if there is no memory for it.
+    #[doc(alias = "reallocate")]
+    fn rebuild(
+        &self,
+        capacity: usize,
+        entries: &[(usize, usize)],
+        lock: &mut RuntimeGuard,
+    ) -> bool {
+        let Some(table) = Table::new(capacity) else { return false };
+        for &(sel, imp) in entries {
+            if let Some((_, bucket)) = Self::slot_for(table.buckets(), sel) {
+                bucket.fill(sel, imp);
+            }
+        }
+        self.publish(Some(table), entries.len(), lock);
+        true
+    }
+
+    /// Swaps in `table`, or the shared empty one, and retires the table that it replaces.
+    fn publish(&self, table: Option<Table>, occupied: usize, lock: &mut RuntimeGuard) {
+        let cache = &self.cache;
+        let (address, mask) = match &table {
+            Some(table) => (table.address(), table.buckets().len() - 1),
+            None => (table::empty_table(), cache.mask() % MAX_CAPACITY),
+        };
+        LIVE_BYTES.fetch_add(table.as_ref().map_or(0, Table::bytes), Ordering::Relaxed);
+        words::publish((&cache.buckets, &cache.mask), address, mask as u32, !END_MARKER);
+        cache.occupied.store(occupied as u16, Ordering::Relaxed);
+        if let Some(old) = std::mem::replace(&mut self.state_mut(lock).table, table) {
+            LIVE_BYTES.fetch_sub(old.bytes(), Ordering::Relaxed);
+            collector::retire(old, lock);
+        }
+    }
+
+    /// Whether the words that readers see disagree with the table that the class owns.
+    #[doc(alias = "bad_cache")]
+    fn is_corrupt(&self, lock: &RuntimeGuard) -> bool {
+        let Some(table) = &self.state(lock).table else { return false };
+        let last = table.buckets().len() - 1;
+        self.cache.mask() != last
+            || END_MARKER && table.buckets()[last].read() != (MARKER_SEL, table.address())
+    }
+}

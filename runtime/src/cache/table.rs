@@ -1,0 +1,123 @@
+//! The memory of bucket tables.
+
+use std::alloc::{self, Layout};
+use std::collections::VecDeque;
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use super::words::{Bucket, MASK_SHIFT};
+use super::{END_MARKER, MARKER_SEL, MAX_CAPACITY};
+use crate::os;
+
+/// Tables from this size up get their own mapping, so that freeing one shrinks the process.
+const MAP_FROM: usize = 64 << 10;
+
+/// The table of every empty cache. It is as large as any mask, and is never written, so it costs
+/// address space only.
+#[doc(alias = "_objc_empty_cache")]
+static EMPTY: [AtomicUsize; 2 * MAX_CAPACITY] = [const { AtomicUsize::new(0) }; 2 * MAX_CAPACITY];
+
+pub(crate) static LIVE_BYTES: AtomicUsize = AtomicUsize::new(0);
+static PROTECT: AtomicBool = AtomicBool::new(false);
+
+/// For tests: gives every later table its own pages, which fault when read after it is freed.
+pub fn protect_freed_tables() {
+    PROTECT.store(true, Ordering::Relaxed);
+}
+
+pub(super) fn empty_table() -> usize {
+    EMPTY.as_ptr().expose_provenance()
+}
+
+/// An allocated table. Dropping it frees it.
+pub(crate) struct Table {
+    buckets: NonNull<Bucket>,
+    capacity: u32,
+    mapped: bool,
+}
+
+// SAFETY: it owns its memory, which holds only atomics.
+unsafe impl Send for Table {}
+
+/// A table that has been replaced, and that readers may still be using. Only the collector may
+/// drop one.
+pub(crate) struct Retired {
+    pub table: Table,
+    /// Its place in the order of retirement.
+    pub epoch: u64,
+}
+
+impl Table {
+    /// A table of `capacity` empty buckets, with its end marker. `None` if memory has run out.
+    #[doc(alias = "allocateBuckets")]
+    pub(super) fn new(capacity: usize) -> Option<Self> {
+        let layout = Self::layout(capacity);
+        let mapped = layout.size() >= MAP_FROM || PROTECT.load(Ordering::Relaxed);
+        let memory = if mapped {
+            os::map(layout.size())?
+        } else {
+            // SAFETY: the layout is not empty.
+            NonNull::new(unsafe { alloc::alloc_zeroed(layout) })?
+        };
+        let table = Self { buckets: memory.cast(), capacity: capacity as u32, mapped };
+        if !END_MARKER && table.address() >> MASK_SHIFT != 0 {
+            return None;
+        }
+        if END_MARKER {
+            table.buckets()[capacity - 1].fill(MARKER_SEL, table.address());
+        }
+        Some(table)
+    }
+
+    /// An upward probe stops at an empty bucket, so one more after the end marker bounds it even
+    /// if the marker has been overwritten.
+    fn layout(capacity: usize) -> Layout {
+        let size = (capacity + usize::from(END_MARKER)) * size_of::<Bucket>();
+        Layout::from_size_align(size, size_of::<Bucket>()).expect("capacities are small")
+    }
+
+    pub(super) fn buckets(&self) -> &[Bucket] {
+        // SAFETY: the table owns this many buckets, and zeroed memory is an empty bucket.
+        unsafe { std::slice::from_raw_parts(self.buckets.as_ptr(), self.capacity as usize) }
+    }
+
+    pub(super) fn address(&self) -> usize {
+        self.buckets.as_ptr().expose_provenance()
+    }
+
+    pub fn bytes(&self) -> usize {
+        Self::layout(self.capacity as usize).size()
+    }
+
+    /// Whether a probe whose bucket pointer is `pointer` is reading this table.
+    pub fn contains(&self, pointer: usize) -> bool {
+        pointer.wrapping_sub(self.address()) < self.bytes()
+    }
+
+    /// Frees the table. Under [`protect_freed_tables`] its addresses first spend a while in
+    /// `quarantine`, where nothing can read or reuse them.
+    pub fn free(self, quarantine: &mut VecDeque<Self>) {
+        if self.mapped && PROTECT.load(Ordering::Relaxed) {
+            // SAFETY: the table owns this mapping, and nothing reads it any more.
+            unsafe { os::make_inaccessible(self.buckets.cast(), self.bytes()) };
+            quarantine.push_back(self);
+            if quarantine.len() > 4096 {
+                quarantine.pop_front();
+            }
+        }
+    }
+}
+
+impl Drop for Table {
+    fn drop(&mut self) {
+        let layout = Self::layout(self.capacity as usize);
+        // SAFETY: `new` got the memory this way, with this layout.
+        unsafe {
+            if self.mapped {
+                os::unmap(self.buckets.cast(), layout.size());
+            } else {
+                alloc::dealloc(self.buckets.as_ptr().cast(), layout);
+            }
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! Defining classes, and finding them by name.
+
+use std::any::TypeId;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+use once_cell::race::OnceRef;
+
+use super::{Class, Constructor, Data, Hook, MethodKind, NewMethod, Note, State};
+use crate::cache::{Cache, flags};
+use crate::error::check_name;
+use crate::lock::{RuntimeGuard, lock};
+use crate::{Error, Sel, messengers, refuse};
+
+/// Who made a class.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    /// It stands for this Rust type. Defining it again gives the same class.
+    Type(&'static TypeId),
+    /// Rust built it at run time.
+    Built,
+    /// C built it at run time.
+    BuiltInC,
+    /// It was compiled from Objective-C.
+    Compiled,
+}
+
+impl Origin {
+    /// Whether the class can be disposed of, and so counts its instances.
+    pub fn is_disposable(self) -> bool {
+        matches!(self, Self::Built | Self::BuiltInC)
+    }
+
+    /// Whether the class's methods are C's, which safe Rust must not come upon by itself.
+    pub fn is_foreign(self) -> bool {
+        matches!(self, Self::BuiltInC | Self::Compiled)
+    }
+}
+
+/// Everything about a new class.
+pub struct Definition<'a> {
+    /// Its name.
+    pub name: &'a str,
+    /// Its superclass; `None` for a root class.
+    pub superclass: Option<&'static Class>,
+    /// Who is making it.
+    pub origin: Origin,
+    /// The state that it adds.
+    pub state: Option<State>,
+    /// Builds all its layers, inherited ones included. Subclasses inherit it.
+    pub constructor: Option<Hook>,
+    /// Its instances are tagged pointers or constants, and it can have no subclass.
+    pub uncounted: bool,
+    /// Its instance methods. A later one replaces an earlier one with the same selector.
+    pub methods: Vec<NewMethod>,
+    /// Its class methods.
+    pub class_methods: Vec<NewMethod>,
+    /// Its notes.
+    pub notes: Vec<Note>,
+    /// The memory for the class and the metaclass, if a compiler has set it aside.
+    pub storage: Option<[NonNull<Class>; 2]>,
+    /// Is given the class before any other thread can find it, so that its methods can rely on it.
+    pub announce: Option<&'static OnceRef<'static, Class>>,
+}
+
+impl<'a> Definition<'a> {
+    /// A class with no state or methods.
+    pub fn new(name: &'a str, superclass: Option<&'static Class>, origin: Origin) -> Self {
+        Self {
+            name,
+            superclass,
+            origin,
+            state: None,
+            constructor: None,
+            uncounted: false,
+            methods: Vec::new(),
+            class_methods: Vec::new(),
+            notes: Vec::new(),
+            storage: None,
+            announce: None,
+        }
+    }
+
+    /// Makes the class and its metaclass, whole or not at all.
+    ///
+    /// # Safety
+    /// Each IMP must have its selector's signature and suit instances of this class. The state must
+    /// extend the superclass's, and its functions and the constructor must build and destroy just
+    /// what they are said to. The storage must be writable, otherwise unused, and never freed.
+    #[doc(alias("objc_allocateClassPair", "realizeClass"))]
+    pub unsafe fn define(mut self) -> Result<&'static Class, Error> {
+        messengers::get();
+        check_name("class", self.name)?;
+        if let Some(state) = &self.state {
+            state.check(self.name)?;
+        }
+        // `self` can own user closures. As a parameter it is dropped after this guard.
+        let mut lock = lock();
+        if let Some(&existing) = lock.classes.get(self.name) {
+            if matches!(self.origin, Origin::Type(_)) && existing.origin() == self.origin {
+                return Ok(existing);
+            }
+            refuse!(Duplicate, "a class named {} already exists", self.name);
+        }
+        self.check_inheritance(&lock)?;
+        self.check_namesakes()?;
+
+        // SAFETY: the caller vouches for the storage.
+        let class = unsafe { self.write_pair() };
+        for (side, methods) in [(class, &self.methods), (class.metaclass(), &self.class_methods)] {
+            if let Some(superclass) = side.superclass() {
+                superclass.state_mut(&mut lock).subclasses.push(side);
+                side.clear_flags(flags::DEFAULTS & !superclass.flags());
+            }
+            let list = &mut side.state_mut(&mut lock).methods;
+            list.reserve(methods.len());
+            for method in methods {
+                list.put(method, side);
+                side.clear_flags(method.flags_cleared());
+            }
+        }
+        class.state_mut(&mut lock).notes = std::mem::take(&mut self.notes);
+        if let Some(cell) = self.announce {
+            cell.get_or_init(|| class);
+        }
+        lock.classes.insert(class.name(), class);
+        NEWEST_CLASS.store(class.as_ptr(), Ordering::Relaxed);
+        class_defined();
+        Ok(class)
+    }
+
+    fn check_inheritance(&self, lock: &RuntimeGuard) -> Result<(), Error> {
+        let (name, Some(superclass)) = (self.name, self.superclass) else { return Ok(()) };
+        superclass.check_not_disposed()?;
+        if superclass.flags() & flags::UNCOUNTED != 0 {
+            refuse!(
+                IncompatibleClass,
+                "{name} cannot inherit from {superclass:?}, whose instances are not allocated"
+            );
+        }
+        for method in &self.methods {
+            superclass.check_override(method, || format!("-[{name} {}]", method.sel), lock)?;
+        }
+        for method in &self.class_methods {
+            let owner = || format!("+[{name} {}]", method.sel);
+            superclass.metaclass().check_override(method, owner, lock)?;
+        }
+        Ok(())
+    }
+
+    fn check_namesakes(&self) -> Result<(), Error> {
+        for (sign, methods) in [('-', &self.methods), ('+', &self.class_methods)] {
+            for method in methods {
+                let is_own = |sel| {
+                    methods.iter().any(|own| own.sel == sel && own.kind != MethodKind::Category)
+                };
+                let mut others = method.sel.namesakes().skip(1).filter(|&other| is_own(other));
+                if let (Some(this), Some(other)) = (method.sel.typed(), others.find_map(Sel::typed))
+                {
+                    let (name, sel) = (self.name, method.sel);
+                    refuse!(
+                        WrongSignature,
+                        "{sign}[{name} {sel}] is both `{}` and `{}`",
+                        other.text,
+                        this.text
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the class and the metaclass, and ties the loop of `isa` and `superclass`.
+    ///
+    /// # Safety
+    /// The storage, if any, is as `define` requires.
+    unsafe fn write_pair(&mut self) -> &'static Class {
+        let [class, meta] = self.storage.unwrap_or_else(|| {
+            Box::leak(Box::new([const { std::mem::MaybeUninit::<Class>::uninit() }; 2]))
+                .each_mut()
+                .map(|slot| NonNull::from(slot).cast())
+        });
+        let name = [self.name, "\0"].concat().leak().as_mut_ptr();
+        let own_constructor = self.constructor.take();
+        let new_data = || Data {
+            name: name.into(),
+            name_len: self.name.len(),
+            instance_class: class.as_ptr().into(),
+            older: NEWEST_CLASS.load(Ordering::Relaxed).into(),
+            origin: self.origin,
+            layer: AtomicPtr::default(),
+            constructor: None,
+            instances: AtomicUsize::new(0),
+            state: Default::default(),
+        };
+        let [data, meta_data] = Box::leak(Box::new([new_data(), new_data()]));
+        data.constructor = match own_constructor {
+            Some(build) => {
+                Some(Box::leak(Box::new(Constructor { build, class: class.as_ptr().into() })))
+            }
+            None => self.superclass.and_then(|superclass| superclass.data().constructor),
+        };
+
+        let (superclass, super_meta, root_meta) = match self.superclass {
+            Some(above) => {
+                (above.as_ptr(), above.metaclass().as_ptr(), above.metaclass().metaclass().as_ptr())
+            }
+            None => (ptr::null_mut(), class.as_ptr(), meta.as_ptr()),
+        };
+        let new_class = |isa: *mut Class, superclass: *mut Class, flags, data: &Data| Class {
+            isa: isa.into(),
+            superclass: superclass.into(),
+            cache: Cache::new(flags::DEFAULTS | flags),
+            bits: ptr::from_ref(data).expose_provenance().into(),
+        };
+        let uncounted = if self.uncounted { flags::UNCOUNTED } else { 0 };
+        // SAFETY: the storage is ours to write, and lasts for ever.
+        let class = unsafe {
+            class.write(new_class(meta.as_ptr(), superclass, uncounted, data));
+            meta.write(new_class(root_meta, super_meta, flags::META | flags::UNCOUNTED, meta_data));
+            class.as_ref()
+        };
+        class.set_layer(self.state.take());
+        class
+    }
+}
+
+/// For debuggers: the head of the list of all classes.
+pub static NEWEST_CLASS: AtomicPtr<Class> = AtomicPtr::new(ptr::null_mut());
+
+/// For debuggers, which break here to learn of a new class.
+#[inline(never)]
+pub extern "C" fn class_defined() {
+    std::hint::black_box(&NEWEST_CLASS);
+}
+
+/// The class called `name`.
+#[doc(alias = "objc_getClass")]
+pub fn class_named(name: &str) -> Option<&'static Class> {
+    lock().classes.get(name).copied()
+}
+
+/// Every class, in the order of their names.
+#[doc(alias = "objc_copyClassList")]
+pub fn all_classes() -> Vec<&'static Class> {
+    let mut classes: Vec<_> = lock().classes.values().copied().collect();
+    classes.sort_unstable_by_key(|class| class.name());
+    classes
+}

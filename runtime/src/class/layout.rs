@@ -1,0 +1,178 @@
+//! The layout of instances.
+//!
+//! An instance is its `isa` followed by one layer for each class, from the root down, that adds
+//! state. Two classes have the same layout if their last layer is the very same one. Only then may
+//! a method of one run on an instance of the other.
+
+use std::alloc::Layout;
+use std::sync::atomic::{AtomicPtr, Ordering};
+
+use super::{Class, Origin};
+use crate::cache::flags;
+use crate::object::{MAX_ALIGN, MAX_SIZE};
+use crate::{Error, Id, refuse};
+
+/// Builds or destroys part of an instance.
+pub type Hook = Box<dyn Fn(Id) + Send + Sync>;
+
+/// The state that a class adds to its superclass's.
+pub struct State {
+    /// The size of a whole instance, from its `isa` on.
+    pub size: usize,
+    /// The alignment of a whole instance.
+    pub align: usize,
+    /// How this part is built when no initialiser supplies it.
+    pub construct: Construct,
+    /// Destroys this part.
+    #[doc(alias = ".cxx_destruct")]
+    pub destruct: Option<Hook>,
+}
+
+/// How a layer is built when no initialiser supplies it.
+pub enum Construct {
+    /// All zeroes is a valid value.
+    Zeroed,
+    /// This fills in the zeroed layer.
+    #[doc(alias = ".cxx_construct")]
+    With(Hook),
+    /// It cannot be.
+    Never,
+}
+
+/// Builds every layer of a class at once: its initialiser that takes no arguments.
+pub struct Constructor {
+    pub(crate) build: Hook,
+    pub(super) class: AtomicPtr<Class>,
+}
+
+impl Constructor {
+    /// The last layer that it builds.
+    pub(crate) fn last_layer(&self) -> Option<&'static Layer> {
+        // SAFETY: it points at the class that it was defined with, and classes are never freed.
+        unsafe { &*self.class.load(Ordering::Relaxed) }.layer()
+    }
+}
+
+/// One class's part of an instance.
+pub struct Layer {
+    pub(crate) parent: Option<&'static Layer>,
+    pub(super) class: AtomicPtr<Class>,
+    pub(crate) state: State,
+}
+
+impl Layer {
+    /// The class that adds this layer.
+    pub fn class(&self) -> &'static Class {
+        // SAFETY: it is set before the layer is shared, and classes are never freed.
+        unsafe { &*self.class.load(Ordering::Relaxed) }
+    }
+
+    /// `last`, then each layer before it.
+    #[inline]
+    pub(crate) fn chain(last: Option<&'static Self>) -> impl Iterator<Item = &'static Self> {
+        std::iter::successors(last, |layer| layer.parent)
+    }
+
+    /// Whether two last layers are the same layout.
+    #[inline]
+    pub(crate) fn same(a: Option<&Self>, b: Option<&Self>) -> bool {
+        a.map(std::ptr::from_ref) == b.map(std::ptr::from_ref)
+    }
+}
+
+impl State {
+    pub(super) fn check(&self, class: &str) -> Result<(), Error> {
+        let Self { size, align, .. } = *self;
+        if size > MAX_SIZE {
+            refuse!(
+                TooLarge,
+                "an instance of {class} would take {size} bytes; the limit is {MAX_SIZE}"
+            );
+        }
+        if align > MAX_ALIGN || !align.is_power_of_two() {
+            refuse!(TooLarge, "{class} needs an alignment of {align}; the limit is {MAX_ALIGN}");
+        }
+        Ok(())
+    }
+}
+
+impl Class {
+    /// The last layer of the class's instances, unless they have no state.
+    #[inline]
+    pub fn layer(&self) -> Option<&'static Layer> {
+        // SAFETY: it is null or a layer, and layers are never freed.
+        unsafe { self.data().layer.load(Ordering::Acquire).as_ref() }
+    }
+
+    /// Whether instances of this class hold `layer`.
+    pub fn has_layer(&self, layer: &Layer) -> bool {
+        Layer::chain(self.layer()).any(|own| std::ptr::eq(own, layer))
+    }
+
+    /// The size and alignment of an instance.
+    #[doc(alias = "class_getInstanceSize")]
+    pub fn instance_layout(&self) -> Layout {
+        match self.layer() {
+            _ if self.is_metaclass() => Layout::new::<Self>(),
+            None => Layout::new::<usize>(),
+            Some(Layer { state, .. }) => Layout::from_size_align(state.size, state.align)
+                .expect("checked when the class was defined"),
+        }
+    }
+
+    /// Whether every method of either class can run on an instance of the other.
+    pub(crate) fn has_layout_of(&'static self, other: &'static Self) -> bool {
+        let traits = |class: &'static Self| {
+            (class.flags() & (flags::META | flags::UNCOUNTED), class.lineage().last())
+        };
+        Layer::same(self.layer(), other.layer()) && traits(self) == traits(other)
+    }
+
+    /// Makes `state` this class's layer, or else inherits the superclass's, and sets the flags that
+    /// follow from it.
+    pub(super) fn set_layer(&self, state: Option<State>) {
+        let inherited = self.superclass().and_then(Self::layer);
+        let mut fast = self.superclass().map_or(0, Self::flags);
+        fast &= flags::HAS_CONSTRUCTOR | flags::HAS_DESTRUCTOR;
+        let layer = state.map_or(inherited, |state| {
+            if !matches!(state.construct, Construct::Zeroed) {
+                fast |= flags::HAS_CONSTRUCTOR;
+            }
+            if state.destruct.is_some() {
+                fast |= flags::HAS_DESTRUCTOR;
+            }
+            Some(Box::leak(Box::new(Layer {
+                parent: inherited,
+                class: self.as_ptr().into(),
+                state,
+            })))
+        });
+        let layer = layer.map_or(std::ptr::null(), std::ptr::from_ref);
+        self.data().layer.store(layer.cast_mut(), Ordering::Release);
+
+        if self.data().constructor.is_some() {
+            fast |= flags::HAS_CONSTRUCTOR;
+        }
+        let layout = self.instance_layout();
+        let size = layout.size().next_multiple_of(8);
+        if size <= flags::SIZE_MASK.into() && layout.align() <= 16 && !self.origin().is_disposable()
+        {
+            fast |= size as u16;
+        }
+        let kept = self.flags() & (flags::DEFAULTS | flags::UNCOUNTED);
+        self.cache.flags.store(kept | fast, Ordering::Relaxed);
+    }
+
+    /// Gives a class that C is still building its final state.
+    ///
+    /// # Safety
+    /// The class has no instances or subclasses, and `state` is as [`Definition`](super::Definition)
+    /// requires.
+    pub unsafe fn reshape(&self, state: State) -> Result<(), Error> {
+        debug_assert!(self.origin() == Origin::BuiltInC);
+        state.check(self.name())?;
+        let _lock = crate::lock::lock();
+        self.set_layer(Some(state));
+        Ok(())
+    }
+}

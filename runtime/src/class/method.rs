@@ -1,0 +1,215 @@
+//! Methods, and each class's list of them.
+
+use std::ffi::CStr;
+use std::mem::offset_of;
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+use super::Class;
+use crate::lock::RuntimeGuard;
+use crate::{Error, Imp, Sel, imp_at, refuse};
+
+/// A method to add to a class.
+#[derive(Clone, Copy)]
+pub struct NewMethod {
+    /// The message that it answers.
+    pub sel: Sel,
+    /// Its code.
+    pub imp: Imp,
+    /// Its Objective-C type encoding, if it has one.
+    pub types: Option<&'static CStr>,
+    /// Where it comes from.
+    pub kind: MethodKind,
+}
+
+/// Where a method comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum MethodKind {
+    /// The class itself.
+    Own,
+    /// The class itself, which claims that the method overrides an inherited one.
+    Override,
+    /// A category. Its author cannot know every subclass, so they may reuse its name with
+    /// another signature.
+    Category,
+    /// The root class's stock behaviour, which the fast flags stand for.
+    Default,
+}
+
+impl NewMethod {
+    /// One of a class's own methods, with no type encoding.
+    pub fn new(sel: Sel, imp: Imp) -> Self {
+        Self { sel, imp, types: None, kind: MethodKind::Own }
+    }
+}
+
+/// A method of a class. It is never freed, and neither is its code.
+#[doc(alias = "method_t")]
+#[repr(C)]
+pub struct Method {
+    sel: Sel,
+    imp: AtomicUsize,
+    /// The method added to the class before this one. Debuggers walk this list.
+    older: AtomicPtr<Method>,
+    class: &'static Class,
+    types: AtomicPtr<std::ffi::c_char>,
+    kind: MethodKind,
+}
+
+impl Method {
+    /// The offset of the selector.
+    pub const SEL: usize = offset_of!(Self, sel);
+    /// The offset of the IMP.
+    pub const IMP: usize = offset_of!(Self, imp);
+    /// The offset of the pointer to the class's next older method.
+    pub const OLDER: usize = offset_of!(Self, older);
+
+    /// The message that the method answers.
+    pub fn sel(&self) -> Sel {
+        self.sel
+    }
+
+    /// The method's code now.
+    pub fn imp(&self) -> Imp {
+        imp_at(self.imp.load(Ordering::Acquire)).expect("only IMPs are stored")
+    }
+
+    /// The class that has the method.
+    pub fn class(&self) -> &'static Class {
+        self.class
+    }
+
+    /// The Objective-C type encoding, or null.
+    pub fn types(&self) -> *const std::ffi::c_char {
+        self.types.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn store_imp(&self, imp: Imp, _lock: &RuntimeGuard) {
+        self.imp.store(imp as usize, Ordering::Release);
+    }
+
+    fn older(&self) -> Option<&'static Self> {
+        // SAFETY: it is null or a method, and methods are never freed.
+        unsafe { self.older.load(Ordering::Relaxed).as_ref() }
+    }
+
+    /// The error for using this method as if its selector were the namesake `wanted`.
+    pub fn mismatch(&self, wanted: Option<&str>) -> Error {
+        let has = self.sel.typed().map(|typed| &*typed.text);
+        let hint = match (has, wanted) {
+            (None, _) | (_, None) => "; Rust and C reach each other's methods only once bridged",
+            _ if has == wanted => ", which differs in its lifetimes or in a crate's version",
+            _ => "",
+        };
+        let [has, wanted] = [has, wanted].map(|text| text.unwrap_or("untyped (C)"));
+        let method = self.class.method_name(self.sel);
+        let message = format!("{method} has the signature `{has}`, not `{wanted}`{hint}");
+        Error::new(crate::ErrorKind::WrongSignature, message)
+    }
+}
+
+#[doc(alias = "method_list_t")]
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct MethodList {
+    pub newest: Option<&'static Method>,
+    /// The same methods, sorted by selector.
+    sorted: Vec<(Sel, &'static Method)>,
+}
+
+impl MethodList {
+    fn position(&self, sel: Sel) -> Result<usize, usize> {
+        self.sorted.binary_search_by_key(&sel, |&(sel, _)| sel)
+    }
+
+    /// The method added under exactly this selector.
+    pub fn exact(&self, sel: Sel) -> Option<&'static Method> {
+        self.position(sel).ok().map(|index| self.sorted[index].1)
+    }
+
+    /// The method that answers `sel`.
+    #[doc(alias = "getMethodNoSuper_nolock")]
+    pub fn find(&self, sel: Sel) -> Option<&'static Method> {
+        self.exact(sel).or_else(|| self.exact(sel.twin()?))
+    }
+
+    pub fn newest_first(&self) -> impl Iterator<Item = &'static Method> + use<> {
+        std::iter::successors(self.newest, |method| method.older())
+    }
+
+    pub fn reserve(&mut self, more: usize) {
+        self.sorted.reserve(more);
+    }
+
+    /// Adds a method, or gives the one with its selector its IMP. Returns the IMP replaced.
+    pub fn put(&mut self, new: &NewMethod, class: &'static Class) -> Option<Imp> {
+        let index = match self.position(new.sel) {
+            Ok(index) => {
+                return imp_at(self.sorted[index].1.imp.swap(new.imp as usize, Ordering::AcqRel));
+            }
+            Err(index) => index,
+        };
+        let method = &*Box::leak(Box::new(Method {
+            sel: new.sel,
+            imp: AtomicUsize::new(new.imp as usize),
+            older: AtomicPtr::new(self.newest.map_or(std::ptr::null(), |m| m).cast_mut()),
+            class,
+            types: AtomicPtr::new(new.types.map_or(std::ptr::null(), CStr::as_ptr).cast_mut()),
+            kind: new.kind,
+        }));
+        self.newest = Some(method);
+        self.sorted.insert(index, (new.sel, method));
+        None
+    }
+
+    /// Makes every search fail. Handles to the methods stay valid.
+    pub fn unindex(&mut self) {
+        self.sorted = Vec::new();
+    }
+
+    pub fn remove(&mut self, sel: Sel) {
+        let Ok(index) = self.position(sel) else { return };
+        let (_, removed) = self.sorted.remove(index);
+        let precedes = |method: &&Method| method.older().is_some_and(|older| older.sel == sel);
+        match self.newest_first().find(precedes) {
+            Some(newer) => {
+                newer.older.store(removed.older.load(Ordering::Relaxed), Ordering::Relaxed)
+            }
+            None => self.newest = removed.older(),
+        }
+    }
+}
+
+impl Class {
+    /// The method that answers `sel`, in this class or above it.
+    pub(crate) fn search(&'static self, sel: Sel, lock: &RuntimeGuard) -> Option<&'static Method> {
+        self.lineage().find_map(|class| class.state(lock).methods.find(sel))
+    }
+
+    /// Checks that `new` does not clash with a method that this class has or inherits. `owner`
+    /// names the class that it is for.
+    pub(super) fn check_override(
+        &'static self,
+        new: &NewMethod,
+        owner: impl Fn() -> String,
+        lock: &RuntimeGuard,
+    ) -> Result<(), Error> {
+        let Some(typed) = new.sel.typed() else { return Ok(()) };
+        let mut others = new.sel.namesakes().skip(1).filter(|other| other.typed().is_some());
+        let clash = others.find_map(|other| {
+            self.search(other, lock).filter(|method| method.kind != MethodKind::Category)
+        });
+        let must_override = new.kind == MethodKind::Override;
+        if (clash.is_some() || must_override) && self.search(new.sel, lock).is_none() {
+            match clash.map(|clash| clash.mismatch(Some(&typed.text))) {
+                Some(mismatch) => refuse!(WrongSignature, "cannot add {}: {mismatch}", owner()),
+                None => refuse!(
+                    UnrecognizedSelector,
+                    "{} overrides nothing: no superclass has it as `{}`",
+                    owner(),
+                    typed.text
+                ),
+            }
+        }
+        Ok(())
+    }
+}

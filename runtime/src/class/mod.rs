@@ -1,0 +1,299 @@
+//! Classes and metaclasses.
+//!
+//! A class's `isa` is its metaclass, which holds its class methods. Every metaclass's `isa` is
+//! the root metaclass, whose superclass is the root class.
+//!
+//! A class's memory is never freed, so `&'static Class` is always valid. Disposing of a class
+//! frees its name for reuse and its caches, and leaves a class that refuses everything.
+
+mod change;
+mod define;
+mod layout;
+mod method;
+
+use std::any::Any;
+use std::ffi::c_char;
+use std::fmt;
+use std::mem::offset_of;
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+use crate::cache::{Cache, Table, flags};
+use crate::lock::{Locked, RuntimeGuard, lock};
+use crate::{Error, Id, Sel, refuse};
+pub use change::{bridge, flush_all_caches};
+pub use define::{Definition, NEWEST_CLASS, Origin, all_classes, class_defined, class_named};
+pub use layout::{Construct, Constructor, Hook, Layer, State};
+use method::MethodList;
+pub use method::{Method, MethodKind, NewMethod};
+
+/// A class or metaclass, laid out as in Apple's runtime.
+#[doc(alias = "objc_class")]
+#[repr(C)]
+pub struct Class {
+    isa: AtomicPtr<Class>,
+    superclass: AtomicPtr<Class>,
+    pub(crate) cache: Cache,
+    /// The address of the [`Data`], with the flags of [`bits`] in its low three bits.
+    bits: AtomicUsize,
+}
+
+/// The flags in a class's `bits`.
+pub mod bits {
+    /// `+initialize` has finished in this class and all above it, so its cache may be filled.
+    pub const INITIALIZED: usize = 1;
+    /// The cache was built from all the class's methods, and keeps its entries when it grows.
+    pub const PREBUILT: usize = 2;
+    /// The class has been disposed of.
+    pub const DISPOSED: usize = 4;
+    /// The bits that hold the address of the class's data.
+    pub const DATA_MASK: usize = !7;
+}
+
+/// The rest of a class.
+#[doc(alias("class_rw_t", "class_ro_t"))]
+#[repr(C)]
+pub(crate) struct Data {
+    /// The name, followed by a NUL.
+    name: AtomicPtr<u8>,
+    name_len: usize,
+    /// The class itself, or for a metaclass the class that is its instance.
+    instance_class: AtomicPtr<Class>,
+    /// The class defined before this one. Debuggers walk this list.
+    older: AtomicPtr<Class>,
+    pub origin: Origin,
+    /// The last layer of instance state.
+    layer: AtomicPtr<Layer>,
+    /// Builds the state of this class's layers, up to some class above it.
+    pub constructor: Option<&'static Constructor>,
+    /// The live instances, if the class can be disposed of.
+    pub instances: AtomicUsize,
+    state: Locked<Mutable>,
+}
+
+/// What changes under the runtime lock.
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct Mutable {
+    pub methods: MethodList,
+    pub subclasses: Vec<&'static Class>,
+    /// The table that the cache points at, unless that is the shared empty one.
+    pub table: Option<Table>,
+    notes: Vec<Note>,
+    /// This class's own `+initialize` has run.
+    pub did_initialize: bool,
+}
+
+/// A record that a layer above keeps with a class, such as a property or an adopted protocol.
+pub type Note = &'static (dyn Any + Send + Sync);
+
+impl Class {
+    /// The offset of the superclass.
+    pub const SUPERCLASS: usize = offset_of!(Self, superclass);
+    /// The offset of the cache.
+    pub const CACHE: usize = offset_of!(Self, cache);
+    /// The offset of the data pointer and flags.
+    pub const BITS: usize = offset_of!(Self, bits);
+    /// The offset, in the class's data, of the pointer to its name.
+    pub const DATA_NAME: usize = offset_of!(Data, name);
+    /// The offset, in the class's data, of the pointer to the class defined before it.
+    pub const DATA_OLDER: usize = offset_of!(Data, older);
+    /// The offset, in the class's data, of the pointer to its newest [`Method`].
+    pub const DATA_METHODS: usize = offset_of!(Data, state) + offset_of!(Mutable, methods.newest);
+
+    #[inline]
+    pub(crate) fn data(&self) -> &'static Data {
+        let address = self.bits.load(Ordering::Relaxed) & bits::DATA_MASK;
+        // SAFETY: the data is set before the class is shared, and is never freed.
+        unsafe { &*std::ptr::with_exposed_provenance(address) }
+    }
+
+    pub(crate) fn state<'a>(&'a self, lock: &'a RuntimeGuard) -> &'a Mutable {
+        self.data().state.get(lock)
+    }
+
+    pub(crate) fn state_mut<'a>(&'a self, lock: &'a mut RuntimeGuard) -> &'a mut Mutable {
+        self.data().state.get_mut(lock)
+    }
+
+    /// The class's address.
+    #[inline(always)]
+    pub fn address(&self) -> usize {
+        std::ptr::from_ref(self).expose_provenance()
+    }
+
+    #[inline(always)]
+    pub(crate) fn as_ptr(&self) -> *mut Self {
+        std::ptr::from_ref(self).cast_mut()
+    }
+
+    /// The class as the receiver of a message.
+    #[inline(always)]
+    pub fn as_id(&self) -> Id {
+        Id::from_ref(self)
+    }
+
+    /// The name. A metaclass has its class's.
+    pub fn name(&self) -> &'static str {
+        let data = self.data();
+        // SAFETY: these are the parts of a leaked `str`.
+        unsafe {
+            let name = std::slice::from_raw_parts(data.name.load(Ordering::Relaxed), data.name_len);
+            str::from_utf8_unchecked(name)
+        }
+    }
+
+    /// The name, as a C string.
+    pub fn c_name(&self) -> *const c_char {
+        self.data().name.load(Ordering::Relaxed).cast()
+    }
+
+    /// The class's class.
+    #[doc(alias = "isa")]
+    #[inline]
+    pub fn metaclass(&self) -> &'static Self {
+        // SAFETY: it is set before the class is shared, and classes are never freed.
+        unsafe { &*self.isa.load(Ordering::Relaxed) }
+    }
+
+    /// For a metaclass, the class that it describes; otherwise the class itself.
+    pub fn instance_class(&self) -> &'static Self {
+        // SAFETY: it is set before the class is shared, and classes are never freed.
+        unsafe { &*self.data().instance_class.load(Ordering::Relaxed) }
+    }
+
+    /// The superclass, unless this is a root class.
+    #[inline]
+    pub fn superclass(&self) -> Option<&'static Self> {
+        // SAFETY: it is null or a class, and classes are never freed.
+        unsafe { self.superclass.load(Ordering::Acquire).as_ref() }
+    }
+
+    /// This class, then each superclass in turn.
+    #[inline]
+    pub fn lineage(&'static self) -> impl Iterator<Item = &'static Self> {
+        std::iter::successors(Some(self), |class| class.superclass())
+    }
+
+    /// Whether `other` is this class or one above it.
+    #[inline]
+    pub fn inherits_from(&'static self, other: &Self) -> bool {
+        self.lineage().any(|class| class == other)
+    }
+
+    /// The direct subclasses. A root class's include its metaclass.
+    pub fn subclasses(&self) -> Vec<&'static Self> {
+        self.state(&lock()).subclasses.clone()
+    }
+
+    /// Calls `visit` on this class and those below it, except below one where it returns false.
+    pub(crate) fn visit_down(
+        &'static self,
+        lock: &mut RuntimeGuard,
+        mut visit: impl FnMut(&'static Self, &mut RuntimeGuard) -> bool,
+    ) {
+        // A list rather than recursion, so that depth costs no stack.
+        let mut pending = Vec::new();
+        let mut next = Some(self);
+        while let Some(class) = next {
+            if visit(class, lock) {
+                pending.extend_from_slice(&class.state(lock).subclasses);
+            }
+            next = pending.pop();
+        }
+    }
+
+    /// The fast [`flags`].
+    #[inline(always)]
+    pub fn flags(&self) -> u16 {
+        self.cache.flags.load(Ordering::Relaxed)
+    }
+
+    /// Whether this is a metaclass.
+    #[inline]
+    pub fn is_metaclass(&self) -> bool {
+        self.flags() & flags::META != 0
+    }
+
+    /// Who made the class.
+    pub fn origin(&self) -> Origin {
+        self.data().origin
+    }
+
+    #[inline]
+    fn has_bit(&self, bit: usize) -> bool {
+        self.bits.load(Ordering::Acquire) & bit != 0
+    }
+
+    pub(crate) fn set_bit(&self, bit: usize, on: bool, _lock: &RuntimeGuard) {
+        let others = self.bits.load(Ordering::Relaxed) & !bit;
+        self.bits.store(if on { others | bit } else { others }, Ordering::Release);
+    }
+
+    /// Whether `+initialize` has finished in this class and all above it.
+    #[inline]
+    pub fn is_initialized(&self) -> bool {
+        self.has_bit(bits::INITIALIZED)
+    }
+
+    pub(crate) fn is_prebuilt(&self) -> bool {
+        self.has_bit(bits::PREBUILT)
+    }
+
+    pub(crate) fn is_disposed(&self) -> bool {
+        self.has_bit(bits::DISPOSED)
+    }
+
+    pub(crate) fn check_not_disposed(&self) -> Result<(), Error> {
+        if self.is_disposed() {
+            refuse!(Disposed, "the class {self} has been disposed of");
+        }
+        Ok(())
+    }
+
+    /// Keeps `note` with the class.
+    pub fn add_note(&self, note: Note) {
+        self.state_mut(&mut lock()).notes.push(note);
+    }
+
+    /// The class's own notes of type `T`, oldest first.
+    pub fn notes<T: Any>(&self) -> Vec<&'static T> {
+        let of_type = |&note: &Note| (note as &dyn Any).downcast_ref();
+        self.state(&lock()).notes.iter().filter_map(of_type).collect()
+    }
+
+    /// `-[Class selector]`, or `+[Class selector]` for a metaclass.
+    pub fn method_name(&self, selector: impl fmt::Display) -> String {
+        format!("{}[{self} {selector}]", if self.is_metaclass() { '+' } else { '-' })
+    }
+
+    /// The method that a send of `sel` would run, without asking the resolver.
+    #[doc(alias = "class_getInstanceMethod")]
+    pub fn method(&'static self, sel: Sel) -> Option<&'static Method> {
+        self.search(sel, &lock())
+    }
+
+    /// The class's own methods, newest first.
+    #[doc(alias = "class_copyMethodList")]
+    pub fn own_methods(&self) -> Vec<&'static Method> {
+        self.state(&lock()).methods.newest_first().collect()
+    }
+}
+
+impl PartialEq for Class {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl fmt::Display for Class {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for Class {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{self}{}", if self.is_metaclass() { " (metaclass)" } else { "" })
+    }
+}

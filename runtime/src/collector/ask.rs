@@ -1,0 +1,106 @@
+//! Asking a running thread which tables it is using.
+//!
+//! The collector leaves a request in a mailbox and signals the thread. The handler searches its
+//! own stack and leaves the answer. Neither waits for the other.
+
+use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicI32, AtomicPtr, AtomicU8, Ordering};
+
+use super::scan::Scan;
+use super::{Collector, Postponed, Sighting};
+use crate::os::signal;
+use crate::os::threads::{self, Tid};
+
+/// The collector owns the contents, and there is nothing in them.
+const IDLE: u8 = 0;
+/// The thread's handler owns the contents.
+const ASKED: u8 = 1;
+/// The collector owns the contents, which hold an answer.
+const ANSWERED: u8 = 2;
+
+/// Mailboxes are never freed, so a late handler can always walk the list. One is reused only when
+/// its thread has exited.
+pub struct Mailbox {
+    next: Option<&'static Mailbox>,
+    thread: AtomicI32,
+    state: AtomicU8,
+    /// The epoch for which the search holds, if it was complete.
+    contents: UnsafeCell<(Option<u64>, Box<Scan>)>,
+}
+
+// SAFETY: `state` gives the contents to one side at a time.
+unsafe impl Sync for Mailbox {}
+
+static MAILBOXES: AtomicPtr<Mailbox> = AtomicPtr::new(std::ptr::null_mut());
+
+fn first() -> Option<&'static Mailbox> {
+    // SAFETY: it is null or a mailbox, and mailboxes are never freed.
+    unsafe { MAILBOXES.load(Ordering::Acquire).as_ref() }
+}
+
+fn find(thread: Tid) -> Option<&'static Mailbox> {
+    let mut mailbox = first()?;
+    while mailbox.thread.load(Ordering::Acquire) != thread {
+        mailbox = mailbox.next?;
+    }
+    Some(mailbox)
+}
+
+/// Runs in the signal handler.
+fn answer() {
+    let Some(mailbox) = find(threads::current()) else { return };
+    if mailbox.state.load(Ordering::Acquire) == ASKED {
+        // SAFETY: in this state only this thread's handler uses the contents, and the signal is
+        // blocked while it runs.
+        let (epoch, scan) = unsafe { &mut *mailbox.contents.get() };
+        // A lookup that starts after this load cannot find a table retired by this epoch, and one
+        // that started before has its frame on the stack, this signal's included.
+        let now = super::EPOCH.load(Ordering::Acquire);
+        *epoch = scan.run((&raw const now).addr(), crate::os::thread_identity()).map(|()| now);
+        mailbox.state.store(ANSWERED, Ordering::Release);
+    }
+}
+
+impl Collector {
+    /// Makes sure that a signal would reach our handler.
+    pub(super) fn prepare_to_ask(&mut self) -> Result<(), Postponed> {
+        if signal::ensure_handler(answer) { Ok(()) } else { Err(Postponed::HandlerReplaced) }
+    }
+
+    /// Asks `thread`. The answer can be taken later.
+    pub(super) fn ask(&mut self, thread: Tid) {
+        let mailbox = find(thread).or_else(|| find(0)).unwrap_or_else(|| {
+            let contents = UnsafeCell::new((None, Scan::new()));
+            let new = Box::leak(Box::new(Mailbox {
+                next: first(),
+                thread: 0.into(),
+                state: IDLE.into(),
+                contents,
+            }));
+            MAILBOXES.store(new, Ordering::Release);
+            new
+        });
+        mailbox.thread.store(thread, Ordering::Release);
+        let _ = mailbox.state.compare_exchange(IDLE, ASKED, Ordering::Release, Ordering::Relaxed);
+        signal::send(thread);
+    }
+
+    /// Takes the answer of `thread`, if it has left one.
+    pub(super) fn take_answer(&mut self, thread: Tid) -> Option<Result<Sighting, Postponed>> {
+        let mailbox =
+            find(thread).filter(|mailbox| mailbox.state.load(Ordering::Acquire) == ANSWERED)?;
+        // SAFETY: in this state the contents are the collector's, and `self` is its one instance.
+        let (epoch, scan) = unsafe { &*mailbox.contents.get() };
+        let answer = epoch.map(|epoch| Sighting { epoch, pins: scan.pins().to_vec() });
+        mailbox.state.store(IDLE, Ordering::Relaxed);
+        Some(answer.ok_or(Postponed::StackUnreadable))
+    }
+
+    /// Frees the mailbox of a thread that no longer exists.
+    pub(super) fn close_mailbox(&mut self, thread: Tid) {
+        if let Some(mailbox) = find(thread) {
+            mailbox.state.store(IDLE, Ordering::Relaxed);
+            mailbox.thread.store(0, Ordering::Release);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Finds the tables that a thread's interrupted lookups are using.
+//!
+//! A thread that is in a system call or a signal handler is not itself in a lookup. But a signal
+//! may have interrupted one, and then the kernel saved its registers in a frame on the stack. So
+//! the whole stack is searched for such frames. A stale frame, or data that looks like one, only
+//! keeps one table a while longer.
+//!
+//! This runs in the signal handler: no allocation, no lock, and little stack.
+
+use std::ops::Range;
+
+use crate::cache::{END_MARKER, MASK_SHIFT};
+use crate::messengers;
+use crate::os::MemoryReader;
+use crate::os::signal::frame;
+
+/// Stacks are read in aligned pieces that no page boundary can divide.
+const PIECE: usize = 4096;
+/// Past this, what is being read is no stack, or too deep to search.
+const MAX_STACK: usize = 64 << 20;
+const MAX_STACKS: usize = 8;
+const MAX_PINS: usize = 64;
+
+/// The working memory and result of a search.
+pub struct Scan {
+    /// The last words of the piece before, then the current piece. A frame is examined when its
+    /// last interesting word comes by.
+    window: [usize; frame::WORDS + PIECE / 8],
+    /// The stacks found. Those not yet searched are empty ranges.
+    stacks: [Range<usize>; MAX_STACKS],
+    stack_count: usize,
+    pins: [usize; MAX_PINS],
+    pin_count: usize,
+}
+
+impl Scan {
+    pub fn new() -> Box<Self> {
+        Box::new(Self {
+            window: [0; _],
+            stacks: [const { 0..0 }; _],
+            stack_count: 0,
+            pins: [0; _],
+            pin_count: 0,
+        })
+    }
+
+    /// Pointers into the tables that the thread may be using.
+    pub fn pins(&self) -> &[usize] {
+        &self.pins[..self.pin_count]
+    }
+
+    /// Searches the stack from `sp` up, and every stack that a signal left to get there.
+    /// `control_block` is an address that no stack of the thread spans, or zero. `None` means that
+    /// the search is incomplete and proves nothing.
+    pub fn run(&mut self, sp: usize, control_block: usize) -> Option<()> {
+        let mut memory = MemoryReader::default();
+        self.pin_count = 0;
+        self.stacks[0] = sp & !7..sp & !7;
+        self.stack_count = 1;
+        let mut index = 0;
+        while index < self.stack_count {
+            self.search_stack(index, control_block, &mut memory)?;
+            index += 1;
+        }
+        (self.stacks[0].end > self.stacks[0].start).then_some(())
+    }
+
+    fn search_stack(
+        &mut self,
+        index: usize,
+        control_block: usize,
+        memory: &mut MemoryReader,
+    ) -> Option<()> {
+        let start = self.stacks[index].start;
+        let mut address = start;
+        // Not zero, so that no frame seems to begin before the stack does.
+        self.window[..frame::WORDS].fill(1);
+        while !(start < control_block && control_block <= address) {
+            if address - start > MAX_STACK {
+                return None;
+            }
+            let words = (PIECE - address % PIECE) / 8;
+            if !memory.read(address, &mut self.window[frame::WORDS..][..words])? {
+                break;
+            }
+            self.stacks[index].end = address + 8 * words;
+            let mut at = 1;
+            while at <= words {
+                if self.window[at + frame::LINK] == 0 {
+                    self.examine(at, (address + 8 * at).wrapping_sub(8 * frame::WORDS))?;
+                }
+                at += 1;
+            }
+            self.window.copy_within(words..words + frame::WORDS, 0);
+            address += 8 * words;
+        }
+        Some(())
+    }
+
+    /// Takes note of what may be a signal frame, at `address` in memory and `at` in the window.
+    fn examine(&mut self, at: usize, address: usize) -> Option<()> {
+        let saved = &self.window[at..];
+        let (sp, base, size) =
+            (saved[frame::SP], saved[frame::STACK_BASE], saved[frame::STACK_SIZE]);
+
+        if sp != 0 && messengers::get().is_in_lookup(saved[frame::PC]) {
+            let pin = if END_MARKER {
+                saved[frame::TABLE]
+            } else {
+                saved[frame::TABLE] % (1 << MASK_SHIFT)
+            };
+            if !self.pins().contains(&pin) {
+                *self.pins.get_mut(self.pin_count)? = pin;
+                self.pin_count += 1;
+            }
+        }
+
+        // A frame on the alternate stack that it names, for a signal that came from elsewhere.
+        let is_on_alternate = |address: usize| address.wrapping_sub(base) < size;
+        if base != 0
+            && size <= u32::MAX as usize
+            && is_on_alternate(address)
+            && !is_on_alternate(sp)
+            && sp >= PIECE
+        {
+            let sp = sp & !7;
+            let is_known = |stack: &Range<usize>| stack.start == sp || stack.contains(&sp);
+            if !self.stacks[..self.stack_count].iter().any(is_known) {
+                *self.stacks.get_mut(self.stack_count)? = sp..sp;
+                self.stack_count += 1;
+            }
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,59 @@
+//! Keeps the runtime usable in the child of a `fork`.
+//!
+//! The child has one thread, so a lock that another thread held would stay held for ever. The
+//! forking thread therefore takes every lock first, and releases them in both processes.
+
+use std::cell::Cell;
+use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{MutexGuard, RwLockWriteGuard};
+
+use crate::lock::{RuntimeGuard, lock};
+use crate::object::associations;
+use crate::{collector, os, selector};
+
+struct AllLocks {
+    collector: MutexGuard<'static, collector::Collector>,
+    runtime: RuntimeGuard,
+    _selectors: RwLockWriteGuard<'static, selector::Table>,
+    _associations: associations::AllShards,
+}
+
+thread_local!(static TAKEN: Cell<Option<ManuallyDrop<AllLocks>>> = const { Cell::new(None) });
+
+static REGISTERED: AtomicBool = AtomicBool::new(false);
+
+/// Registers the fork handlers. Called before any lock is taken.
+#[inline]
+pub(crate) fn protect() {
+    // A `Once` could itself be caught half way by a fork. Threads that race here register the
+    // handlers twice instead, which they tolerate.
+    if !REGISTERED.load(Ordering::Acquire) {
+        os::at_fork(prepare, parent, child);
+        REGISTERED.store(true, Ordering::Release);
+    }
+}
+
+extern "C" fn prepare() {
+    REGISTERED.store(true, Ordering::Release);
+    let locks = TAKEN.take().unwrap_or_else(|| {
+        ManuallyDrop::new(AllLocks {
+            collector: collector::lock_collector(),
+            runtime: lock(),
+            _selectors: selector::write_table(),
+            _associations: associations::lock_all(),
+        })
+    });
+    TAKEN.set(Some(locks));
+}
+
+extern "C" fn parent() {
+    drop(TAKEN.take().map(ManuallyDrop::into_inner));
+}
+
+extern "C" fn child() {
+    if let Some(mut locks) = TAKEN.take().map(ManuallyDrop::into_inner) {
+        locks.collector.forget_threads();
+        locks.runtime.initializing.abandon_other_threads();
+    }
+}

@@ -1,0 +1,114 @@
+//! What happens to a message that no method answers.
+//!
+//! A failed lookup gives a forwarding stub in place of a method. A typed selector brings its own,
+//! written in Rust for its signature. Untyped selectors share one in assembly, which saves the
+//! arguments and asks [`redirect`] where to go.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::mem::{ManuallyDrop, transmute};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use crate::selector::Known;
+use crate::{Class, Error, ErrorKind, Id, Imp, Sel, imp_at, messengers};
+
+/// What a failed lookup of `sel` gives.
+#[doc(alias = "_objc_msgForward_impcache")]
+pub fn stub(sel: Sel) -> Imp {
+    sel.typed().map_or_else(|| messengers::get().forward, |typed| typed.forward)
+}
+
+/// Whether `imp` is what a failed lookup of `sel` gives.
+pub fn is_stub(imp: Imp, sel: Sel) -> bool {
+    imp as usize == stub(sel) as usize
+}
+
+type Panic = Box<dyn Any + Send>;
+
+thread_local!(static CARRIED: Cell<Option<ManuallyDrop<Panic>>> = const { Cell::new(None) });
+
+pub(crate) fn carry_panic(panic: Panic) {
+    CARRIED.set(Some(ManuallyDrop::new(panic)));
+}
+
+/// Every typed forwarding stub starts with this, once it owns its arguments. It resumes a panic of
+/// the lookup that led here, or else reports that the message is being forwarded.
+pub fn begin(class: &Class, sel: Sel) {
+    if let Some(panic) = CARRIED.take() {
+        std::panic::resume_unwind(ManuallyDrop::into_inner(panic));
+    }
+    event!(DEBUG, ?class, selector = %sel, "forward");
+}
+
+static HANDLERS: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+
+/// Sets the functions that receive untyped messages that nothing else takes, in place of a panic:
+/// one for ordinary results, one for results returned in memory.
+///
+/// # Safety
+/// Each is entered with the arguments of any such message.
+#[doc(alias = "objc_setForwardHandler")]
+pub unsafe fn set_handlers(handlers: [Option<Imp>; 2]) {
+    for (slot, handler) in HANDLERS.iter().zip(handlers) {
+        slot.store(handler.map_or(0, |imp| imp as usize), Ordering::Release);
+    }
+}
+
+/// Called by the assembly forwarding stub, which jumps to the result with the message's arguments
+/// and whatever `receiver` then holds.
+///
+/// # Safety
+/// The receiver must be alive.
+pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory: bool) -> Imp {
+    // SAFETY: the receiver is alive.
+    let class = unsafe { receiver.class() };
+    begin(class, sel);
+    let hook = |known: Known| class.imp_or_none(known.sel()).map(|imp| (imp, known.sel()));
+
+    if let Some((imp, cmd)) = hook(Known::ForwardingTarget) {
+        // SAFETY: this is the signature of `forwardingTargetForSelector:`.
+        let ask =
+            unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> Option<Id>>(imp) };
+        if let Some(target) = ask(*receiver, cmd, sel).filter(|target| target != receiver) {
+            *receiver = target;
+            return messengers::get().send[usize::from(in_memory)];
+        }
+    }
+    if let Some(handler) = imp_at(HANDLERS[usize::from(in_memory)].load(Ordering::Acquire)) {
+        return handler;
+    }
+    if let Some((imp, cmd)) = hook(Known::DoesNotRecognize) {
+        // SAFETY: this is the signature of `doesNotRecognizeSelector:`.
+        unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel)>(imp)(*receiver, cmd, sel) };
+    }
+    panic!("{}", unrecognized(*receiver, class, sel));
+}
+
+/// The error for a message that `receiver`, an instance of `class`, did not handle.
+pub fn unrecognized(receiver: Id, class: &'static Class, sel: Sel) -> Error {
+    let what = if class.is_metaclass() { "class" } else { "instance" };
+    explain(class, sel, &format!("unrecognized selector sent to {what} {:#x}", receiver.address()))
+}
+
+/// The error for wanting a method that `class` neither has nor inherits.
+pub fn no_method(class: &'static Class, sel: Sel) -> Error {
+    explain(class, sel, "there is no such method")
+}
+
+/// Blames a method of the same name if there is one, and otherwise gives `reason`.
+fn explain(class: &'static Class, sel: Sel, reason: &str) -> Error {
+    let (wanted, signature) = (class.method_name(sel), sel.typed().map(|typed| &*typed.text));
+    let namesakes = sel.namesakes().skip(1).filter_map(|sel| class.method(sel));
+    let nearest = namesakes.min_by_key(|method| method.sel().typed().is_none());
+    let mismatch = nearest.map(|method| (method.class(), method.mismatch(signature)));
+    let (kind, message) = match (class.check_not_disposed(), mismatch) {
+        (Err(disposed), _) => (ErrorKind::Disposed, format!("{wanted}: {disposed}")),
+        (_, None) => (ErrorKind::UnrecognizedSelector, format!("{wanted}: {reason}")),
+        (_, Some((_, hint))) if signature.is_none() => {
+            (ErrorKind::UnrecognizedSelector, format!("{wanted}: {reason} ({hint})"))
+        }
+        (_, Some((owner, mismatch))) if owner == class => return mismatch,
+        (_, Some((_, mismatch))) => (ErrorKind::WrongSignature, format!("{wanted}: {mismatch}")),
+    };
+    Error::new(kind, message)
+}

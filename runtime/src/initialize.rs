@@ -1,0 +1,154 @@
+//! `+initialize`: sent once to each class, superclasses first, before its first message.
+//!
+//! The thread that runs it may send to the class meanwhile; other threads wait. Nothing is cached
+//! until it has finished, so every such send comes through here.
+
+use std::sync::Condvar;
+
+use crate::class::bits;
+use crate::lock::{RuntimeGuard, lock};
+use crate::selector::Known;
+use crate::{Class, Id, Imp, Sel, os};
+
+static FINISHED: Condvar = Condvar::new();
+
+/// Stands for a thread that did not survive `fork`.
+const GONE: usize = 0;
+
+/// Which threads are running an `+initialize`, and which are waiting for one.
+pub(crate) struct Initializing {
+    running: Vec<(&'static Class, usize)>,
+    waiting: Vec<(usize, &'static Class)>,
+}
+
+impl Initializing {
+    pub const fn new() -> Self {
+        Self { running: Vec::new(), waiting: Vec::new() }
+    }
+
+    fn runner(&self, class: &Class) -> Option<usize> {
+        self.running.iter().find(|entry| entry.0 == class).map(|entry| entry.1)
+    }
+
+    pub fn is_running(&self, class: &Class) -> bool {
+        self.runner(class).is_some()
+    }
+
+    /// Why `thread` would wait for ever if it waited for `class`.
+    fn deadlock(&self, thread: usize, class: &'static Class) -> Option<String> {
+        let mut chain = vec![class];
+        loop {
+            let last = chain[chain.len() - 1];
+            match self.runner(last)? {
+                GONE => {
+                    return Some(format!(
+                        "+[{last} initialize] was running on another thread when this process forked, and cannot finish"
+                    ));
+                }
+                runner if runner == thread => {
+                    let names: Vec<_> = chain.iter().map(|class| class.name()).collect();
+                    let names = names.join(", which waits for ");
+                    return Some(format!(
+                        "+initialize cycle between threads: {last} waits for {names}"
+                    ));
+                }
+                runner => chain.push(self.waiting.iter().find(|entry| entry.0 == runner)?.1),
+            }
+        }
+    }
+
+    pub fn abandon_other_threads(&mut self) {
+        self.waiting.clear();
+        for entry in self.running.iter_mut().filter(|entry| entry.1 != os::thread_identity()) {
+            entry.1 = GONE;
+        }
+    }
+}
+
+/// Ends a class's `+initialize`, whether it returns or panics.
+struct Running(&'static Class);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let mut lock = lock();
+        self.0.state_mut(&mut lock).did_initialize = true;
+        lock.initializing.running.retain(|entry| entry.0 != self.0);
+        if !lock.initializing.waiting.is_empty() {
+            FINISHED.notify_all();
+        }
+    }
+}
+
+impl Class {
+    /// Sends `+initialize` to this class and those above it, unless that is done.
+    #[inline]
+    pub fn initialize(&'static self) {
+        if !self.is_initialized() {
+            drop(self.initialize_locked(lock()));
+        }
+    }
+
+    /// Returns with the lock held and every `+initialize` finished or running on this thread.
+    #[doc(alias = "initializeNonMetaClass")]
+    pub(crate) fn initialize_locked(&'static self, mut lock: RuntimeGuard) -> RuntimeGuard {
+        // The hierarchy can change whenever the lock is free, so each round looks afresh.
+        'round: while !self.is_initialized() && !self.is_disposed() {
+            let me = os::thread_identity();
+            let lineage = self.instance_class().lineage();
+            let pending: Vec<_> = lineage.take_while(|class| !class.is_initialized()).collect();
+            let mut all_above_finished = true;
+            for class in pending.into_iter().rev() {
+                match lock.initializing.runner(class) {
+                    Some(runner) if runner == me => all_above_finished = false,
+                    Some(_) => {
+                        lock = class.wait_for_initialize(me, lock);
+                        continue 'round;
+                    }
+                    None if !class.state(&lock).did_initialize => {
+                        lock = class.send_initialize(me, lock);
+                        continue 'round;
+                    }
+                    None if all_above_finished => {
+                        class.set_bit(bits::INITIALIZED, true, &lock);
+                        class.metaclass().set_bit(bits::INITIALIZED, true, &lock);
+                    }
+                    None => {}
+                }
+            }
+            break;
+        }
+        lock
+    }
+
+    fn wait_for_initialize(&'static self, me: usize, mut lock: RuntimeGuard) -> RuntimeGuard {
+        if let Some(reason) = lock.initializing.deadlock(me, self) {
+            drop(lock);
+            panic!("{reason}");
+        }
+        lock.initializing.waiting.push((me, self));
+        let mut lock = lock.wait(&FINISHED);
+        lock.initializing.waiting.retain(|entry| entry.0 != me);
+        lock
+    }
+
+    fn send_initialize(&'static self, me: usize, mut held: RuntimeGuard) -> RuntimeGuard {
+        let sel = Known::Initialize.sel();
+        let method = self.metaclass().search(sel, &held);
+        held.initializing.running.push((self, me));
+        drop(held);
+
+        let running = Running(self);
+        event!(DEBUG, class = ?self, selector = %sel, "initialize");
+        if let Some(method) = method {
+            // SAFETY: this is the signature of `+initialize`, and the class has the method.
+            unsafe {
+                std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(method.imp())(
+                    self.as_id(),
+                    sel,
+                );
+            }
+        }
+        drop(running);
+        lock()
+    }
+}

@@ -1,0 +1,119 @@
+//! The runtime lock, which every writer of classes, method lists and caches holds.
+//!
+//! Locks are taken in this order: collector, runtime, selectors, associations. User code runs
+//! under none of them. All are `std`'s, which are bare futexes that [`crate::fork`] can hand over
+//! to a child process.
+
+use std::cell::{Cell, UnsafeCell};
+use std::collections::HashMap;
+use std::ops::{Deref, DerefMut};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+use foldhash::fast::FixedState;
+
+use crate::cache::Retired;
+use crate::initialize::Initializing;
+use crate::{Class, fork};
+
+/// A hash map that a `static` can hold.
+pub(crate) type Map<K, V> = HashMap<K, V, FixedState>;
+
+pub(crate) const fn new_map<K, V>() -> Map<K, V> {
+    HashMap::with_hasher(FixedState::with_seed(0))
+}
+
+/// The global state that the runtime lock protects.
+pub(crate) struct Runtime {
+    pub classes: Map<&'static str, &'static Class>,
+    /// Tables retired since the collector last looked.
+    pub retired: Vec<Retired>,
+    pub initializing: Initializing,
+}
+
+static RUNTIME: Mutex<Runtime> = Mutex::new(Runtime {
+    classes: new_map(),
+    retired: Vec::new(),
+    initializing: Initializing::new(),
+});
+
+thread_local!(static HELD: Cell<bool> = const { Cell::new(false) });
+
+/// Proof that the runtime lock is held.
+pub(crate) struct RuntimeGuard(MutexGuard<'static, Runtime>, Held);
+
+/// Tells [`is_held`], in debug builds.
+struct Held;
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        if cfg!(debug_assertions) {
+            HELD.set(false);
+        }
+    }
+}
+
+#[doc(alias = "runtimeLock")]
+pub(crate) fn lock() -> RuntimeGuard {
+    let guard = acquire(&RUNTIME);
+    if cfg!(debug_assertions) {
+        HELD.set(true);
+    }
+    RuntimeGuard(guard, Held)
+}
+
+pub(crate) fn is_held() -> bool {
+    HELD.get()
+}
+
+/// Runs `f`, which must not call the runtime or user code, under the runtime lock. It lets the
+/// layers above keep small tables that stay whole across `fork`.
+pub fn with_lock<R>(f: impl FnOnce() -> R) -> R {
+    let _lock = lock();
+    f()
+}
+
+/// Takes one of the runtime's mutexes. They guard no state that a panic can leave half changed.
+pub(crate) fn acquire<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    fork::protect();
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl RuntimeGuard {
+    /// Releases the lock until `changed` is notified.
+    pub fn wait(self, changed: &Condvar) -> Self {
+        Self(changed.wait(self.0).unwrap_or_else(PoisonError::into_inner), self.1)
+    }
+}
+
+impl Deref for RuntimeGuard {
+    type Target = Runtime;
+    fn deref(&self) -> &Runtime {
+        &self.0
+    }
+}
+
+impl DerefMut for RuntimeGuard {
+    fn deref_mut(&mut self) -> &mut Runtime {
+        &mut self.0
+    }
+}
+
+/// A value outside [`Runtime`] that the runtime lock protects. Borrowing it borrows the guard.
+#[derive(Default)]
+#[repr(transparent)]
+pub(crate) struct Locked<T>(UnsafeCell<T>);
+
+// SAFETY: the value is reached only through the one `RuntimeGuard`, as if it were in the mutex.
+unsafe impl<T: Send> Sync for Locked<T> {}
+
+impl<T> Locked<T> {
+    pub fn get<'a>(&'a self, _lock: &'a RuntimeGuard) -> &'a T {
+        // SAFETY: only one guard exists at a time, and `get_mut` needs it exclusively.
+        unsafe { &*self.0.get() }
+    }
+
+    pub fn get_mut<'a>(&'a self, _lock: &'a mut RuntimeGuard) -> &'a mut T {
+        // SAFETY: only one guard exists at a time, and it is borrowed exclusively.
+        unsafe { &mut *self.0.get() }
+    }
+}

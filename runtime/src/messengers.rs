@@ -1,0 +1,55 @@
+//! What the assembly messengers hand to the runtime, which does not depend on them.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicPtr, Ordering};
+
+use crate::{Class, Imp, Sel, os};
+
+/// The messengers' entry points.
+pub struct Messengers {
+    /// Every run of instructions that holds a pointer to buckets, sorted by address.
+    #[doc(alias("objc_entryPoints", "objc_exitPoints"))]
+    pub lookup_ranges: Vec<Range<usize>>,
+    /// Probes a class's cache without the lock.
+    pub cache_get_imp: extern "C" fn(&Class, Sel) -> Option<Imp>,
+    /// What a failed lookup of an untyped selector caches.
+    pub forward: Imp,
+    /// `msgSend`, then its variant for results returned in memory.
+    pub send: [Imp; 2],
+}
+
+static INSTALLED: AtomicPtr<Messengers> = AtomicPtr::new(std::ptr::null_mut());
+
+/// Hands over the messengers, unless that is done. No class can be defined before, so no cache
+/// can be read by code that the collector does not know.
+///
+/// # Safety
+/// Each field must be what its documentation says, and no range may be left out.
+pub unsafe fn install(messengers: impl FnOnce() -> Messengers) {
+    if INSTALLED.load(Ordering::Acquire).is_null() {
+        // Signal and fork handlers will point into this library.
+        os::keep_loaded((&raw const INSTALLED).addr());
+        let new = Box::into_raw(Box::new(messengers()));
+        let null = std::ptr::null_mut();
+        if INSTALLED.compare_exchange(null, new, Ordering::AcqRel, Ordering::Acquire).is_err() {
+            // SAFETY: another thread won, so the box was never shared.
+            drop(unsafe { Box::from_raw(new) });
+        }
+    }
+}
+
+/// The installed messengers.
+pub fn get() -> &'static Messengers {
+    // SAFETY: the pointer is null or a box that is never freed.
+    unsafe { INSTALLED.load(Ordering::Acquire).as_ref() }.expect("the messengers are not installed")
+}
+
+impl Messengers {
+    /// Whether a thread about to run the instruction at `pc` holds a pointer to buckets.
+    pub fn is_in_lookup(&self, pc: usize) -> bool {
+        let ranges = &self.lookup_ranges;
+        ranges.first().is_some_and(|first| first.start <= pc)
+            && ranges.last().is_some_and(|last| pc < last.end)
+            && ranges[ranges.partition_point(|range| range.end <= pc)].start <= pc
+    }
+}

@@ -1,0 +1,165 @@
+//! Strong and weak reference counts.
+//!
+//! The last strong reference destroys the object's state. A weak reference keeps only its memory,
+//! so an upgrade is one compare-and-swap on a word that is sure to be there: it either raises a
+//! count that is not zero, or fails. No table or lock is involved.
+
+use std::alloc::{self, Layout};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering, fence};
+
+use super::Id;
+
+/// The object has had associated values.
+pub(super) const HAS_ASSOCIATIONS: usize = 1;
+/// The object may be in its class's count of instances.
+pub(super) const MAY_BE_TALLIED: usize = 2;
+/// The last strong reference has gone.
+const DYING: usize = 4;
+/// One strong reference.
+const ONE: usize = 8;
+
+/// What precedes an object's `isa`.
+#[repr(C, align(16))]
+pub(super) struct Counts {
+    /// The number of strong references times [`ONE`], plus the flags above.
+    strong: AtomicUsize,
+    /// The number of weak references, plus one for all the strong ones.
+    weak: AtomicU32,
+    /// The allocation's size, a multiple of 16, plus the logarithm of its alignment less 4.
+    allocation: u32,
+}
+
+impl Counts {
+    #[inline(always)]
+    pub fn new(allocation: Layout, flags: usize) -> Self {
+        let allocation = allocation.size() as u32 | (allocation.align().ilog2() - 4);
+        Self { strong: (ONE | flags).into(), weak: 1.into(), allocation }
+    }
+
+    #[inline]
+    pub fn set(&self, flag: usize) {
+        self.strong.fetch_or(flag, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub fn has(&self, flag: usize) -> bool {
+        self.strong.load(Ordering::Relaxed) & flag != 0
+    }
+
+    pub fn is_dying(&self) -> bool {
+        is_dying(self.strong.load(Ordering::Relaxed))
+    }
+
+    /// Marks the object as past saving. C's `dealloc` methods may retain and release `self` in
+    /// pairs, so the count gets a bias that such pairs never take back to zero.
+    #[inline]
+    pub fn begin_dying(&self) {
+        let flags = self.strong.load(Ordering::Relaxed) % ONE;
+        self.strong.store(flags | DYING | (ONE << 32), Ordering::Relaxed);
+    }
+}
+
+#[inline(always)]
+fn is_dying(strong: usize) -> bool {
+    strong < ONE || strong & DYING != 0
+}
+
+/// Unless stated otherwise these need an object that [is counted](Id::is_counted).
+impl Id {
+    /// # Safety
+    /// The object must be counted, and its memory not freed.
+    #[inline(always)]
+    pub(super) unsafe fn counts<'a>(self) -> &'a Counts {
+        // SAFETY: allocation put the counts just before the object.
+        unsafe { self.cast::<Counts>().sub(1).as_ref() }
+    }
+
+    /// Adds a strong reference.
+    ///
+    /// # Safety
+    /// The caller must hold a strong reference, or release this one before `dealloc` returns.
+    #[inline(always)]
+    pub unsafe fn retain(self) {
+        // SAFETY: the object is alive.
+        if unsafe { self.counts() }.strong.fetch_add(ONE, Ordering::Relaxed).cast_signed() < 0 {
+            std::process::abort();
+        }
+    }
+
+    /// Adds a strong reference, unless the object is being or has been destroyed.
+    ///
+    /// # Safety
+    /// The object's memory must not have been freed.
+    #[doc(alias = "rootTryRetain")]
+    #[inline(always)]
+    pub unsafe fn try_retain(self) -> bool {
+        let raise = |strong: usize| {
+            assert!(strong.cast_signed() >= 0, "too many strong references");
+            (!is_dying(strong)).then_some(strong + ONE)
+        };
+        // SAFETY: the memory is there.
+        unsafe { self.counts() }
+            .strong
+            .fetch_update(Ordering::Acquire, Ordering::Relaxed, raise)
+            .is_ok()
+    }
+
+    /// Gives up a strong reference, and destroys the object if it was the last.
+    ///
+    /// # Safety
+    /// The caller must own a strong reference.
+    #[inline(always)]
+    pub unsafe fn release(self) {
+        // SAFETY: the object is alive until the count falls, and is ours alone if it was the last.
+        unsafe {
+            if self.counts().strong.fetch_sub(ONE, Ordering::Release) < 2 * ONE {
+                // Pairs with the other releases: their uses of the object come before its end.
+                fence(Ordering::Acquire);
+                self.destroy();
+            }
+        }
+    }
+
+    /// The number of strong references.
+    ///
+    /// # Safety
+    /// The object's memory must not have been freed.
+    pub unsafe fn retain_count(self) -> usize {
+        // SAFETY: the memory is there.
+        let strong = unsafe { self.counts() }.strong.load(Ordering::Relaxed);
+        if is_dying(strong) { 0 } else { strong / ONE }
+    }
+
+    /// Adds a weak reference.
+    ///
+    /// # Safety
+    /// The object's memory must not have been freed.
+    #[inline]
+    pub unsafe fn retain_weak(self) {
+        // SAFETY: the memory is there.
+        if unsafe { self.counts() }.weak.fetch_add(1, Ordering::Relaxed) > u32::MAX / 2 {
+            std::process::abort();
+        }
+    }
+
+    /// Gives up a weak reference, and frees the memory if it was the last.
+    ///
+    /// # Safety
+    /// The caller must own a weak reference, or the one that stands for the strong ones.
+    #[inline]
+    pub unsafe fn release_weak(self) {
+        // SAFETY: the reference keeps the memory there.
+        let Counts { weak, allocation, .. } = unsafe { self.counts() };
+        let (size, align) = (*allocation as usize & !15, 16 << (allocation & 15));
+        // With a count of one, nobody else has a reference from which to make another.
+        if weak.load(Ordering::Acquire) == 1 || weak.fetch_sub(1, Ordering::AcqRel) == 1 {
+            // SAFETY: this is the allocation's layout, and the object is `align` bytes into it.
+            unsafe {
+                alloc::dealloc(
+                    self.0.sub(align).as_ptr(),
+                    Layout::from_size_align_unchecked(size, align),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! Destroying an object: its `dealloc` methods, each layer of state from the last, then its
+//! associated values.
+//!
+//! A panic in one step does not skip the others. The first is resumed at the end.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::mem::ManuallyDrop;
+use std::panic::{self, AssertUnwindSafe};
+
+use super::counts::{HAS_ASSOCIATIONS, MAY_BE_TALLIED};
+use super::{Id, associations};
+use crate::cache::flags;
+use crate::class::Layer;
+use crate::selector::Known;
+use crate::{Class, Imp, Sel};
+
+/// How deeply teardowns may nest. Deeper ones wait for the outermost, so that dropping a long
+/// chain of objects takes bounded stack.
+const MAX_DEPTH: usize = 32;
+
+struct Nesting {
+    depth: Cell<usize>,
+    /// Empty whenever `depth` is zero, so it needs no destructor and works while a thread exits.
+    deferred: Cell<Option<ManuallyDrop<Vec<Id>>>>,
+}
+
+thread_local!(static NESTING: Nesting = const { Nesting { depth: Cell::new(0), deferred: Cell::new(None) } });
+
+/// Runs steps, and remembers the first that panics.
+#[derive(Default)]
+struct Steps(Option<Box<dyn Any + Send>>);
+
+impl Steps {
+    #[inline]
+    fn run(&mut self, step: impl FnOnce()) {
+        if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(step)) {
+            match self.0 {
+                None => self.0 = Some(panic),
+                // Dropping a payload can panic in turn.
+                Some(_) => drop(
+                    panic::catch_unwind(AssertUnwindSafe(|| drop(panic))).map_err(std::mem::forget),
+                ),
+            }
+        }
+    }
+
+    #[inline]
+    fn finish(self) {
+        if let Some(panic) = self.0 {
+            panic::resume_unwind(panic);
+        }
+    }
+}
+
+impl Id {
+    /// # Safety
+    /// The last strong reference must just have gone.
+    #[inline(never)]
+    pub(super) unsafe fn destroy(self) {
+        // SAFETY: the object is counted, in memory, and this thread's alone.
+        unsafe {
+            let fast =
+                self.untagged_class().flags() & (flags::DEFAULT_LIFECYCLE | flags::HAS_DESTRUCTOR);
+            if fast == flags::DEFAULT_LIFECYCLE
+                && !self.counts().has(HAS_ASSOCIATIONS | MAY_BE_TALLIED)
+            {
+                self.release_weak();
+            } else {
+                self.destroy_nested();
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for `destroy`.
+    #[inline(never)]
+    unsafe fn destroy_nested(self) {
+        NESTING.with(|Nesting { depth, deferred }| {
+            let outer = depth.get();
+            if outer == MAX_DEPTH {
+                let mut list = deferred.take().unwrap_or_default();
+                list.push(self);
+                return deferred.set(Some(list));
+            }
+            depth.set(outer + 1);
+            let mut steps = Steps::default();
+            // SAFETY: each of these objects has lost its last strong reference, and is torn down once.
+            unsafe {
+                self.tear_down(&mut steps);
+                while let Some(list) = (outer == 0).then(|| deferred.take()).flatten() {
+                    ManuallyDrop::into_inner(list)
+                        .into_iter()
+                        .for_each(|object| object.tear_down(&mut steps));
+                }
+            }
+            depth.set(outer);
+            steps.finish();
+        });
+    }
+
+    /// # Safety
+    /// As for `destroy`.
+    #[inline]
+    unsafe fn tear_down(self, steps: &mut Steps) {
+        // SAFETY: the object is whole and this thread's alone. Both `dealloc`s take no arguments.
+        unsafe {
+            self.counts().begin_dying();
+            let class = self.untagged_class();
+            if class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
+                let both = [Known::Dealloc, Known::RustDealloc];
+                for known in &both[usize::from(!class.origin().is_foreign())..] {
+                    steps.run(|| {
+                        if let Some(imp) = class.imp_or_none(known.sel()) {
+                            std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp)(
+                                self,
+                                known.sel(),
+                            );
+                        }
+                    });
+                }
+            }
+            self.dispose(class, class.layer(), steps);
+        }
+    }
+
+    /// Destroys an object that was never finished, without sending `dealloc`.
+    ///
+    /// # Safety
+    /// The caller must own the only reference, and just the layers up to `built` must be built.
+    #[doc(alias = "object_dispose")]
+    pub unsafe fn abandon(self, built: Option<&'static Layer>) {
+        let mut steps = Steps::default();
+        // SAFETY: the object is counted, in memory, and this thread's alone.
+        unsafe {
+            self.counts().begin_dying();
+            self.dispose(self.untagged_class(), built, &mut steps);
+        }
+        steps.finish();
+    }
+
+    /// # Safety
+    /// The object, an instance of `class`, must be dying, with just the layers up to `built` built.
+    #[doc(alias = "objc_destructInstance")]
+    #[inline]
+    unsafe fn dispose(
+        self,
+        class: &'static Class,
+        built: Option<&'static Layer>,
+        steps: &mut Steps,
+    ) {
+        // SAFETY: the object is counted, in memory, and this thread's alone.
+        unsafe {
+            for layer in Layer::chain(built) {
+                if let Some(destruct) = &layer.state.destruct {
+                    // As in C++, the object sinks to the class being destroyed, so that a message
+                    // from this destructor cannot reach state that is already gone.
+                    self.init_isa(layer.class());
+                    steps.run(|| destruct(self));
+                }
+            }
+            if self.counts().has(HAS_ASSOCIATIONS) {
+                for value in associations::take_all(self) {
+                    steps.run(|| drop(value));
+                }
+            }
+            if self.counts().has(MAY_BE_TALLIED) {
+                class.uncount_instance();
+            }
+            self.release_weak();
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Everything that the runtime asks of the operating system.
+
+mod memory;
+pub(crate) mod signal;
+pub(crate) mod threads;
+
+pub use memory::map_code_and_data;
+pub(crate) use memory::{MemoryReader, make_inaccessible, map, map_for_ever, unmap};
+
+/// A non-zero value that tells live threads apart, and that the forking thread keeps in the child.
+pub fn thread_identity() -> usize {
+    // SAFETY: it has no preconditions.
+    unsafe { libc::pthread_self() as usize }
+}
+
+pub(crate) fn at_fork(prepare: extern "C" fn(), parent: extern "C" fn(), child: extern "C" fn()) {
+    // SAFETY: the handlers are safe functions.
+    let status = unsafe { libc::pthread_atfork(Some(prepare), Some(parent), Some(child)) };
+    assert!(status == 0, "no memory is left for the fork handlers");
+}
+
+/// Makes `dlclose` leave the library that contains `address` in memory.
+pub fn keep_loaded(address: usize) {
+    // SAFETY: `Dl_info` is plain data, and `dladdr` gives a C string as the file name. With
+    // `RTLD_NOLOAD` nothing is loaded, so no initialiser runs.
+    unsafe {
+        let base_and_name = |address: usize| {
+            let mut info: libc::Dl_info = std::mem::zeroed();
+            let found = libc::dladdr(address as *const _, &mut info) != 0;
+            found.then_some((info.dli_fbase, info.dli_fname))
+        };
+        let program = base_and_name(libc::getauxval(libc::AT_PHDR) as usize);
+        if let Some((_, name)) = base_and_name(address).filter(|&library| Some(library) != program)
+        {
+            libc::dlopen(name, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE);
+        }
+    }
+}
+
+fn errno() -> &'static mut libc::c_int {
+    // SAFETY: this is the calling thread's `errno`, and no caller keeps the reference.
+    unsafe { &mut *libc::__errno_location() }
+}
+
+/// Puts `errno` back when dropped.
+pub(crate) struct SavedErrno(libc::c_int);
+
+impl SavedErrno {
+    pub fn new() -> Self {
+        Self(*errno())
+    }
+}
+
+impl Drop for SavedErrno {
+    fn drop(&mut self) {
+        *errno() = self.0;
+    }
+}

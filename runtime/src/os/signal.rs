@@ -1,0 +1,145 @@
+//! `SIGURG`, with which the collector asks a running thread where it is, and the frames that
+//! signals leave on a stack.
+
+use std::ffi::{c_int, c_void};
+use std::mem::{offset_of, transmute, zeroed};
+use std::ptr;
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+use libc::{mcontext_t, siginfo_t, ucontext_t};
+
+use super::SavedErrno;
+use super::threads::Tid;
+
+/// It is ignored by default, gdb passes it silently, and programs that use it expect strays.
+pub const SIGNAL: c_int = libc::SIGURG;
+
+/// Offsets, in words, into the `ucontext_t` that the kernel pushes for a signal.
+pub mod frame {
+    use super::{mcontext_t, offset_of, ucontext_t};
+
+    /// Always zero.
+    pub const LINK: usize = offset_of!(ucontext_t, uc_link) / 8;
+    /// The thread's alternate stack.
+    pub const STACK_BASE: usize = offset_of!(ucontext_t, uc_stack.ss_sp) / 8;
+    pub const STACK_SIZE: usize = offset_of!(ucontext_t, uc_stack.ss_size) / 8;
+    const REGISTERS: usize = offset_of!(ucontext_t, uc_mcontext) / 8;
+
+    #[cfg(target_arch = "x86_64")]
+    const SAVED: [usize; 3] = {
+        let first = offset_of!(mcontext_t, gregs) / 8;
+        [
+            first + libc::REG_R11 as usize,
+            first + libc::REG_RSP as usize,
+            first + libc::REG_RIP as usize,
+        ]
+    };
+    #[cfg(target_arch = "aarch64")]
+    const SAVED: [usize; 3] = [
+        offset_of!(mcontext_t, regs) / 8 + 10,
+        offset_of!(mcontext_t, sp) / 8,
+        offset_of!(mcontext_t, pc) / 8,
+    ];
+
+    /// The register in which a lookup keeps its pointer into the table: `r11` or `x10`.
+    pub const TABLE: usize = REGISTERS + SAVED[0];
+    pub const SP: usize = REGISTERS + SAVED[1];
+    pub const PC: usize = REGISTERS + SAVED[2];
+    /// The words up to the last of these.
+    pub const WORDS: usize = PC + 1;
+}
+
+/// What the handler runs.
+static ANSWER: AtomicUsize = AtomicUsize::new(0);
+/// The action that ours replaced.
+static PREVIOUS: AtomicPtr<libc::sigaction> = AtomicPtr::new(ptr::null_mut());
+
+/// The start of a `siginfo_t` for a queued signal.
+#[repr(C)]
+struct Queued {
+    number: c_int,
+    errno: c_int,
+    code: c_int,
+    _align: c_int,
+    pid: libc::pid_t,
+    uid: libc::uid_t,
+    value: usize,
+    _rest: [usize; 12],
+}
+
+/// Marks our signals. It differs between two copies of the runtime in one process.
+fn mark() -> usize {
+    (&raw const PREVIOUS).addr()
+}
+
+type Handler = unsafe extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
+
+unsafe extern "C" fn handle(number: c_int, info: *mut siginfo_t, context: *mut c_void) {
+    // SAFETY: `ANSWER` and `PREVIOUS` were set before this was installed. `info` is the kernel's,
+    // unless a handler that chains to this one had none.
+    unsafe {
+        let _errno = SavedErrno::new();
+        // A pending signal absorbs another, so ours may hide behind anyone's: always answer.
+        transmute::<usize, fn()>(ANSWER.load(Ordering::Acquire))();
+        let queued = info.cast::<Queued>();
+        if info.is_null() || (*queued).code != libc::SI_QUEUE || (*queued).value != mark() {
+            let previous = &*PREVIOUS.load(Ordering::Acquire);
+            match previous.sa_sigaction {
+                libc::SIG_DFL | libc::SIG_IGN => {}
+                handler if previous.sa_flags & libc::SA_SIGINFO != 0 => {
+                    transmute::<usize, Handler>(handler)(number, info, context);
+                }
+                handler => transmute::<usize, unsafe extern "C" fn(c_int)>(handler)(number),
+            }
+        }
+    }
+}
+
+/// Installs the handler on first use. Returns false if the host has since installed another.
+/// Calls must not overlap.
+pub fn ensure_handler(answer: fn()) -> bool {
+    // SAFETY: `sigaction` is plain data, and `handle` finds what it needs already stored.
+    unsafe {
+        let mut current: libc::sigaction = zeroed();
+        libc::sigaction(SIGNAL, ptr::null(), &mut current);
+        if current.sa_sigaction == handle as Handler as usize {
+            return true;
+        }
+        // Taking the signal back from a handler that chains to ours would make a loop.
+        let is_free = matches!(current.sa_sigaction, libc::SIG_DFL | libc::SIG_IGN);
+        if !PREVIOUS.load(Ordering::Relaxed).is_null() && !is_free {
+            return false;
+        }
+        ANSWER.store(answer as usize, Ordering::Release);
+        PREVIOUS.store(Box::into_raw(Box::new(current)), Ordering::Release);
+        let mut ours: libc::sigaction = zeroed();
+        ours.sa_sigaction = handle as Handler as usize;
+        // A host that wants its own signals to interrupt system calls keeps that.
+        let restart = if is_free { libc::SA_RESTART } else { current.sa_flags & libc::SA_RESTART };
+        ours.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | restart;
+        // No other handler may land on top of this one, on what can be a very small stack.
+        libc::sigfillset(&mut ours.sa_mask);
+        libc::sigaction(SIGNAL, &ours, ptr::null_mut()) == 0
+    }
+}
+
+/// Sends the signal, marked as ours, to one thread.
+pub fn send(thread: Tid) {
+    // SAFETY: `Queued` has the size and layout that the kernel reads.
+    unsafe {
+        let (pid, uid) = (libc::getpid(), libc::getuid());
+        let info = Queued {
+            number: SIGNAL,
+            errno: 0,
+            code: libc::SI_QUEUE,
+            _align: 0,
+            pid,
+            uid,
+            value: mark(),
+            _rest: [0; 12],
+        };
+        libc::syscall(libc::SYS_rt_tgsigqueueinfo, pid, thread, SIGNAL, &raw const info);
+    }
+}
+
+const _: () = assert!(size_of::<Queued>() == size_of::<siginfo_t>());

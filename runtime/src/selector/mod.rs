@@ -1,0 +1,222 @@
+//! Interned selectors.
+//!
+//! A selector is the address of its NUL-terminated name, so comparing two is comparing pointers.
+//! One name can have several selectors: the untyped one that C uses, and one for each Rust
+//! signature. A typed selector finds only methods that were added under that very selector, which
+//! is why a cache hit needs no signature check.
+
+mod arena;
+mod known;
+
+use std::any::TypeId;
+use std::ffi::c_char;
+use std::fmt;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicPtr, AtomicU16, Ordering};
+use std::sync::{PoisonError, RwLock, RwLockWriteGuard};
+
+use crate::error::check_name;
+use crate::lock::{Map, new_map};
+use crate::{Error, Imp, fork};
+use arena::Arena;
+pub use known::Known;
+
+/// An interned selector.
+#[doc(alias = "SEL")]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(transparent)]
+pub struct Sel(NonNull<u8>);
+
+// SAFETY: it points at memory that is never freed, and is immutable or atomic.
+unsafe impl Send for Sel {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Sel {}
+
+/// The Rust signature of a typed selector.
+pub struct Typed {
+    /// Identifies the signature.
+    pub id: TypeId,
+    /// The signature, for messages.
+    pub text: String,
+    /// The forwarding stub: a method of this signature that runs the forwarding chain.
+    pub forward: Imp,
+    /// The messenger that suits this signature's way of returning.
+    pub send: Imp,
+    /// Whether the result is returned through a hidden first argument.
+    pub returns_in_memory: bool,
+}
+
+/// For debuggers: a header starts this far before its name, rounded down to a word.
+pub const HEADER_SIZE: usize = size_of::<Header>();
+
+/// Stored before each name.
+#[repr(C)]
+struct Header {
+    typed: Option<&'static Typed>,
+    /// The selectors of one name form a ring.
+    next: AtomicPtr<u8>,
+    /// The selector whose methods also answer this one, if it is bridged.
+    twin: AtomicPtr<u8>,
+    len: u32,
+    /// The fast flags that a class loses by having its own method for this selector.
+    clears: AtomicU16,
+}
+
+pub(crate) struct Table {
+    /// One selector of each name.
+    rings: Map<&'static str, Sel>,
+    arena: Arena,
+}
+
+static TABLE: RwLock<Table> = RwLock::new(Table { rings: new_map(), arena: Arena::new() });
+
+pub(crate) fn write_table() -> RwLockWriteGuard<'static, Table> {
+    fork::protect();
+    TABLE.write().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Sel {
+    /// The untyped selector called `name`.
+    #[doc(alias = "sel_registerName")]
+    #[inline]
+    pub fn intern(name: &str) -> Result<Self, Error> {
+        Self::find(name, None).map_or_else(|| Self::insert(name, None), Ok)
+    }
+
+    /// The selector called `name` with the signature `id`. `describe` runs only if it is new.
+    ///
+    /// # Safety
+    /// `describe` must truly describe the signature `id`.
+    pub unsafe fn intern_typed(
+        name: &str,
+        id: TypeId,
+        describe: impl FnOnce() -> Typed,
+    ) -> Result<Self, Error> {
+        Self::find(name, Some(id)).map_or_else(|| Self::insert(name, Some(describe())), Ok)
+    }
+
+    /// Any selector called `name`, if one is interned.
+    pub fn find_any(name: &str) -> Option<Self> {
+        fork::protect();
+        TABLE.read().unwrap_or_else(PoisonError::into_inner).rings.get(name).copied()
+    }
+
+    /// The selector with this name and signature, if it is interned.
+    #[inline]
+    pub fn find(name: &str, id: Option<TypeId>) -> Option<Self> {
+        Self::find_any(name)?.namesake(id)
+    }
+
+    #[cold]
+    fn insert(name: &str, typed: Option<Typed>) -> Result<Self, Error> {
+        check_name("selector", name)?;
+        let mut table = write_table();
+        let ring = table.rings.get(name).copied();
+        if let Some(sel) = ring.and_then(|ring| ring.namesake(typed.as_ref().map(|t| t.id))) {
+            return Ok(sel);
+        }
+        let sel = Self(table.arena.place(name)?);
+        let header = Header {
+            typed: typed.map(|typed| &*Box::leak(Box::new(typed))),
+            next: AtomicPtr::new(ring.map_or(sel, Self::next).0.as_ptr()),
+            twin: AtomicPtr::new(ptr::null_mut()),
+            len: name.len() as u32,
+            clears: AtomicU16::new(known::flags_cleared_by(name)),
+        };
+        // SAFETY: the arena left room for the header, and no other thread knows `sel` yet.
+        unsafe { arena::header_of(sel.0).write(header) };
+        match ring {
+            Some(ring) => ring.header().next.store(sel.0.as_ptr(), Ordering::Release),
+            None => drop(table.rings.insert(sel.name(), sel)),
+        }
+        Ok(sel)
+    }
+
+    #[inline(always)]
+    fn header(self) -> &'static Header {
+        // SAFETY: `insert` wrote the header before it let the selector out, and it is never freed.
+        unsafe { &*arena::header_of(self.0) }
+    }
+
+    #[inline]
+    fn next(self) -> Self {
+        NonNull::new(self.header().next.load(Ordering::Acquire)).map_or(self, Self)
+    }
+
+    #[inline]
+    fn namesake(self, id: Option<TypeId>) -> Option<Self> {
+        self.namesakes().find(|sel| sel.typed().map(|typed| typed.id) == id)
+    }
+
+    /// This selector, then the others of the same name.
+    #[inline]
+    pub fn namesakes(self) -> impl Iterator<Item = Self> {
+        std::iter::successors(Some(self), move |sel| Some(sel.next()).filter(|&next| next != self))
+    }
+
+    /// The selector's name.
+    #[doc(alias = "sel_getName")]
+    pub fn name(self) -> &'static str {
+        // SAFETY: the arena holds a copy of a `str` of this length here, for ever.
+        unsafe {
+            str::from_utf8_unchecked(std::slice::from_raw_parts(
+                self.0.as_ptr(),
+                self.header().len as usize,
+            ))
+        }
+    }
+
+    /// The selector's Rust signature, unless it is untyped.
+    #[inline(always)]
+    pub fn typed(self) -> Option<&'static Typed> {
+        self.header().typed
+    }
+
+    /// The selector whose methods also answer this one.
+    pub fn twin(self) -> Option<Self> {
+        NonNull::new(self.header().twin.load(Ordering::Acquire)).map(Self)
+    }
+
+    pub(crate) fn set_twin(self, twin: Self) {
+        self.header().twin.store(twin.0.as_ptr(), Ordering::Release);
+        self.header().clears.fetch_or(twin.flags_cleared(), Ordering::Relaxed);
+    }
+
+    pub(crate) fn flags_cleared(self) -> u16 {
+        self.header().clears.load(Ordering::Relaxed)
+    }
+
+    /// The name, as a C string.
+    #[inline(always)]
+    pub fn as_ptr(self) -> *const c_char {
+        self.0.as_ptr().cast()
+    }
+
+    /// The selector as a number: the cache key.
+    #[inline(always)]
+    pub fn address(self) -> usize {
+        self.0.as_ptr().expose_provenance()
+    }
+
+    /// The selector with this [`address`](Self::address).
+    ///
+    /// # Safety
+    /// It must be the address of a selector.
+    #[inline(always)]
+    pub unsafe fn at(address: usize) -> Self {
+        // SAFETY: a selector's address is not zero.
+        Self(unsafe { NonNull::new_unchecked(ptr::with_exposed_provenance_mut(address)) })
+    }
+}
+
+impl fmt::Display for Sel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for Sel {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "@selector({self})")
+    }
+}

@@ -1,0 +1,297 @@
+//! Classes as objects, and changing them while the program runs.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
+
+use minobjc_runtime::cache::{Snapshot, flags};
+use minobjc_runtime::class::{MethodKind, all_classes, class_named};
+use minobjc_runtime::{self as runtime, Error, Id, refuse};
+
+use crate::closure::Closure;
+use crate::object::{Opaque, upcast, view};
+use crate::registry::{self, ClassInfo};
+use crate::{ClassType, Inheritable, Inherits, Init, Obj, Object, Selector, Signature};
+
+/// A class or a metaclass. It is itself an [`Object`], whose methods are the class methods.
+///
+/// Every change takes effect at once: when the call returns, each later send on any thread sees
+/// it, in subclasses too. A change that is refused changes nothing.
+#[repr(C)]
+pub struct Class(Opaque);
+
+// SAFETY: it has no size, and the instances of the root metaclass are the classes.
+unsafe impl ClassType for Class {
+    const __INFO: &'static ClassInfo = &METACLASS;
+    const __ALLOCATED: bool = false;
+}
+
+static METACLASS: ClassInfo = ClassInfo::root_metaclass();
+
+// SAFETY: it is the same class.
+unsafe impl Inherits<Class> for Class {}
+// SAFETY: anything is an `Object`.
+unsafe impl Inherits<Object> for Class {}
+
+impl Class {
+    #[inline(always)]
+    pub(crate) fn wrap(class: &'static runtime::Class) -> &'static Self {
+        // SAFETY: a class is an object that lives for ever.
+        unsafe { view(class.as_id()) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn raw(&self) -> &'static runtime::Class {
+        // SAFETY: every `&Class` is the address of a class, and classes are never freed.
+        unsafe { view(Id::from_ref(self)) }
+    }
+
+    /// The class that `T` stands for. It is defined on first use.
+    ///
+    /// # Panics
+    /// If it cannot be defined: its name is taken, or a method clashes with an inherited one.
+    #[inline(always)]
+    pub fn of<T: ClassType>() -> &'static Self {
+        Self::wrap(T::__INFO.class())
+    }
+
+    /// The class called `name`.
+    #[doc(alias = "objc_getClass")]
+    pub fn named(name: &str) -> Option<&'static Self> {
+        let defined = class_named(name).or_else(|| {
+            registry::define_listed(Some(name));
+            class_named(name)
+        });
+        Self::visible(defined).pop()
+    }
+
+    /// Every class, in the order of their names.
+    #[doc(alias = "objc_copyClassList")]
+    pub fn all() -> Vec<&'static Self> {
+        registry::define_listed(None);
+        Self::visible(all_classes())
+    }
+
+    /// Leaves out C's classes, which safe code must not come upon by itself.
+    pub(crate) fn visible(
+        classes: impl IntoIterator<Item = &'static runtime::Class>,
+    ) -> Vec<&'static Self> {
+        let is_rust = |class: &&'static runtime::Class| {
+            !class.lineage().any(|class| class.origin().is_foreign())
+        };
+        classes.into_iter().filter(is_rust).map(Self::wrap).collect()
+    }
+
+    /// The class's name. A metaclass has the name of its class.
+    pub fn name(&self) -> &'static str {
+        self.raw().name()
+    }
+
+    /// The superclass, unless this is the root class.
+    pub fn superclass(&self) -> Option<&'static Self> {
+        self.raw().superclass().map(Self::wrap)
+    }
+
+    /// The class of this class, which holds its class methods.
+    pub fn metaclass(&self) -> &'static Self {
+        Self::wrap(self.raw().metaclass())
+    }
+
+    /// Whether this is a metaclass.
+    pub fn is_metaclass(&self) -> bool {
+        self.raw().is_metaclass()
+    }
+
+    /// Whether `other` is this class or one above it.
+    #[doc(alias = "isSubclassOfClass")]
+    #[inline]
+    pub fn inherits_from(&self, other: &Self) -> bool {
+        self.raw().inherits_from(other.raw())
+    }
+
+    /// Makes an instance by sending [`alloc`](Object::alloc) and then [`init`](Object::init).
+    ///
+    /// # Errors
+    /// If some class's state has no initialiser that takes no arguments, or memory runs out.
+    #[doc(alias = "new")]
+    pub fn new_instance(&self) -> Result<Obj<Object>, Error> {
+        let object = if self.raw().metaclass().flags() & flags::DEFAULT_ALLOC != 0 {
+            self.allocate()?
+        } else {
+            self.try_send(Object::ALLOC, ())??
+        };
+        let class_flags = object.class().raw().flags();
+        Ok(object.finish(class_flags))
+    }
+
+    pub(crate) fn allocate(&self) -> Result<Obj<Object>, Error> {
+        // SAFETY: a new instance comes with one strong reference.
+        self.raw().create_instance(0).map(|object| unsafe { Obj::adopt(object) })
+    }
+
+    /// Makes an instance of this subclass of `T`, from an initialiser of `T`'s. This is how a class
+    /// [built at run time](crate::ClassBuilder) chains to its superclass's initialiser.
+    ///
+    /// # Errors
+    /// If this class does not inherit from `T`, or a `#[class]` between them has state.
+    pub fn instantiate<T: Inheritable>(&self, init: Init<T>) -> Result<Obj<T>, Error> {
+        let (class, base) = (self.raw(), Self::of::<T>().raw());
+        if !class.inherits_from(base) {
+            refuse!(
+                IncompatibleClass,
+                "cannot make a {class:?} from the state of {base}, which it does not inherit from"
+            );
+        }
+        // SAFETY: the class has the layers of `T`, which is what `init` writes. The new object has
+        // one strong reference.
+        let object: Obj<T> = unsafe {
+            Obj::adopt(
+                class.create_with(0, base.layer(), |object| init.write(object.cast().as_ptr()))?,
+            )
+        };
+        Ok(object.finish(class.flags()))
+    }
+
+    /// Checks that a closure that takes `&T` can be a method of this class.
+    pub(crate) fn check_receiver<T: ClassType>(&self, selector: &str) -> Result<(), Error> {
+        let expected = Self::of::<T>();
+        if !self.inherits_from(expected) {
+            let (method, receiver) = (
+                self.raw().method_name(selector),
+                crate::signature::shorten(std::any::type_name::<T>()),
+            );
+            refuse!(
+                IncompatibleClass,
+                "{method} cannot take a `&{receiver}`: {self:?} does not inherit from {expected:?}"
+            );
+        }
+        Ok(())
+    }
+
+    /// Adds a method, which may override an inherited one. For a class method, call this on the
+    /// [metaclass](Self::metaclass) with a closure that takes `&Class`.
+    ///
+    /// The closure is never dropped, since a thread could be running it at any time.
+    ///
+    /// ```
+    /// # use minobjc::{Class, Object, Tagged, selector};
+    /// let greet = selector!("greet", fn(&str) -> String);
+    /// Class::of::<Object>().add_method(greet, |this: &Object, (name,)| format!("{this:?} greets {name}"))?;
+    /// assert_eq!(Tagged::new(7).send(greet, ("you",)), "7 greets you");
+    /// # Ok::<(), minobjc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the class has this method of its own already, has or inherits its name with another
+    /// signature, or does not inherit from `T`.
+    #[doc(alias = "class_addMethod")]
+    pub fn add_method<T: ClassType, S: Signature>(
+        &self,
+        selector: Selector<S>,
+        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<(), Error> {
+        self.check_receiver::<T>(selector.name())?;
+        Closure::new(selector, MethodKind::Own, method)?.install(|new| {
+            // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
+            if !unsafe { self.raw().replace_method_if(None, new) }? {
+                refuse!(Duplicate, "{} already exists", self.raw().method_name(new.sel));
+            }
+            Ok(())
+        })
+    }
+
+    /// Like [`add_method`](Self::add_method), but replaces the class's own method if it has one.
+    /// To call the old method, or to put it back, use [`swizzle`](Self::swizzle).
+    #[doc(alias = "class_replaceMethod")]
+    pub fn replace_method<T: ClassType, S: Signature>(
+        &self,
+        selector: Selector<S>,
+        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<(), Error> {
+        self.check_receiver::<T>(selector.name())?;
+        // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
+        Closure::new(selector, MethodKind::Own, method)?
+            .install(|new| unsafe { self.raw().replace_method(new) }.map(drop))
+    }
+
+    /// Gives the class another superclass.
+    ///
+    /// # Errors
+    /// If that would make a cycle, or unless the old superclass and the new get all their state
+    /// from the same class.
+    #[doc(alias = "class_setSuperclass")]
+    pub fn set_superclass(&self, superclass: &Self) -> Result<(), Error> {
+        self.raw().set_superclass(superclass.raw())
+    }
+
+    /// Unregisters a class that was built at run time, and frees its name and its caches. Handles
+    /// to it stay valid, and refuse everything.
+    ///
+    /// # Errors
+    /// If it has instances or subclasses, or is a `#[class]`.
+    #[doc(alias = "objc_disposeClassPair")]
+    pub fn dispose(&self) -> Result<(), Error> {
+        self.raw().dispose()
+    }
+
+    /// A copy of the class's method cache, which prints as a table.
+    pub fn cache(&self) -> Snapshot {
+        self.raw().snapshot()
+    }
+
+    /// Empties the method caches of this class, its metaclass and its subclasses. No change needs
+    /// this; it only makes the next sends miss.
+    pub fn flush_cache(&self) {
+        self.raw().flush_caches();
+    }
+
+    /// Fills the method cache with every method that the class has or inherits, so that no send of
+    /// one misses. It sends `+initialize` first. Later changes still take effect.
+    ///
+    /// # Errors
+    /// If there are more than 49,152 methods, or `+initialize` is still running on this thread.
+    pub fn prebuild_cache(&self) -> Result<(), Error> {
+        self.raw().prebuild_cache()
+    }
+}
+
+impl Deref for Class {
+    type Target = Object;
+
+    #[inline(always)]
+    fn deref(&self) -> &Object {
+        upcast(self)
+    }
+}
+
+impl PartialEq for Class {
+    fn eq(&self, other: &Self) -> bool {
+        self.raw() == other.raw()
+    }
+}
+
+impl Eq for Class {}
+
+impl Hash for Class {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.id().hash(state);
+    }
+}
+
+impl fmt::Display for Class {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self.raw(), f)
+    }
+}
+
+impl fmt::Debug for Class {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self.raw(), f)
+    }
+}

@@ -1,0 +1,256 @@
+//! Strong and weak handles.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::Deref;
+
+use minobjc_runtime::Id;
+use minobjc_runtime::cache::flags;
+
+use crate::object::view;
+use crate::{Class, ClassType, Inheritable, Inherits, Init, Object};
+
+/// A strong handle to an object of class `T` or a subclass, like an `Arc`.
+///
+/// It dereferences to `T`, which dereferences to its superclass, so it has the fields and methods
+/// of them all.
+#[repr(transparent)]
+pub struct Obj<T: ClassType>(Id, PhantomData<T>);
+
+// Moving a handle does not move the object.
+impl<T: ClassType> Unpin for Obj<T> {}
+
+impl<T: Inheritable> Obj<T> {
+    /// Makes an object from the result of an initialiser, and sends it [`init`](Object::init).
+    #[inline]
+    pub fn new(init: Init<T>) -> Self {
+        let class = Class::of::<T>().raw();
+        class.initialize();
+        // SAFETY: the object is a `T` with one strong reference.
+        unsafe { Self::adopt(init.allocate(class)) }.finish(class.flags())
+    }
+}
+
+impl<T: ClassType> Obj<T> {
+    /// # Safety
+    /// The object must have the layout of `T`, and the caller must own a strong reference to it.
+    #[inline(always)]
+    pub(crate) unsafe fn adopt(object: Id) -> Self {
+        Self(object, PhantomData)
+    }
+
+    /// Sends `init` to a new object, unless its class's flags say that nothing would happen.
+    #[inline(always)]
+    pub(crate) fn finish(self, class_flags: u16) -> Self {
+        if class_flags & flags::DEFAULT_LIFECYCLE == 0 {
+            // An object of C's has no such method.
+            let _ = self.object().try_send(Object::INIT, ());
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn object(&self) -> &Object {
+        // SAFETY: this handle keeps it alive.
+        unsafe { Object::from_id(self.0) }
+    }
+
+    /// A new handle to a borrowed object, such as `self` in a method.
+    ///
+    /// # Panics
+    /// If the object is being destroyed.
+    #[track_caller]
+    pub fn retain(object: &T) -> Self {
+        let Some(handle) = Self::try_retain(object) else {
+            // SAFETY: the object is borrowed.
+            let class = unsafe { Id::from_ref(object).class() };
+            panic!("cannot retain an instance of {class} that is being destroyed");
+        };
+        handle
+    }
+
+    /// Like [`retain`](Self::retain), but gives `None` for an object that is being destroyed.
+    #[inline]
+    pub fn try_retain(object: &T) -> Option<Self> {
+        let object = Id::from_ref(object);
+        // SAFETY: the object is borrowed, and if it is counted this takes a reference to it.
+        unsafe { (!is_counted::<T>(object) || object.try_retain()).then(|| Self::adopt(object)) }
+    }
+
+    /// A weak handle to the object.
+    pub fn downgrade(&self) -> Weak<T> {
+        Weak::to(self)
+    }
+
+    /// The same handle, as one to a superclass.
+    #[inline]
+    pub fn upcast<A: ClassType>(self) -> Obj<A>
+    where
+        T: Inherits<A>,
+    {
+        // SAFETY: a `T` is an `A`, and the reference moves to the new handle.
+        unsafe { Obj::adopt(ManuallyDrop::new(self).0) }
+    }
+
+    /// The same handle, as one to a `U`, or itself again if the object is not one.
+    pub fn downcast<U: ClassType>(self) -> Result<Obj<U>, Self> {
+        match self.object().downcast_ref::<U>() {
+            // SAFETY: it is a `U`, and the reference moves to the new handle.
+            Some(_) => Ok(unsafe { Obj::adopt(ManuallyDrop::new(self).0) }),
+            None => Err(self),
+        }
+    }
+
+    /// Whether two handles are to the same object.
+    pub fn ptr_eq<U: ClassType>(a: &Self, b: &Obj<U>) -> bool {
+        a.0 == b.0
+    }
+}
+
+/// # Safety
+/// The object must be a live `T`.
+#[inline(always)]
+unsafe fn is_counted<T: ClassType>(object: Id) -> bool {
+    // SAFETY: the object is alive.
+    T::__ALLOCATED || unsafe { object.is_counted() }
+}
+
+impl<T: ClassType> Clone for Obj<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        // SAFETY: this handle holds a strong reference, and the new one gets its own.
+        unsafe {
+            if is_counted::<T>(self.0) {
+                self.0.retain();
+            }
+            Self::adopt(self.0)
+        }
+    }
+}
+
+impl<T: ClassType> Drop for Obj<T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this handle owns a strong reference.
+        unsafe {
+            if is_counted::<T>(self.0) {
+                self.0.release();
+            }
+        }
+    }
+}
+
+impl<T: ClassType> Deref for Obj<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        // SAFETY: this handle keeps a `T` alive.
+        unsafe { view(self.0) }
+    }
+}
+
+impl<T: ClassType> AsRef<Object> for Obj<T> {
+    fn as_ref(&self) -> &Object {
+        self.object()
+    }
+}
+
+impl<T: Inheritable> From<Init<T>> for Obj<T> {
+    fn from(init: Init<T>) -> Self {
+        Self::new(init)
+    }
+}
+
+impl<T: ClassType> fmt::Debug for Obj<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.object().fmt(f)
+    }
+}
+
+impl<T: ClassType, U: ClassType> PartialEq<Obj<U>> for Obj<T> {
+    fn eq(&self, other: &Obj<U>) -> bool {
+        self.object() == other.object()
+    }
+}
+
+impl<T: ClassType> Eq for Obj<T> {}
+
+impl<T: ClassType> Hash for Obj<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.object().hash(state);
+    }
+}
+
+/// A handle that does not keep its object alive.
+///
+/// As with `Arc`, the object's state is dropped with its last strong handle, and its memory is
+/// freed with the last weak one.
+pub struct Weak<T: ClassType> {
+    object: Option<Id>,
+    /// Read while the object is alive, since its class is not to be trusted later.
+    counted: bool,
+    class: PhantomData<fn() -> T>,
+}
+
+impl<T: ClassType> Weak<T> {
+    /// A handle to nothing.
+    pub const fn new() -> Self {
+        Self { object: None, counted: false, class: PhantomData }
+    }
+
+    /// A weak handle to a borrowed object, such as `self` in a method.
+    pub fn to(object: &T) -> Self {
+        let object = Id::from_ref(object);
+        // SAFETY: the object is borrowed.
+        let unowned = ManuallyDrop::new(Self {
+            object: Some(object),
+            counted: unsafe { is_counted::<T>(object) },
+            class: PhantomData,
+        });
+        Self::clone(&unowned)
+    }
+
+    /// A strong handle, unless the object's last one has gone.
+    #[inline]
+    pub fn upgrade(&self) -> Option<Obj<T>> {
+        let object = self.object?;
+        // SAFETY: this handle keeps the counts in memory, and a reference is taken if one is needed.
+        unsafe {
+            (!(T::__ALLOCATED || self.counted) || object.try_retain()).then(|| Obj::adopt(object))
+        }
+    }
+}
+
+impl<T: ClassType> Default for Weak<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: ClassType> Clone for Weak<T> {
+    fn clone(&self) -> Self {
+        if let (Some(object), true) = (self.object, self.counted) {
+            // SAFETY: this handle, or the borrow in `to`, keeps the counts in memory.
+            unsafe { object.retain_weak() };
+        }
+        Self { ..*self }
+    }
+}
+
+impl<T: ClassType> Drop for Weak<T> {
+    fn drop(&mut self) {
+        if let (Some(object), true) = (self.object, self.counted) {
+            // SAFETY: this handle owns a weak reference.
+            unsafe { object.release_weak() };
+        }
+    }
+}
+
+impl<T: ClassType> fmt::Debug for Weak<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("(Weak)")
+    }
+}

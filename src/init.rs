@@ -1,0 +1,150 @@
+//! An object's state, between its initialiser and its allocation.
+
+use std::alloc::Layout;
+use std::cell::UnsafeCell;
+use std::fmt;
+use std::marker::{PhantomData, PhantomPinned};
+use std::mem::{ManuallyDrop, MaybeUninit};
+use std::panic::RefUnwindSafe;
+
+use minobjc_runtime::{self as runtime, Id};
+
+use crate::signature::Invariant;
+use crate::{Class, Inheritable, Object};
+
+/// The state of a `T` and all its superclasses, built but not yet an object.
+///
+/// An initialiser returns one, made by [`init!`](crate::init!). It goes either to a subclass's
+/// initialiser or to [`Obj::new`](crate::Obj::new), and cannot be read before that. If it is
+/// dropped instead, each class's `Drop` runs, but not `dealloc`.
+#[must_use = "pass it to `Obj::new`, or to `init!` in a subclass"]
+pub struct Init<T: Inheritable>(ManuallyDrop<T::__Storage>);
+
+/// Builds a class's state in an initialiser.
+///
+/// The first argument is the superclass's [`Init`], and is left out if that is [`Object`]. The
+/// second is the struct's own fields.
+///
+/// ```
+/// use minobjc::{Init, Obj, class, init};
+///
+/// #[class]
+/// struct Shape { sides: u32 }
+///
+/// #[class(extends = Shape)]
+/// struct Square { side: f64 }
+///
+/// let shape: Init<Shape> = init!(Shape { sides: 4 });
+/// let square = Obj::new(init!(shape, Square { side: 2.0 }));
+/// assert_eq!((square.sides, square.side), (4, 2.0));
+/// ```
+#[macro_export]
+macro_rules! init {
+    ($($class:ident)::+ { $($fields:tt)* } $(,)?) => {
+        $crate::init!(<$crate::Init<$crate::Object> as ::core::default::Default>::default(), $($class)::+ { $($fields)* })
+    };
+    ($base:expr, $($class:ident)::+ { $($field:ident $(: $value:expr)?),* $(,)? } $(,)?) => {{
+        let base = $base;
+        // The base goes in last. Until then a field that fails leaves it to be dropped properly,
+        // and from then on nothing can fail.
+        $crate::Init::__new($($class)::+ {
+            $($field $(: $value)?,)*
+            // SAFETY: the struct goes straight into an `Init`.
+            __base: unsafe { $crate::__private::Base::new(base) },
+        })
+    }};
+}
+
+/// The first field of the class `T`: the part that belongs to its superclass `S`.
+///
+/// It drops nothing, since the runtime destroys each class's part in turn. Its `UnsafeCell` and
+/// `PhantomPinned` tell the compiler that a reference to `T` is not the only way to this memory.
+#[repr(C)]
+pub struct Base<T, S: Inheritable>(
+    UnsafeCell<MaybeUninit<S::__Storage>>,
+    Invariant<T>,
+    PhantomPinned,
+);
+
+// SAFETY: it holds an `S`, which is `Send` and `Sync`, or just an `isa`, which is used atomically.
+unsafe impl<T, S: Inheritable> Send for Base<T, S> {}
+// SAFETY: as for `Send`.
+unsafe impl<T, S: Inheritable> Sync for Base<T, S> {}
+impl<T, S: Inheritable + RefUnwindSafe> RefUnwindSafe for Base<T, S> {}
+
+impl<T: Inheritable, S: Inheritable> Base<T, S> {
+    /// Takes over the superclass's state.
+    ///
+    /// # Safety
+    /// The result must become the base of a `T` that goes straight into an [`Init`].
+    #[inline(always)]
+    pub unsafe fn new(base: Init<S>) -> Self {
+        // If the class cannot be defined, panic now, while the parts can still be dropped.
+        Class::of::<T>();
+        let mut storage = MaybeUninit::<S::__Storage>::uninit();
+        // SAFETY: the storage has the layout of an instance of `S`.
+        unsafe { base.write(storage.as_mut_ptr().cast()) };
+        Self(UnsafeCell::new(storage), PhantomData, PhantomPinned)
+    }
+}
+
+impl<T, S: Inheritable> fmt::Debug for Base<T, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
+}
+
+impl<T: Inheritable<__Storage = T>> Init<T> {
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn __new(state: T) -> Self {
+        Self(ManuallyDrop::new(state))
+    }
+}
+
+impl Default for Init<Object> {
+    /// The state of a plain object, which is none.
+    #[inline]
+    fn default() -> Self {
+        Self(ManuallyDrop::new(0))
+    }
+}
+
+impl<T: Inheritable> Init<T> {
+    /// Moves the state to `place`.
+    ///
+    /// # Safety
+    /// `place` must have the room and alignment of an instance of `T`.
+    #[inline(always)]
+    pub(crate) unsafe fn write(self, place: *mut u8) {
+        let this = ManuallyDrop::new(self);
+        // SAFETY: the place fits, and the original is never used again.
+        unsafe {
+            place
+                .cast::<ManuallyDrop<T::__Storage>>()
+                .copy_from_nonoverlapping(&raw const this.0, 1)
+        };
+    }
+
+    /// Moves the state into a new instance of `class`, which is `T`'s, with one strong reference.
+    #[inline(always)]
+    pub(crate) fn allocate(self, class: &'static runtime::Class) -> Id {
+        let layout = Layout::new::<T::__Storage>();
+        let object = Id::allocate(layout).unwrap_or_else(|| std::alloc::handle_alloc_error(layout));
+        // SAFETY: the object is new, and has this layout.
+        unsafe {
+            self.write(object.cast().as_ptr());
+            object.init_isa(class);
+        }
+        object
+    }
+}
+
+impl<T: Inheritable> Drop for Init<T> {
+    fn drop(&mut self) {
+        // A `Drop` may send messages to `self`, so it needs a real object around it.
+        let class = Class::of::<T>().raw();
+        // SAFETY: the state is moved out once, and all the layers of `T` are in it.
+        unsafe { std::ptr::read(self).allocate(class).abandon(class.layer()) };
+    }
+}

@@ -1,0 +1,134 @@
+//! A small Objective-C-style runtime, for programs that need what `dyn Trait` cannot give:
+//! inheritance, methods added or replaced at run time, and forwarding.
+//!
+//! Start with the [guide]. [`#[class]`](class) and [`#[methods]`](methods) define a class,
+//! [`Obj`] holds an object, [`Object`] has what every object can do, and [`Class`] changes and
+//! inspects classes.
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_core.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_gdb.py")]
+
+// The macros name this crate, and it uses them itself.
+extern crate self as minobjc;
+
+mod associated;
+mod builder;
+mod class;
+mod closure;
+mod forward;
+mod handle;
+mod init;
+mod object;
+mod protocol;
+mod reflect;
+mod registry;
+mod root;
+mod selector;
+mod send;
+mod signature;
+mod swizzle;
+mod tagged;
+
+pub use associated::AssociationKey;
+pub use builder::{Category, ClassBuilder, StateKey};
+pub use class::Class;
+pub use forward::{Call, Invocation};
+pub use handle::{Obj, Weak};
+pub use init::Init;
+pub use minobjc_runtime::lookup::trace_sends;
+pub use minobjc_runtime::{Error, ErrorKind};
+pub use object::{ClassType, Inheritable, Inherits, Object};
+pub use protocol::{Protocol, ProtocolType};
+pub use reflect::{InstanceVariable, Method, Property};
+pub use selector::{AnySelector, Selector};
+pub use signature::{Arguments, Signature};
+pub use swizzle::{Original, Swizzle};
+pub use tagged::{Small, Tagged};
+
+/// Makes a struct a class, whose fields are its state.
+///
+/// | Option | Default | |
+/// |---|---|---|
+/// | `extends = Type` | [`Object`] | The superclass. The struct dereferences to it. |
+/// | `name = "Name"` | the struct's | The name at run time, which no other class may have. |
+///
+/// Objects are shared between threads, so fields must be `Send + Sync`. An initialiser builds them
+/// with [`init!`], and [`Obj::new`] makes the object. The struct may implement `Drop`.
+///
+/// `#[property]` on a field `name: Mutex<T>` adds the messages `name() -> T` and `set_name(T)`. On
+/// a field of any other type `T` it adds `name() -> &T`.
+pub use minobjc_macros::class;
+
+/// Makes the functions of an `impl` block a class's methods.
+///
+/// Each keeps its name, and calling it sends the message. Each also gets a [`Selector`] constant:
+/// `area` has `AREA`.
+///
+/// | Written as | It is |
+/// |---|---|
+/// | `fn f(&self, …)` | an instance method |
+/// | `fn f(…)` | a class method; a first parameter `class: &Class` is its receiver |
+/// | `#[init] fn f(…)` | an initialiser, which is no message; `alloc` uses the first that takes nothing and returns [`Init`] |
+/// | `#[overrides]` | checked to override an inherited method |
+/// | `#[selector("name:")]` | given this selector in place of its own name |
+/// | `super.f(…)` | a send of `f`, a method of this block, that starts in the superclass |
+///
+/// A method overrides an inherited one with the same selector, and must then have its signature.
+/// It takes up to 12 arguments of any concrete types, and may name one lifetime.
+///
+/// On `impl Protocol for Class`, it also adopts the [protocol](macro@protocol).
+pub use minobjc_macros::methods;
+
+/// Adds methods to a class from anywhere, also from another crate.
+///
+/// `#[category] impl Name for Class` declares the trait `Name`, which gives the methods their call
+/// syntax; `#[category(pub)]` makes it public. The rest is as in [`#[methods]`](methods). A
+/// category's method replaces one of the class's own with the same selector.
+pub use minobjc_macros::category;
+
+/// Makes a trait a [`Protocol`], which a class adopts with `#[methods] impl Trait for Class`.
+///
+/// Its methods take `&self`. One with a body is optional: the body runs for an object that does not
+/// respond to it. Supertraits must be protocols too. The selectors are `<dyn Trait>::NAME`.
+pub use minobjc_macros::protocol;
+
+/// A [`Selector`] from its name and signature: `selector!("scale", fn(f64) -> String)`.
+///
+/// The receiver is left out. As in a method, an elided lifetime in the result is the receiver's.
+pub use minobjc_macros::selector;
+
+/// The [`Signature`] type for a function type: `signature!(fn(&str) -> usize)`.
+pub use minobjc_macros::signature;
+
+/// Method caches: how they grow, and what is in them.
+pub mod cache {
+    pub use minobjc_runtime::cache::{Entry, Policy, Snapshot, set_policy};
+}
+
+/// The freeing of tables that method caches have outgrown. It needs no attention unless the
+/// program has its own use for `SIGURG`.
+pub mod collector {
+    pub use minobjc_runtime::collector::{Postponed, Stats, collect, stats, use_signals};
+}
+
+#[doc = include_str!("../docs/guide.md")]
+pub mod guide {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
+
+/// What the macros expand to. It is no part of the interface.
+#[doc(hidden)]
+pub mod __private {
+    pub use linkme;
+
+    pub use crate::init::Base;
+    pub use crate::object::upcast;
+    pub use crate::protocol::Conforming;
+    pub use crate::registry::{
+        Block, ClassInfo, MINOBJC_BLOCKS, MINOBJC_CLASSES, get_property, set_property,
+    };
+    pub use crate::selector::Site;
+    pub use crate::send::{send, send_class_super, send_super};
+    pub use crate::signature::{Gives, Sig, Takes};
+}

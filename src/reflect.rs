@@ -1,0 +1,201 @@
+//! Reflection: what a class has.
+
+use std::any::{Any, type_name};
+use std::fmt::{self, Write};
+
+use minobjc_runtime::class::Note;
+use minobjc_runtime::{self as runtime, Error, refuse};
+
+use crate::signature::shorten;
+use crate::{AnySelector, Class, registry};
+
+impl Class {
+    /// The direct subclasses, in the order of their names.
+    pub fn subclasses(&self) -> Vec<&'static Self> {
+        registry::define_listed(None);
+        self.defined_subclasses()
+    }
+
+    fn defined_subclasses(&self) -> Vec<&'static Self> {
+        let mut subclasses = Self::visible(self.raw().subclasses());
+        subclasses.retain(|class| class.is_metaclass() == self.is_metaclass());
+        subclasses.sort_unstable_by_key(|class| class.name());
+        subclasses
+    }
+
+    /// This class and all below it, drawn as a tree with one class to a line.
+    pub fn tree(&self) -> String {
+        registry::define_listed(None);
+        let mut tree = String::new();
+        let mut pending = vec![(self, String::new(), String::new())];
+        while let Some((class, branch, indent)) = pending.pop() {
+            let _ = writeln!(tree, "{branch}{class}");
+            for (index, subclass) in class.defined_subclasses().into_iter().rev().enumerate() {
+                let (branch, below) =
+                    if index == 0 { ("└── ", "    ") } else { ("├── ", "│   ") };
+                pending.push((subclass, indent.clone() + branch, indent.clone() + below));
+            }
+        }
+        tree
+    }
+
+    /// The class's own methods, in the order of their names. Its class methods are those of its
+    /// [metaclass](Self::metaclass).
+    #[doc(alias = "class_copyMethodList")]
+    pub fn methods(&self) -> Vec<Method> {
+        let typed =
+            self.raw().own_methods().into_iter().filter(|method| method.sel().typed().is_some());
+        let mut methods: Vec<_> = typed.map(Method).collect();
+        methods.sort_by_key(|method| method.selector().name());
+        methods
+    }
+
+    /// The method that instances have for `selector`, of this class or inherited.
+    #[doc(alias = "class_getInstanceMethod")]
+    pub fn method(&self, selector: impl Into<AnySelector>) -> Option<Method> {
+        self.raw().method(selector.into().0).map(Method)
+    }
+
+    /// The class's own instance variables, in order.
+    #[doc(alias = "class_copyIvarList")]
+    pub fn instance_variables(&self) -> Vec<&'static InstanceVariable> {
+        self.raw().notes()
+    }
+
+    /// The class's own properties, in order.
+    #[doc(alias = "class_copyPropertyList")]
+    pub fn properties(&self) -> Vec<&'static Property> {
+        self.raw().notes()
+    }
+
+    /// The bytes in an instance, from its `isa` on.
+    pub fn instance_size(&self) -> usize {
+        self.raw().instance_layout().size()
+    }
+}
+
+/// A method of a class.
+#[derive(Clone, Copy)]
+pub struct Method(&'static runtime::class::Method);
+
+impl Method {
+    /// The message that it answers.
+    pub fn selector(self) -> AnySelector {
+        AnySelector(self.0.sel())
+    }
+
+    /// The class that has it.
+    pub fn class(self) -> &'static Class {
+        Class::wrap(self.0.class())
+    }
+
+    /// Swaps the code of two methods.
+    ///
+    /// # Errors
+    /// Unless they belong to the same class and have the same signature.
+    #[doc(alias = "method_exchangeImplementations")]
+    pub fn exchange(self, other: Self) -> Result<(), Error> {
+        let signature = |method: Self| method.0.sel().typed().map(|typed| typed.id);
+        if self.class() != other.class() {
+            refuse!(
+                IncompatibleClass,
+                "cannot exchange {self:?} with {other:?}: they belong to different classes"
+            );
+        }
+        if signature(self).is_none() || signature(self) != signature(other) {
+            refuse!(
+                WrongSignature,
+                "cannot exchange {self:?} with {other:?}: their signatures differ"
+            );
+        }
+        // SAFETY: each has the other's signature and class.
+        unsafe { self.0.exchange(other.0) };
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let signature = self.selector().signature().unwrap_or("(untyped)");
+        write!(f, "{} {signature}", self.0.class().method_name(self.selector()))
+    }
+}
+
+/// A field of a class.
+#[doc(alias = "Ivar")]
+#[derive(Debug)]
+pub struct InstanceVariable {
+    name: &'static str,
+    type_name: &'static str,
+    offset: usize,
+    size: usize,
+}
+
+impl InstanceVariable {
+    pub(crate) fn new<V>(name: &'static str, offset: usize) -> Self {
+        Self { name, type_name: type_name::<V>(), offset, size: size_of::<V>() }
+    }
+
+    pub(crate) fn from_note(note: Note) -> Option<&'static Self> {
+        (note as &dyn Any).downcast_ref()
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// Its type, for people to read.
+    pub fn type_name(&self) -> String {
+        shorten(self.type_name)
+    }
+
+    /// Its distance in bytes from the object's `isa`.
+    pub fn offset(&self) -> usize {
+        self.offset
+    }
+
+    /// Its size in bytes.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+}
+
+/// A value that a class gives access to by messages.
+#[derive(Debug)]
+pub struct Property {
+    name: &'static str,
+    type_name: &'static str,
+    getter: AnySelector,
+    setter: Option<AnySelector>,
+}
+
+impl Property {
+    pub(crate) fn new<V>(
+        name: &'static str,
+        getter: AnySelector,
+        setter: Option<AnySelector>,
+    ) -> Self {
+        Self { name, type_name: type_name::<V>(), getter, setter }
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// Its type, for people to read.
+    pub fn type_name(&self) -> String {
+        shorten(self.type_name)
+    }
+
+    /// The message that reads it.
+    pub fn getter(&self) -> AnySelector {
+        self.getter
+    }
+
+    /// The message that sets it, unless it is read-only.
+    pub fn setter(&self) -> Option<AnySelector> {
+        self.setter
+    }
+}

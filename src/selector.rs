@@ -1,0 +1,182 @@
+//! Selectors: the names of messages.
+
+use std::any::TypeId;
+use std::fmt;
+use std::marker::PhantomData;
+
+use minobjc_msgsend as msgsend;
+use minobjc_runtime::selector::Typed;
+use minobjc_runtime::{Error, Sel, class};
+use once_cell::race::OnceNonZeroUsize;
+
+use crate::forward::Forwarder;
+use crate::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
+
+/// A message's name together with its signature.
+///
+/// [`#[methods]`](crate::methods) gives each method one as a constant, such as `Shape::AREA`.
+/// [`selector!`](crate::selector!) writes one out, and [`new`](Self::new) makes one from a name
+/// known only at run time. Selectors with the same name and signature are the same selector.
+#[doc(alias = "SEL")]
+pub struct Selector<S: Signature>(Source<S>);
+
+enum Source<S: 'static> {
+    Site(&'static Site<S>),
+    Interned(Sel),
+}
+
+/// A selector written in the source, which is interned on first use.
+pub struct Site<S> {
+    address: OnceNonZeroUsize,
+    name: &'static str,
+    signature: Invariant<S>,
+}
+
+impl<S: Signature> Site<S> {
+    /// A site for the selector `name`.
+    pub const fn new(name: &'static str) -> Self {
+        Self { address: OnceNonZeroUsize::new(), name, signature: PhantomData }
+    }
+
+    /// The site's selector.
+    pub const fn selector(&'static self) -> Selector<S> {
+        Selector(Source::Site(self))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn intern(&self) -> Sel {
+        let sel = Selector::<S>::new(self.name).unwrap_or_else(|error| panic!("{error}")).sel();
+        let _ = sel.address().try_into().map(|address| self.address.set(address));
+        sel
+    }
+}
+
+impl<S: Signature> Selector<S> {
+    /// The selector called `name`. Selectors are never freed.
+    ///
+    /// # Errors
+    /// If the name is empty, is longer than 4,096 bytes, or contains a NUL.
+    #[doc(alias = "sel_registerName")]
+    #[inline]
+    pub fn new(name: &str) -> Result<Self, Error> {
+        // SAFETY: `typed` describes `S`.
+        let sel = unsafe { Sel::intern_typed(name, TypeId::of::<S>(), Self::typed) }?;
+        Ok(Self(Source::Interned(sel)))
+    }
+
+    fn typed() -> Typed {
+        let returns_in_memory = msgsend::returns_in_memory::<AnyOutput<S>>();
+        Typed {
+            id: TypeId::of::<S>(),
+            text: signature::describe::<S>(),
+            forward: AnyArgs::<S>::entry::<Forwarder<S>, AnyOutput<S>>(),
+            send: if returns_in_memory {
+                msgsend::minobjc_msgSend_stret
+            } else {
+                msgsend::minobjc_msgSend
+            },
+            returns_in_memory,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn sel(self) -> Sel {
+        match self.0 {
+            Source::Interned(sel) => sel,
+            Source::Site(site) => match site.address.get() {
+                // SAFETY: only a selector's address is stored.
+                Some(address) => unsafe { Sel::at(address.get()) },
+                None => site.intern(),
+            },
+        }
+    }
+
+    /// The selector's name.
+    pub fn name(self) -> &'static str {
+        self.sel().name()
+    }
+
+    /// Makes this selector and C's selector of the same name one message, so that Rust's sends
+    /// reach Objective-C's methods and the other way round.
+    ///
+    /// # Errors
+    /// If the name is already bridged with another signature.
+    ///
+    /// # Safety
+    /// Every C method and every C send of this name must match this signature in the C ABI, and
+    /// respect its lifetimes. The C methods must be safe to call at any time, from any thread.
+    pub unsafe fn bridge(self) -> Result<(), Error> {
+        // SAFETY: the caller vouches for the C side.
+        unsafe { class::bridge(self.sel(), Sel::intern(self.name())?) }
+    }
+}
+
+impl<S> Clone for Source<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Source<S> {}
+
+impl<S: Signature> Clone for Selector<S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S: Signature> Copy for Selector<S> {}
+
+impl<S: Signature> fmt::Debug for Selector<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        AnySelector::from(*self).fmt(f)
+    }
+}
+
+/// A selector whose signature is known only at run time.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
+pub struct AnySelector(pub(crate) Sel);
+
+impl AnySelector {
+    /// The selector's name.
+    pub fn name(self) -> &'static str {
+        self.0.name()
+    }
+
+    /// The signature, for people to read, or `None` for a selector of C's.
+    pub fn signature(self) -> Option<&'static str> {
+        self.0.typed().map(|typed| &*typed.text)
+    }
+
+    /// The typed selector, if its signature is `S`.
+    pub fn downcast<S: Signature>(self) -> Option<Selector<S>> {
+        (self.0.typed()?.id == TypeId::of::<S>()).then_some(Selector(Source::Interned(self.0)))
+    }
+}
+
+impl<S: Signature> From<Selector<S>> for AnySelector {
+    #[inline]
+    fn from(selector: Selector<S>) -> Self {
+        Self(selector.sel())
+    }
+}
+
+impl<S: Signature> PartialEq<Selector<S>> for AnySelector {
+    fn eq(&self, other: &Selector<S>) -> bool {
+        self.0 == other.sel()
+    }
+}
+
+impl fmt::Display for AnySelector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for AnySelector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{self} {}", self.signature().unwrap_or("(untyped)"))
+    }
+}
