@@ -7,7 +7,7 @@ use minobjc_runtime::Id;
 
 use crate::object::{Opaque, upcast};
 use crate::registry::ClassInfo;
-use crate::{Class, ClassType, Inherits, Obj, Object, methods};
+use crate::{Class, ClassType, Inherits, Obj, Object, category};
 
 /// An `i32`, `u32`, `f32`, `bool` or `char` as an object. The value is in the pointer itself, so
 /// there is nothing to allocate, count or free.
@@ -94,15 +94,15 @@ macro_rules! small {
                     $unpack(bits)
                 }
             }
-        };
 
-        #[methods]
-        impl Tagged<$V> {
-            /// The value, as its own `Debug` shows it.
-            pub fn description(&self) -> String {
-                format!("{:?}", self.get())
+            // Not inherent, which would make the call ambiguous on a `Tagged<{integer}>`.
+            #[category]
+            impl Described for Tagged<$V> {
+                fn description(&self) -> String {
+                    format!("{:?}", self.get())
+                }
             }
-        }
+        };
     )*};
 }
 

@@ -148,7 +148,7 @@ impl Message {
             ));
         }
         let types =
-            Types::new(&signature.generics.params, arguments, &public.output, this.is_some())?;
+            Types::new("_", &signature.generics.params, arguments, &public.output, this.is_some())?;
 
         let mut select = |names: &[&str]| -> Vec<_> {
             attributes

@@ -96,7 +96,7 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
             private.push(quote!(#(#attributes)* impl #trait_ for #class { #(#kept)* }));
             is_category = category.is_some();
             public = category
-                .map(|visibility| quote!(#(#docs)* #visibility trait #trait_ { #(#declared)* }))
+                .map(|visibility| quote!(#(#docs)* #[allow(dead_code)] #visibility trait #trait_ { #(#declared)* }))
                 .unwrap_or_default();
             if !is_category {
                 registrations

@@ -19,14 +19,17 @@ pub struct Types {
 
 impl Types {
     /// Without `has_self`, an elided lifetime in the output is that of the arguments, as in Rust.
+    /// Lifetimes are not hygienic, so `scope` keeps those of a signature written inside a method
+    /// apart from the method's own.
     pub fn new<'a>(
+        scope: &str,
         generics: impl IntoIterator<Item = &'a GenericParam>,
         mut arguments: Vec<Type>,
         output: &ReturnType,
         has_self: bool,
     ) -> Result<Self> {
         let mut lifetimes =
-            ["'__r", "'__a", "'__b"].map(|name| Lifetime::new(name, Span::call_site()));
+            ["receiver", "argument", "inner"].map(|name| Lifetime::new(&format!("'{scope}{name}"), Span::call_site()));
         for (index, parameter) in generics.into_iter().enumerate() {
             match parameter {
                 GenericParam::Lifetime(named) if index == 0 => {
@@ -119,7 +122,7 @@ impl VisitMut for Elided<'_> {
 pub fn of_fn_type(function: syn::TypeBareFn) -> Result<TokenStream> {
     let arguments = function.inputs.into_iter().map(|input| input.ty).collect();
     let generics = function.lifetimes.iter().flat_map(|binder| &binder.lifetimes);
-    Ok(Types::new(generics, arguments, &function.output, true)?.signature())
+    Ok(Types::new("__", generics, arguments, &function.output, true)?.signature())
 }
 
 /// A constant expression for a selector. Its `static` cannot name a generic parameter, so one cell

@@ -1,0 +1,75 @@
+//! `tracing` events.
+
+use std::fmt::{Debug, Write};
+
+use minobjc::{Class, ClassBuilder, Object, Selector, Tagged, selector, signature};
+use tracing::{Event, Subscriber, field::Field};
+use tracing_subscriber::layer::{Context, Layer};
+use tracing_subscriber::prelude::*;
+
+use crate::common::{Log, assert_has, isolated, unique};
+
+static LOG: Log = Log::new();
+
+/// Logs each event, and sends messages and changes classes of its own as it does so.
+struct Meddler;
+
+impl<S: Subscriber> Layer<S> for Meddler {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut line = String::new();
+        event.record(&mut |field: &Field, value: &dyn Debug| write!(line, "{field}={value:?} ").unwrap());
+        LOG.push(line);
+        Class::of::<Tagged<i32>>().flush_cache();
+        assert_eq!(Tagged::new(1).description(), "1");
+        minobjc::collector::collect();
+    }
+}
+
+#[test]
+fn the_slow_path_reports_each_step_to_a_subscriber_that_sends() {
+    isolated(&[], || {
+        tracing_subscriber::registry().with(Meddler).init();
+        let class = ClassBuilder::new("Traced", Class::of::<Object>()).build().unwrap();
+        let (object, ping) = (class.new_instance().unwrap(), selector!("ping", fn()));
+        object.try_send(ping, ()).unwrap_err();
+        class.add_method(ping, |_: &Object, ()| {}).unwrap();
+        for _ in 0..8 {
+            object.responds_to(Selector::<signature!(fn())>::new(&unique("grow")).unwrap().into());
+        }
+        class.flush_cache();
+        minobjc::collector::collect();
+        assert_has(
+            LOG.take().join("\n"),
+            &[
+                "message=initialize class=Traced",
+                "message=miss class=Traced selector=ping",
+                "message=resolve class=Traced selector=ping resolved=false",
+                "message=fill class=Traced selector=ping slot=",
+                "message=forward class=Traced selector=ping",
+                "message=patch class=Traced selector=ping",
+                "message=grow class=Traced selector=grow",
+                "message=flush class=Traced",
+                "message=collect freed=",
+            ],
+        );
+    });
+}
+
+#[test]
+fn every_send_is_reported_only_on_request() {
+    isolated(&[], || {
+        tracing_subscriber::registry().with(Meddler).init();
+        let object = Class::of::<Object>().new_instance().unwrap();
+        let events_of_three_sends = || {
+            object.hash_code();
+            LOG.take();
+            (0..3).for_each(|_| _ = object.hash_code());
+            LOG.take()
+        };
+        assert!(events_of_three_sends().is_empty());
+        minobjc::trace_sends(true);
+        assert_eq!(events_of_three_sends(), ["message=send class=Object selector=hash "; 3]);
+        minobjc::trace_sends(false);
+        assert!(events_of_three_sends().is_empty());
+    });
+}

@@ -1,0 +1,14 @@
+//! The messengers, the cache and the slow path.
+#![allow(clippy::undocumented_unsafe_blocks, reason = "calling raw code is what these tests do")]
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod changes;
+mod classes;
+mod events;
+mod initialize;
+mod probe;
+mod registers;
+mod structs;
+mod targets;
