@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
-use minobjc_runtime::object::associations::{self, Key, Value};
+use minobjc_runtime::object::associations::{self, Key, Namespace, Value};
 
 use crate::Object;
 use crate::signature::Invariant;
@@ -34,7 +34,7 @@ impl<V: Send + Sync + 'static> AssociationKey<V> {
     }
 
     fn key(&'static self) -> Key {
-        (0, std::ptr::from_ref(self).addr())
+        (Namespace::Rust, std::ptr::from_ref(self).addr())
     }
 }
 

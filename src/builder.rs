@@ -97,7 +97,7 @@ impl Category {
         check_distinct(name, '-', lists[0].iter())?;
         check_distinct(name, '+', lists[1].iter())?;
         Protocol::check_adopted(name, Some(base.raw()), &lists[0], &self.notes)?;
-        keep_unless_refused(closures, || add(lists, self.notes))
+        keep_unless_refused(closures.into_iter().flatten(), || add(lists, self.notes))
     }
 }
 
@@ -156,11 +156,13 @@ impl ClassBuilder {
     pub fn new(name: &str, superclass: &Class) -> Self {
         let superclass = Class::wrap(superclass.raw());
         let layout = superclass.raw().instance_layout();
+        let class: &Built = Box::leak(Box::default());
         Self {
             name: name.to_owned(),
             superclass,
-            class: Box::leak(Box::default()),
-            members: Category::new(),
+            class,
+            // As a note the cell stays reachable, which leak checkers want of what lasts for ever.
+            members: Category { notes: vec![class], ..Category::new() },
             size: layout.size(),
             align: layout.align(),
             slots: Vec::new(),

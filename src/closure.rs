@@ -58,17 +58,17 @@ impl Closure {
     /// Runs `add`, and keeps the closure for ever unless that returns an error.
     pub fn install<R>(self, add: impl FnOnce(NewMethod) -> Result<R, Error>) -> Result<R, Error> {
         let method = self.method;
-        keep_unless_refused(self, || add(method))
+        keep_unless_refused([self], || add(method))
     }
 }
 
 /// Runs `add`, and drops `closures` only if it returns an error. After a panic they may be methods.
-pub(crate) fn keep_unless_refused<C, R>(
-    closures: C,
+pub(crate) fn keep_unless_refused<R>(
+    closures: impl IntoIterator<Item = Closure>,
     add: impl FnOnce() -> Result<R, Error>,
 ) -> Result<R, Error> {
-    let closures = ManuallyDrop::new(closures);
-    add().inspect_err(|_| drop(ManuallyDrop::into_inner(closures)))
+    let closures: Vec<_> = closures.into_iter().map(ManuallyDrop::new).collect();
+    add().inspect_err(|_| closures.into_iter().map(ManuallyDrop::into_inner).for_each(drop))
 }
 
 impl Drop for Closure {

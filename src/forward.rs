@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use minobjc_runtime::object::associations;
+use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, forward as runtime, refuse};
 
 use crate::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread, borrows_receiver};
@@ -13,8 +13,6 @@ use crate::{AnySelector, Obj, Object, Selector};
 
 /// A longer chain of forwarding targets is taken to be a loop.
 const MAX_HOPS: usize = 1000;
-/// The namespace of associations that keep forwarding targets alive.
-const LENDERS: u8 = 1;
 
 /// The forwarding stub of every selector of signature `S`.
 pub(crate) struct Forwarder<S>(PhantomData<S>);
@@ -155,7 +153,7 @@ impl Invocation<'_> {
             unsafe {
                 associations::set(
                     self.origin.id(),
-                    (LENDERS, target.id().address()),
+                    (Namespace::Lenders, target.id().address()),
                     Some(Arc::new(lender)),
                 )
             };

@@ -91,7 +91,8 @@ impl Class {
     ) -> Result<Swizzle, Error> {
         self.check_receiver::<T>(selector.name())?;
         let (class, sel) = (self.raw(), selector.sel());
-        let armed = Arc::new(ArcSwapOption::from_pointee(hook));
+        // Boxed, or one of no size would be pointed at past its end, and look leaked to valgrind.
+        let armed = Arc::new(ArcSwapOption::from_pointee(Box::new(hook)));
         // Another thread can change the method between the look and the swap; then look again.
         loop {
             let replaced = class.own_imp(sel);

@@ -9,8 +9,10 @@ pub fn log_to_stderr() {
     match setting.parse::<Targets>() {
         Ok(filter) => {
             let every_send = filter.would_enable("minobjc", &tracing::Level::TRACE);
-            let printer =
-                tracing_subscriber::fmt::layer().without_time().with_writer(std::io::stderr);
+            let printer = tracing_subscriber::fmt::layer()
+                .without_time()
+                .with_ansi(false)
+                .with_writer(std::io::stderr);
             tracing_subscriber::registry().with(printer).with(filter).init();
             if every_send {
                 minobjc::trace_sends(true);

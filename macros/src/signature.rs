@@ -28,8 +28,8 @@ impl Types {
         output: &ReturnType,
         has_self: bool,
     ) -> Result<Self> {
-        let mut lifetimes =
-            ["receiver", "argument", "inner"].map(|name| Lifetime::new(&format!("'{scope}{name}"), Span::call_site()));
+        let mut lifetimes = ["receiver", "argument", "inner"]
+            .map(|name| Lifetime::new(&format!("'{scope}{name}"), Span::call_site()));
         for (index, parameter) in generics.into_iter().enumerate() {
             match parameter {
                 GenericParam::Lifetime(named) if index == 0 => {

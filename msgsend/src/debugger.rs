@@ -48,6 +48,7 @@ describe! {
     flags = Class::CACHE + Cache::FLAGS,
     bits = Class::BITS,
     data_name = Class::DATA_NAME,
+    data_class = Class::DATA_CLASS,
     data_older = Class::DATA_OLDER,
     data_methods = Class::DATA_METHODS,
     method_sel = Method::SEL,

@@ -5,8 +5,8 @@
 
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
+use std::sync::MutexGuard;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{MutexGuard, RwLockWriteGuard};
 
 use crate::lock::{RuntimeGuard, lock};
 use crate::object::associations;
@@ -15,7 +15,7 @@ use crate::{collector, os, selector};
 struct AllLocks {
     collector: MutexGuard<'static, collector::Collector>,
     runtime: RuntimeGuard,
-    _selectors: RwLockWriteGuard<'static, selector::Table>,
+    _selectors: MutexGuard<'static, selector::Table>,
     _associations: associations::AllShards,
 }
 
@@ -40,7 +40,7 @@ extern "C" fn prepare() {
         ManuallyDrop::new(AllLocks {
             collector: collector::lock_collector(),
             runtime: lock(),
-            _selectors: selector::write_table(),
+            _selectors: selector::lock_table(),
             _associations: associations::lock_all(),
         })
     });

@@ -5,33 +5,24 @@
 //! to a child process.
 
 use std::cell::{Cell, UnsafeCell};
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-
-use foldhash::fast::FixedState;
 
 use crate::cache::Retired;
 use crate::initialize::Initializing;
 use crate::{Class, fork};
 
-/// A hash map that a `static` can hold.
-pub(crate) type Map<K, V> = HashMap<K, V, FixedState>;
-
-pub(crate) const fn new_map<K, V>() -> Map<K, V> {
-    HashMap::with_hasher(FixedState::with_seed(0))
-}
-
 /// The global state that the runtime lock protects.
 pub(crate) struct Runtime {
-    pub classes: Map<&'static str, &'static Class>,
+    pub classes: BTreeMap<&'static str, &'static Class>,
     /// Tables retired since the collector last looked.
     pub retired: Vec<Retired>,
     pub initializing: Initializing,
 }
 
 static RUNTIME: Mutex<Runtime> = Mutex::new(Runtime {
-    classes: new_map(),
+    classes: BTreeMap::new(),
     retired: Vec::new(),
     initializing: Initializing::new(),
 });

@@ -15,12 +15,17 @@ pub fn isolated<F: FnOnce()>(variables: &[(&str, &str)], body: F) {
     let setting = format!("{variables:?}");
     if let Ok(wanted) = std::env::var(MARK) {
         // A test may call this several times, with different variables.
-        return if wanted == setting { body() };
+        return if wanted == setting {
+            body()
+        };
     }
     let path = std::any::type_name::<F>().trim_end_matches("::{{closure}}");
     let (_binary, test) = path.split_once("::").unwrap();
     let mut command = programs::command(std::env::current_exe().unwrap());
-    command.args([test, "--exact", "--nocapture", "--include-ignored"]).env(MARK, setting).envs(variables.iter().copied());
+    command
+        .args([test, "--exact", "--nocapture", "--include-ignored"])
+        .env(MARK, setting)
+        .envs(variables.iter().copied());
     let output = programs::run(&mut command);
     assert!(output.contains("1 passed"), "{test} did not run:\n{output}");
     print!("{output}");
@@ -29,8 +34,13 @@ pub fn isolated<F: FnOnce()>(variables: &[(&str, &str)], body: F) {
 /// The message of the panic that `body` must end in.
 #[track_caller]
 pub fn panic_message<R>(body: impl FnOnce() -> R) -> String {
-    let Err(payload) = panic::catch_unwind(AssertUnwindSafe(body)) else { panic!("it did not panic") };
-    payload.downcast_ref::<String>().cloned().unwrap_or_else(|| payload.downcast_ref::<&str>().unwrap().to_string())
+    let Err(payload) = panic::catch_unwind(AssertUnwindSafe(body)) else {
+        panic!("it did not panic")
+    };
+    payload
+        .downcast_ref::<String>()
+        .cloned()
+        .unwrap_or_else(|| payload.downcast_ref::<&str>().unwrap().to_string())
 }
 
 /// Asserts that `text` has each of `parts`, in order.
@@ -39,7 +49,10 @@ pub fn assert_has(text: impl ToString, parts: &[&str]) {
     let text = text.to_string();
     let mut rest = &*text;
     for part in parts {
-        rest = rest.split_once(part).unwrap_or_else(|| panic!("{part:?} is missing or misplaced in:\n{text}")).1;
+        rest = rest
+            .split_once(part)
+            .unwrap_or_else(|| panic!("{part:?} is missing or misplaced in:\n{text}"))
+            .1;
     }
 }
 

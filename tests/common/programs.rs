@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 
 /// The emulator that runs this test, if one does.
 pub fn emulator() -> Option<String> {
-    let variable = format!("CARGO_TARGET_{}_UNKNOWN_LINUX_GNU_RUNNER", std::env::consts::ARCH.to_uppercase());
+    let variable =
+        format!("CARGO_TARGET_{}_UNKNOWN_LINUX_GNU_RUNNER", std::env::consts::ARCH.to_uppercase());
     std::env::var(variable).ok()
 }
 
@@ -69,7 +70,10 @@ pub fn run(command: &mut Command) -> String {
 
 /// The top of the checkout.
 pub fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().find(|dir| dir.join("msgsend").is_dir()).unwrap()
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .ancestors()
+        .find(|dir| dir.join("msgsend").is_dir())
+        .unwrap()
 }
 
 /// Where this test's profile puts what it builds.
@@ -88,7 +92,10 @@ pub fn scratch(name: &str) -> PathBuf {
 /// `cargo build`, in this test's profile.
 pub fn cargo_build(arguments: &[&str]) {
     let profile = if cfg!(debug_assertions) { "dev" } else { "release" };
-    run(Command::new(env!("CARGO")).current_dir(root()).args(["build", "--profile", profile]).args(arguments));
+    run(Command::new(env!("CARGO"))
+        .current_dir(root())
+        .args(["build", "--profile", profile])
+        .args(arguments));
 }
 
 /// The path of an example, built in this test's profile.
@@ -100,15 +107,25 @@ pub fn example(name: &str) -> PathBuf {
 
 /// One of the binutils, for this test's machine.
 pub fn binutil(name: &str) -> String {
-    if emulator().is_some() { format!("{}-linux-gnu-{name}", std::env::consts::ARCH) } else { name.to_owned() }
+    if emulator().is_some() {
+        format!("{}-linux-gnu-{name}", std::env::consts::ARCH)
+    } else {
+        name.to_owned()
+    }
 }
 
 /// The address and text of each instruction that `objdump` finds in `program`.
 pub fn disassemble(program: &Path, options: &[String]) -> Vec<(usize, String)> {
-    let listing = run(Command::new(binutil("objdump")).args(["-d", "--no-show-raw-insn"]).args(options).arg(program));
+    let listing = run(Command::new(binutil("objdump"))
+        .args(["-d", "--no-show-raw-insn"])
+        .args(options)
+        .arg(program));
     let parse = |line: &str| {
         let (address, text) = line.trim().split_once(":\t")?;
-        Some((usize::from_str_radix(address, 16).ok()?, text.split_whitespace().collect::<Vec<_>>().join(" ")))
+        Some((
+            usize::from_str_radix(address, 16).ok()?,
+            text.split_whitespace().collect::<Vec<_>>().join(" "),
+        ))
     };
     listing.lines().filter_map(parse).collect()
 }
@@ -119,7 +136,19 @@ pub fn own_instructions(range: std::ops::Range<usize>) -> Vec<(usize, String)> {
         static __ehdr_start: u8;
     }
     let base = (&raw const __ehdr_start).addr();
-    let options = [format!("--start-address={}", range.start - base), format!("--stop-address={}", range.end - base)];
+    let options = [
+        format!("--start-address={}", range.start - base),
+        format!("--stop-address={}", range.end - base),
+    ];
     let listing = disassemble(&std::env::current_exe().unwrap(), &options);
     listing.into_iter().map(|(address, text)| (address + base, text)).collect()
+}
+
+/// valgrind, set to fail on any error or leak.
+pub fn valgrind() -> Command {
+    let mut valgrind = Command::new("valgrind");
+    valgrind.args(["--quiet", "--error-exitcode=99", "--fair-sched=yes", "--leak-check=full"]);
+
+    valgrind.env("RUST_BACKTRACE", "0");
+    valgrind
 }

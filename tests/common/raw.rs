@@ -40,7 +40,8 @@ pub fn class(superclass: Option<&'static Class>, methods: &[(Sel, Imp)]) -> &'st
     let name = unique("Raw");
     let methods = methods.iter().map(|&(sel, imp)| NewMethod::new(sel, imp)).collect();
     // SAFETY: tests send each selector with its method's signature.
-    unsafe { Definition { methods, ..Definition::new(&name, superclass, Origin::Built) }.define() }.unwrap()
+    unsafe { Definition { methods, ..Definition::new(&name, superclass, Origin::Built) }.define() }
+        .unwrap()
 }
 
 pub fn put(class: &'static Class, sel: Sel, imp: Imp) {

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use minobjc::{Category, Class, ClassBuilder, ErrorKind, Obj, Object, Selector, Tagged, selector, signature};
+use minobjc::{
+    Category, Class, ClassBuilder, ErrorKind, Obj, Object, Selector, Tagged, selector, signature,
+};
 use proptest::prelude::*;
 
 use crate::common::{assert_has, panic_message, runner, unique};
@@ -56,15 +58,25 @@ struct World {
 
 impl World {
     fn new() -> Self {
-        let parent: Vec<_> = (0..CLASSES).map(|index| index.checked_sub(1).map(|index| index / 2)).collect();
+        let parent: Vec<_> =
+            (0..CLASSES).map(|index| index.checked_sub(1).map(|index| index / 2)).collect();
         let mut classes = Vec::new();
         for above in &parent {
             let superclass = above.map_or(Class::of::<Object>(), |above| classes[above]);
             classes.push(ClassBuilder::new(&unique("Changing"), superclass).build().unwrap());
         }
         let objects = classes.iter().map(|class| class.new_instance().unwrap()).collect();
-        let selectors = (0..SELECTORS).map(|index| Selector::new(&format!("changing{index}")).unwrap()).collect();
-        Self { classes, objects, selectors, parent, class_of: (0..CLASSES).collect(), methods: HashMap::new() }
+        let selectors = (0..SELECTORS)
+            .map(|index| Selector::new(&format!("changing{index}")).unwrap())
+            .collect();
+        Self {
+            classes,
+            objects,
+            selectors,
+            parent,
+            class_of: (0..CLASSES).collect(),
+            methods: HashMap::new(),
+        }
     }
 
     fn lineage(&self, class: usize) -> impl Iterator<Item = usize> {
@@ -83,8 +95,15 @@ impl World {
     fn check(&self) {
         for index in 0..CLASSES {
             for (sel, &selector) in self.selectors.iter().enumerate() {
-                for (receiver, place) in [(&*self.objects[index], (self.class_of[index], false, sel)), (self.classes[index], (index, true, sel))] {
-                    assert_eq!(receiver.try_send(selector, ()).ok(), self.expected(place), "{place:?}");
+                for (receiver, place) in [
+                    (&*self.objects[index], (self.class_of[index], false, sel)),
+                    (self.classes[index], (index, true, sel)),
+                ] {
+                    assert_eq!(
+                        receiver.try_send(selector, ()).ok(),
+                        self.expected(place),
+                        "{place:?}"
+                    );
                     if let Some(expected) = self.expected(place) {
                         assert_eq!(receiver.send(selector, ()), expected, "{place:?}");
                     }
@@ -97,29 +116,41 @@ impl World {
     fn apply(&mut self, change: Change, value: usize) {
         match change {
             Change::Add(place) => {
-                let added = self.side(place).add_method(self.selectors[place.2], move |_: &Object, ()| value);
+                let added = self
+                    .side(place)
+                    .add_method(self.selectors[place.2], move |_: &Object, ()| value);
                 assert_eq!(added.is_ok(), *self.methods.entry(place).or_insert(value) == value);
             }
             Change::Replace(place) => {
-                self.side(place).replace_method(self.selectors[place.2], move |_: &Object, ()| value).unwrap();
+                self.side(place)
+                    .replace_method(self.selectors[place.2], move |_: &Object, ()| value)
+                    .unwrap();
                 self.methods.insert(place, value);
             }
             Change::Exchange(a, other) => {
                 let b = (a.0, a.1, other);
-                if let (Some(&first), Some(&second)) = (self.methods.get(&a), self.methods.get(&b)) {
-                    let method = |place: Place| self.side(place).method(self.selectors[place.2]).unwrap();
+                if let (Some(&first), Some(&second)) = (self.methods.get(&a), self.methods.get(&b))
+                {
+                    let method =
+                        |place: Place| self.side(place).method(self.selectors[place.2]).unwrap();
                     method(a).exchange(method(b)).unwrap();
                     self.methods.extend([(a, second), (b, first)]);
                 }
             }
             Change::Attach(class, a, b) => {
                 let mut category = Category::new();
-                category.method(self.selectors[a], move |_: &Object, ()| value).class_method(self.selectors[b], move |_, ()| value);
+                category
+                    .method(self.selectors[a], move |_: &Object, ()| value)
+                    .class_method(self.selectors[b], move |_, ()| value);
                 self.classes[class].attach(category).unwrap();
                 self.methods.extend([((class, false, a), value), ((class, true, b), value)]);
             }
             Change::SwizzleAndUndo(place) => {
-                let hook = self.side(place).swizzle(self.selectors[place.2], |_: &Object, (), original| original.call(()) + 1000);
+                let hook = self
+                    .side(place)
+                    .swizzle(self.selectors[place.2], |_: &Object, (), original| {
+                        original.call(()) + 1000
+                    });
                 assert_eq!(hook.is_ok(), self.expected(place).is_some());
                 if let (Ok(hook), Some(old)) = (hook, self.expected(place)) {
                     let before = self.methods.clone();
@@ -132,13 +163,19 @@ impl World {
             Change::SetSuperclass(class, above) => {
                 let is_cycle = self.lineage(above).any(|ancestor| ancestor == class);
                 let result = self.classes[class].set_superclass(self.classes[above]);
-                assert_eq!(result.map_err(|error| error.kind()), if is_cycle { Err(ErrorKind::SuperclassCycle) } else { Ok(()) });
+                assert_eq!(
+                    result.map_err(|error| error.kind()),
+                    if is_cycle { Err(ErrorKind::SuperclassCycle) } else { Ok(()) }
+                );
                 if !is_cycle {
                     self.parent[class] = Some(above);
                 }
             }
             Change::SetClass(object, class) => {
-                assert_eq!(self.objects[object].set_class(self.classes[class]), Ok(self.classes[self.class_of[object]]));
+                assert_eq!(
+                    self.objects[object].set_class(self.classes[class]),
+                    Ok(self.classes[self.class_of[object]])
+                );
                 self.class_of[object] = class;
             }
             Change::Flush(class) => self.classes[class].flush_cache(),
@@ -187,7 +224,8 @@ fn a_method_change_patches_the_table_in_place() {
 
 #[test]
 fn a_change_to_the_root_reaches_metaclasses() {
-    let (everywhere, class) = (selector!("added_to_the_root", fn() -> u8), plain(Class::of::<Object>()));
+    let (everywhere, class) =
+        (selector!("added_to_the_root", fn() -> u8), plain(Class::of::<Object>()));
     assert!(class.try_send(everywhere, ()).is_err());
     Class::of::<Object>().add_method(everywhere, |_: &Object, ()| 3).unwrap();
     assert_eq!(class.send(everywhere, ()), 3);
@@ -222,7 +260,9 @@ fn a_new_superclass_is_initialised_and_its_dealloc_is_sent() {
     let class = plain(Class::of::<Object>());
     let object = class.new_instance().unwrap();
     let above = class_with(Class::of::<Object>(), |_| _ = EVENTS.fetch_add(1, Ordering::Relaxed));
-    above.add_method(Object::DEALLOC, |_: &Object, ()| _ = EVENTS.fetch_add(10, Ordering::Relaxed)).unwrap();
+    above
+        .add_method(Object::DEALLOC, |_: &Object, ()| _ = EVENTS.fetch_add(10, Ordering::Relaxed))
+        .unwrap();
     class.set_superclass(above).unwrap();
     drop(object);
     assert_eq!(EVENTS.load(Ordering::Relaxed), 11);
@@ -234,8 +274,14 @@ fn incompatible_layouts_are_refused() {
     let (below, tagged) = (plain(one), Class::of::<Tagged<i32>>());
     let object = below.new_instance().unwrap();
     for class in [other, root, root.metaclass(), tagged] {
-        assert_has(below.set_superclass(class).unwrap_err(), &[class.name(), below.name(), "laid out for", one.name()]);
-        assert_has(object.set_class(class).unwrap_err(), &[below.name(), class.name(), "layouts differ"]);
+        assert_has(
+            below.set_superclass(class).unwrap_err(),
+            &[class.name(), below.name(), "laid out for", one.name()],
+        );
+        assert_has(
+            object.set_class(class).unwrap_err(),
+            &[below.name(), class.name(), "layouts differ"],
+        );
     }
     assert_eq!((below.superclass(), object.class()), (Some(one), below));
 
@@ -250,7 +296,10 @@ fn incompatible_layouts_are_refused() {
         ClassBuilder::new("BelowTagged", tagged).build().map(drop),
         ClassBuilder::new("BelowMetaclass", root.metaclass()).build().map(drop),
     ];
-    assert_eq!(refused.map(|result| result.map_err(|error| error.kind())), [Err(ErrorKind::IncompatibleClass); 9]);
+    assert_eq!(
+        refused.map(|result| result.map_err(|error| error.kind())),
+        [Err(ErrorKind::IncompatibleClass); 9]
+    );
 }
 
 #[test]
@@ -260,7 +309,10 @@ fn only_an_unused_class_can_be_disposed_of() {
     let object = sibling.new_instance().unwrap();
     assert_has(parent.dispose().unwrap_err(), &[parent.name(), child.name(), "inherits from it"]);
     assert_has(sibling.dispose().unwrap_err(), &["1 of its instances"]);
-    assert_has(Class::of::<Tagged<i32>>().dispose().unwrap_err(), &["only a class built at run time"]);
+    assert_has(
+        Class::of::<Tagged<i32>>().dispose().unwrap_err(),
+        &["only a class built at run time"],
+    );
 
     object.set_class(child).unwrap();
     sibling.dispose().unwrap();
@@ -273,13 +325,19 @@ fn only_an_unused_class_can_be_disposed_of() {
         sibling.add_method(Object::INIT, |_: &Object, ()| {}),
         ClassBuilder::new("Orphan", sibling).build().map(drop),
     ];
-    assert_eq!(refused.map(|result| result.map_err(|error| error.kind())), [Err(ErrorKind::Disposed); 6]);
+    assert_eq!(
+        refused.map(|result| result.map_err(|error| error.kind())),
+        [Err(ErrorKind::Disposed); 6]
+    );
 
     child.hash_code();
     drop(object);
     child.dispose().unwrap();
     parent.dispose().unwrap();
-    assert_has(panic_message(|| child.hash_code()), &[child.name(), "hash", "has been disposed of"]);
+    assert_has(
+        panic_message(|| child.hash_code()),
+        &[child.name(), "hash", "has been disposed of"],
+    );
     assert_eq!(Class::named(parent.name()), None);
     assert_ne!(ClassBuilder::new(parent.name(), Class::of::<Object>()).build().unwrap(), parent);
 }

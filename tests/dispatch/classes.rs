@@ -3,7 +3,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use minobjc::cache::{Policy, set_policy};
-use minobjc::{AnySelector, Class, ClassBuilder, ErrorKind, Object, Selector, Tagged, class, methods, selector, signature};
+use minobjc::{
+    AnySelector, Class, ClassBuilder, ErrorKind, Object, Selector, Tagged, class, methods,
+    selector, signature,
+};
 use minobjc_msgsend::{Super, minobjc_msgSendSuper2};
 use minobjc_runtime::cache::flags;
 use minobjc_runtime::{Imp, Sel};
@@ -43,11 +46,22 @@ fn a_class_can_be_cast_to_apples_structs() {
     let address = |object: &Object| object.as_ptr().addr().get();
     let view = unsafe { class.as_ptr().cast::<ObjcClass>().as_ref() };
 
-    assert_eq!((view.isa, view.superclass, view.occupied), (address(class.metaclass()), address(Class::of::<Object>()), 1));
+    assert_eq!(
+        (view.isa, view.superclass, view.occupied),
+        (address(class.metaclass()), address(Class::of::<Object>()), 1)
+    );
     let x86 = cfg!(target_arch = "x86_64");
-    let (table, mask) = if x86 { (view.buckets, view.mask as usize) } else { (view.buckets % (1 << 48), view.buckets >> 48) };
+    let (table, mask) = if x86 {
+        (view.buckets, view.mask as usize)
+    } else {
+        (view.buckets % (1 << 48), view.buckets >> 48)
+    };
     let buckets = unsafe { std::slice::from_raw_parts(table as *const [usize; 2], mask + 1) };
-    let [sel, imp] = buckets.iter().map(|&[a, b]| if x86 { [a, b] } else { [b, a] }).find(|[sel, _]| *sel > 1).unwrap();
+    let [sel, imp] = buckets
+        .iter()
+        .map(|&[a, b]| if x86 { [a, b] } else { [b, a] })
+        .find(|[sel, _]| *sel > 1)
+        .unwrap();
     assert_eq!(unsafe { std::ffi::CStr::from_ptr(sel as *const _) }, c"hash");
     let root = minobjc_runtime::class::class_named("Object").unwrap();
     assert_eq!(imp ^ address(class), root.own_imp(unsafe { Sel::at(sel) }).unwrap() as usize);
@@ -80,28 +94,52 @@ fn bad_names_and_sizes_are_refused_clearly() {
         assert_has(error, &[message]);
     }
     assert_eq!(Class::named("Taken"), Some(first));
-    assert_has(Selector::<signature!(fn())>::new("").unwrap_err(), &["selector name cannot be empty"]);
-    assert_has(Selector::<signature!(fn())>::new("a\0").unwrap_err(), &["selector name \"a\\0\" contains a NUL"]);
+    assert_has(
+        Selector::<signature!(fn())>::new("").unwrap_err(),
+        &["selector name cannot be empty"],
+    );
+    assert_has(
+        Selector::<signature!(fn())>::new("a\0").unwrap_err(),
+        &["selector name \"a\\0\" contains a NUL"],
+    );
 
     let mut builder = ClassBuilder::new("Vast", Class::of::<Object>());
     (0..4096).for_each(|index| _ = builder.state(&format!("s{index}"), || [0_u8; 1 << 20]));
-    assert_has(builder.build().unwrap_err(), &["an instance of Vast would take 4294967304 bytes", "limit"]);
+    assert_has(
+        builder.build().unwrap_err(),
+        &["an instance of Vast would take 4294967304 bytes", "limit"],
+    );
     assert_eq!(Class::named("Vast"), None);
     let class = raw::class(None, &[]);
-    assert_has(class.create_instance(usize::MAX).unwrap_err(), &["cannot allocate an instance of", class.name()]);
+    assert_has(
+        class.create_instance(usize::MAX).unwrap_err(),
+        &["cannot allocate an instance of", class.name()],
+    );
     class.dispose().unwrap();
 }
 
 #[test]
 fn an_unrecognised_selector_panics_by_name_cold_and_warm() {
     let (sel, root) = (raw::sel("fly"), raw::class(None, &[]));
-    let (leaf, nowhere) = (raw::class(Some(root), &[(sel, raw::returning(1))]), raw::class(None, &[]));
+    let (leaf, nowhere) =
+        (raw::class(Some(root), &[(sel, raw::returning(1))]), raw::class(None, &[]));
     let target = Super { receiver: Some(raw::instance(leaf)), class: leaf };
-    let send_super = unsafe { std::mem::transmute::<Imp, extern "C-unwind" fn(&Super, Sel)>(minobjc_msgSendSuper2) };
+    let send_super = unsafe {
+        std::mem::transmute::<Imp, extern "C-unwind" fn(&Super, Sel)>(minobjc_msgSendSuper2)
+    };
     for _ in 0..2 {
-        assert_has(panic_message(|| raw::send(raw::instance(nowhere), sel)), &[&format!("-[{nowhere} fly]: unrecognized selector")]);
-        assert_has(panic_message(|| raw::send(nowhere.as_id(), sel)), &[&format!("+[{nowhere} fly]: unrecognized selector")]);
-        assert_has(panic_message(|| send_super(&target, sel)), &[&format!("-[{leaf} fly]: unrecognized selector")]);
+        assert_has(
+            panic_message(|| raw::send(raw::instance(nowhere), sel)),
+            &[&format!("-[{nowhere} fly]: unrecognized selector")],
+        );
+        assert_has(
+            panic_message(|| raw::send(nowhere.as_id(), sel)),
+            &[&format!("+[{nowhere} fly]: unrecognized selector")],
+        );
+        assert_has(
+            panic_message(|| send_super(&target, sel)),
+            &[&format!("-[{leaf} fly]: unrecognized selector")],
+        );
     }
     assert_has(nowhere.snapshot(), &["fly", "(forwarded)"]);
 }
@@ -121,7 +159,13 @@ fn each_resolver_is_asked_once() {
 
         fn resolve_class_method(class: &Class, selector: AnySelector) -> bool {
             ASKED.fetch_add(100, Ordering::Relaxed);
-            class.metaclass().add_method(selector.downcast::<signature!(fn() -> u8)>().unwrap(), |_: &Class, ()| 2).is_ok()
+            class
+                .metaclass()
+                .add_method(
+                    selector.downcast::<signature!(fn() -> u8)>().unwrap(),
+                    |_: &Class, ()| 2,
+                )
+                .is_ok()
         }
     }
     let object = Class::of::<Lazy>().new_instance().unwrap();
@@ -138,7 +182,9 @@ fn a_subclass_resolver_is_asked_although_the_superclass_cached_a_failure() {
     let late = selector!("only_below", fn() -> u8);
     let parent = ClassBuilder::new(&unique("Parent"), Class::of::<Object>()).build().unwrap();
     let mut child = ClassBuilder::new(&unique("Child"), parent);
-    child.class_method(Object::RESOLVE_INSTANCE_METHOD, move |class, _| class.add_method(late, |_: &Object, ()| 5).is_ok());
+    child.class_method(Object::RESOLVE_INSTANCE_METHOD, move |class, _| {
+        class.add_method(late, |_: &Object, ()| 5).is_ok()
+    });
     assert!(!parent.new_instance().unwrap().responds_to(late.into()));
     assert_eq!(child.build().unwrap().new_instance().unwrap().send(late, ()), 5);
 }
@@ -146,7 +192,11 @@ fn a_subclass_resolver_is_asked_although_the_superclass_cached_a_failure() {
 #[test]
 fn tagged_pointers_dispatch_through_their_class() {
     for _ in 0..2 {
-        let described = [Tagged::new(i32::MIN).description(), Tagged::new(u32::MAX).description(), Tagged::new('é').description()];
+        let described = [
+            Tagged::new(i32::MIN).description(),
+            Tagged::new(u32::MAX).description(),
+            Tagged::new('é').description(),
+        ];
         assert_eq!(described, ["-2147483648", "4294967295", "'é'"]);
     }
 }
@@ -159,19 +209,25 @@ fn the_policy_can_be_chosen_until_the_first_send() {
         let class = raw::class(None, &sels.map(|sel| (sel, raw::returning(0))));
         sels.into_iter().for_each(|sel| _ = raw::send(raw::instance(class), sel));
         assert_has(class.snapshot(), &["mask=3 occupied=3"]);
-        assert_has(set_policy(Policy::Keep).unwrap_err(), &["cannot choose the cache policy keep", "sent under legacy"]);
+        assert_has(
+            set_policy(Policy::Keep).unwrap_err(),
+            &["cannot choose the cache policy keep", "sent under legacy"],
+        );
     });
 }
 
 #[test]
 fn a_prebuilt_cache_never_misses_and_follows_changes() {
     let sels: Vec<_> = (0..40).map(|_| raw::sel(&unique("prebuilt"))).collect();
-    let methods: Vec<_> = sels.iter().enumerate().map(|(index, &sel)| (sel, raw::returning(index))).collect();
+    let methods: Vec<_> =
+        sels.iter().enumerate().map(|(index, &sel)| (sel, raw::returning(index))).collect();
     let parent = raw::class(None, &methods[..30]);
-    let child = raw::class(Some(parent), &[&methods[30..], &[(sels[0], raw::returning(63))]].concat());
+    let child =
+        raw::class(Some(parent), &[&methods[30..], &[(sels[0], raw::returning(63))]].concat());
     child.prebuild_cache().unwrap();
     let object = raw::instance(child);
-    let all_cached = || sels.iter().all(|&sel| minobjc_msgsend::minobjc_cache_getImp(child, sel).is_some());
+    let all_cached =
+        || sels.iter().all(|&sel| minobjc_msgsend::minobjc_cache_getImp(child, sel).is_some());
     assert!(all_cached());
 
     raw::put(parent, sels[1], raw::returning(62));

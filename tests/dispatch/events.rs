@@ -17,7 +17,9 @@ struct Meddler;
 impl<S: Subscriber> Layer<S> for Meddler {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let mut line = String::new();
-        event.record(&mut |field: &Field, value: &dyn Debug| write!(line, "{field}={value:?} ").unwrap());
+        event.record(&mut |field: &Field, value: &dyn Debug| {
+            write!(line, "{field}={value:?} ").unwrap()
+        });
         LOG.push(line);
         Class::of::<Tagged<i32>>().flush_cache();
         assert_eq!(Tagged::new(1).description(), "1");

@@ -9,7 +9,10 @@ use minobjc::{Class, ClassBuilder, Object};
 
 use crate::common::{Log, assert_has, panic_message, unique};
 
-pub fn class_with(superclass: &Class, initialize: impl Fn(&Class) + Send + Sync + 'static) -> &'static Class {
+pub fn class_with(
+    superclass: &Class,
+    initialize: impl Fn(&Class) + Send + Sync + 'static,
+) -> &'static Class {
     let mut builder = ClassBuilder::new(&unique("Init"), superclass);
     builder.class_method(Object::INITIALIZE, move |class, ()| initialize(class));
     builder.build().unwrap()
@@ -28,7 +31,10 @@ fn it_is_lazy_superclass_first_once_and_inherited() {
     assert!(LOG.take().is_empty());
 
     bottom.hash_code();
-    assert_eq!(LOG.take(), [format!("top for {top}"), format!("top for {middle}"), format!("bottom for {bottom}")]);
+    assert_eq!(
+        LOG.take(),
+        [format!("top for {top}"), format!("top for {middle}"), format!("bottom for {bottom}")]
+    );
     middle.new_instance().unwrap().hash_code();
     assert!(LOG.take().is_empty());
 }

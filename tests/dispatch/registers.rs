@@ -21,7 +21,8 @@ struct Registers {
 }
 
 /// Loads the registers, calls the messenger, and stores the registers as they are afterwards.
-type Call = unsafe extern "C-unwind" fn(registers: &mut Registers, messenger: Imp, record: &mut Registers);
+type Call =
+    unsafe extern "C-unwind" fn(registers: &mut Registers, messenger: Imp, record: &mut Registers);
 
 #[cfg(target_arch = "x86_64")]
 macro_rules! harness {
@@ -73,8 +74,12 @@ fn harness() -> ((Call, Imp), usize, usize) {
     macro_rules! each {
         ($op:literal) => {
             concat!(
-                ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n", $op, " q\\n, [x9, #64 * \\n]\n.endr\n",
-                ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8\n", $op, " x\\n, [x9, #512 + 8 * \\n]\n.endr",
+                ".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n",
+                $op,
+                " q\\n, [x9, #64 * \\n]\n.endr\n",
+                ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8\n",
+                $op,
+                " x\\n, [x9, #512 + 8 * \\n]\n.endr",
             )
         };
     }
@@ -99,8 +104,12 @@ fn harness() -> ((Call, Imp), usize, usize) {
 fn patterned() -> Registers {
     let (_, width, count) = harness();
     Registers {
-        vectors: std::array::from_fn(|n| std::array::from_fn(|byte| if byte < width { (n * 23 + byte + 1) as u8 } else { 0 })),
-        integers: std::array::from_fn(|n| if n < count { 0x0101_0101_0101_0101 * (n + 1) } else { 0 }),
+        vectors: std::array::from_fn(|n| {
+            std::array::from_fn(|byte| if byte < width { (n * 23 + byte + 1) as u8 } else { 0 })
+        }),
+        integers: std::array::from_fn(
+            |n| if n < count { 0x0101_0101_0101_0101 * (n + 1) } else { 0 },
+        ),
         stack: 0x5555_aaaa,
     }
 }
@@ -141,7 +150,10 @@ fn a_send_to_nil_zeroes_every_result_register() {
         unsafe { call(&mut registers, messenger, &mut blank()) };
         let Registers { vectors, integers, .. } = registers;
         if cfg!(target_arch = "x86_64") {
-            assert_eq!((integers[6], integers[2], vectors[0], &vectors[1][..16]), (0, 0, [0; 64], &[0; 16][..]));
+            assert_eq!(
+                (integers[6], integers[2], vectors[0], &vectors[1][..16]),
+                (0, 0, [0; 64], &[0; 16][..])
+            );
         } else {
             assert_eq!((&integers[..2], &vectors[..4]), (&[0; 2][..], &[[0; 64]; 4][..]));
         }
@@ -160,7 +172,10 @@ fn x87_results_pass_through_and_are_zero_for_nil() {
         naked_asm!("fld1", "fld1", "ret")
     }
     let sel = raw::sel("longDouble");
-    let routes: [(Imp, Imp, usize); 2] = [(msgsend::minobjc_msgSend_fpret, imp!(one), 1), (msgsend::minobjc_msgSend_fp2ret, imp!(ones), 2)];
+    let routes: [(Imp, Imp, usize); 2] = [
+        (msgsend::minobjc_msgSend_fpret, imp!(one), 1),
+        (msgsend::minobjc_msgSend_fp2ret, imp!(ones), 2),
+    ];
     for (messenger, method, count) in routes {
         let object = raw::instance(raw::class(None, &[(sel, method)])).address();
         for (receiver, value) in [(object, 1.0), (object, 1.0), (0, 0.0)] {
@@ -185,7 +200,11 @@ fn a_hit_is_within_its_budget_of_instructions() {
     }
     let start = imp!(msgsend::minobjc_msgSend) as usize;
     let code = own_instructions(start..start + 128);
-    let (pad, jump, budget) = if cfg!(target_arch = "x86_64") { ("endbr64", "jmp *%r10", 11) } else { ("bti c", "br x17", 15) };
+    let (pad, jump, budget) = if cfg!(target_arch = "x86_64") {
+        ("endbr64", "jmp *%r10", 11)
+    } else {
+        ("bti c", "br x17", 15)
+    };
     // A hit takes no branch before the jump to the method.
     let count = code.iter().position(|(_, text)| text == jump).unwrap();
     assert_eq!(code[0].1, pad);

@@ -17,13 +17,30 @@ struct Pair<A, B>(A, B);
 /// Sends `a` and `b` between other arguments, to a method that checks those and returns `b`.
 fn round_trip<T: Copy + PartialEq + Debug>(a: T, b: T) {
     type Method<T> = extern "C-unwind" fn(usize, Sel, T, f64, usize, T, &T) -> T;
-    extern "C-unwind" fn method<T: PartialEq + Debug>(this: usize, sel: Sel, a: T, x: f64, expected: usize, b: T, copy: &T) -> T {
+    extern "C-unwind" fn method<T: PartialEq + Debug>(
+        this: usize,
+        sel: Sel,
+        a: T,
+        x: f64,
+        expected: usize,
+        b: T,
+        copy: &T,
+    ) -> T {
         assert_eq!((this, sel.name(), &a, x), (expected, "test:", copy, 2.5));
         b
     }
-    for_each_route(imp!(method::<T> as Method<T>), returns_in_memory::<T>(), |messenger, receiver, sel, arrives| {
-        assert_eq!(unsafe { transmute::<Imp, Method<T>>(messenger) }(receiver, sel, a, 2.5, arrives, b, &a), b);
-    });
+    for_each_route(
+        imp!(method::<T> as Method<T>),
+        returns_in_memory::<T>(),
+        |messenger, receiver, sel, arrives| {
+            assert_eq!(
+                unsafe { transmute::<Imp, Method<T>>(messenger) }(
+                    receiver, sel, a, 2.5, arrives, b, &a
+                ),
+                b
+            );
+        },
+    );
 }
 
 fn array<T: From<u8>, const N: usize>(first: u8) -> [T; N] {
@@ -81,10 +98,29 @@ fn variadic_doubles() {
 
     for_each_route(imp!(print), false, |messenger, receiver, sel, _| {
         let mut buffer = [0; 100];
-        let job = Job(buffer.as_mut_ptr(), buffer.len(), c"%g %d %g %g %g %g %g %g %g %g %g %s".as_ptr());
+        let job =
+            Job(buffer.as_mut_ptr(), buffer.len(), c"%g %d %g %g %g %g %g %g %g %g %g %s".as_ptr());
         let text = unsafe {
-            let send = transmute::<Imp, unsafe extern "C-unwind" fn(usize, Sel, &Job, ...) -> c_int>(messenger);
-            send(receiver, sel, &job, 0.5, 7, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 8.5, 9.5, c"end".as_ptr());
+            let send = transmute::<Imp, unsafe extern "C-unwind" fn(usize, Sel, &Job, ...) -> c_int>(
+                messenger,
+            );
+            send(
+                receiver,
+                sel,
+                &job,
+                0.5,
+                7,
+                1.5,
+                2.5,
+                3.5,
+                4.5,
+                5.5,
+                6.5,
+                7.5,
+                8.5,
+                9.5,
+                c"end".as_ptr(),
+            );
             CStr::from_ptr(buffer.as_ptr())
         };
         assert_eq!(text, c"0.5 7 1.5 2.5 3.5 4.5 5.5 6.5 7.5 8.5 9.5 end");

@@ -60,16 +60,28 @@ pub fn for_each_route(method: Imp, in_memory: bool, mut send: impl FnMut(Imp, us
         let resolving = raw::class(None, &[]);
         raw::put(resolving.metaclass(), raw::sel("resolveInstanceMethod:"), imp!(resolve));
         let overriding = raw::class(Some(resolving), &[(sel, raw::returning(0))]);
-        let forwarding = raw::class(None, &[(raw::sel("forwardingTargetForSelector:"), imp!(forwarding_target))]);
+        let forwarding = raw::class(
+            None,
+            &[(raw::sel("forwardingTargetForSelector:"), imp!(forwarding_target))],
+        );
         let [plain, below, proxy] = [resolving, overriding, forwarding].map(raw::instance);
-        let [from, above] = [resolving, overriding].map(|class| Super { receiver: Some(below), class });
+        let [from, above] =
+            [resolving, overriding].map(|class| Super { receiver: Some(below), class });
         TARGET.set(Some(plain));
 
         let normal = pick(msgsend::minobjc_msgSend, msgsend::minobjc_msgSend_stret);
         let (messenger, passed, arrives) = match route {
             "normal" => (normal, plain.address(), plain),
-            "super" => (pick(msgsend::minobjc_msgSendSuper, msgsend::minobjc_msgSendSuper_stret), &raw const from as usize, below),
-            "super2" => (pick(msgsend::minobjc_msgSendSuper2, msgsend::minobjc_msgSendSuper2_stret), &raw const above as usize, below),
+            "super" => (
+                pick(msgsend::minobjc_msgSendSuper, msgsend::minobjc_msgSendSuper_stret),
+                &raw const from as usize,
+                below,
+            ),
+            "super2" => (
+                pick(msgsend::minobjc_msgSendSuper2, msgsend::minobjc_msgSendSuper2_stret),
+                &raw const above as usize,
+                below,
+            ),
             _ => (normal, proxy.address(), plain),
         };
         // The resolver runs for the cold send only, the forwarding target for both.

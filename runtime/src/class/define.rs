@@ -124,7 +124,7 @@ impl<'a> Definition<'a> {
             cell.get_or_init(|| class);
         }
         lock.classes.insert(class.name(), class);
-        NEWEST_CLASS.store(class.as_ptr(), Ordering::Relaxed);
+        NEWEST_CLASS.store(ptr::from_ref(class.data()).cast_mut().cast(), Ordering::Relaxed);
         class_defined();
         Ok(class)
     }
@@ -225,8 +225,8 @@ impl<'a> Definition<'a> {
     }
 }
 
-/// For debuggers: the head of the list of all classes.
-pub static NEWEST_CLASS: AtomicPtr<Class> = AtomicPtr::new(ptr::null_mut());
+/// For debuggers: the data of the newest class, which leads to that of all the others.
+pub static NEWEST_CLASS: AtomicPtr<()> = AtomicPtr::new(ptr::null_mut());
 
 /// For debuggers, which break here to learn of a new class.
 #[inline(never)]
@@ -243,7 +243,5 @@ pub fn class_named(name: &str) -> Option<&'static Class> {
 /// Every class, in the order of their names.
 #[doc(alias = "objc_copyClassList")]
 pub fn all_classes() -> Vec<&'static Class> {
-    let mut classes: Vec<_> = lock().classes.values().copied().collect();
-    classes.sort_unstable_by_key(|class| class.name());
-    classes
+    lock().classes.values().copied().collect()
 }

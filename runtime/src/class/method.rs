@@ -114,6 +114,8 @@ pub(crate) struct MethodList {
     pub newest: Option<&'static Method>,
     /// The same methods, sorted by selector.
     sorted: Vec<(Sel, &'static Method)>,
+    /// Removed methods, which handles may still point at. Adding one again reuses it.
+    removed: Vec<&'static Method>,
 }
 
 impl MethodList {
@@ -148,14 +150,19 @@ impl MethodList {
             }
             Err(index) => index,
         };
-        let method = &*Box::leak(Box::new(Method {
-            sel: new.sel,
-            imp: AtomicUsize::new(new.imp as usize),
-            older: AtomicPtr::new(self.newest.map_or(std::ptr::null(), |m| m).cast_mut()),
-            class,
-            types: AtomicPtr::new(new.types.map_or(std::ptr::null(), CStr::as_ptr).cast_mut()),
-            kind: new.kind,
-        }));
+        let reused =
+            self.removed.extract_if(.., |old| (old.sel, old.kind) == (new.sel, new.kind)).next();
+        let method = reused.unwrap_or_else(|| {
+            let (imp, older, types) = Default::default();
+            Box::leak(Box::new(Method { sel: new.sel, imp, older, class, types, kind: new.kind }))
+        });
+        method.imp.store(new.imp as usize, Ordering::Release);
+        method
+            .older
+            .store(self.newest.map_or(std::ptr::null(), |m| m).cast_mut(), Ordering::Relaxed);
+        method
+            .types
+            .store(new.types.map_or(std::ptr::null(), CStr::as_ptr).cast_mut(), Ordering::Relaxed);
         self.newest = Some(method);
         self.sorted.insert(index, (new.sel, method));
         None
@@ -169,6 +176,7 @@ impl MethodList {
     pub fn remove(&mut self, sel: Sel) {
         let Ok(index) = self.position(sel) else { return };
         let (_, removed) = self.sorted.remove(index);
+        self.removed.push(removed);
         let precedes = |method: &&Method| method.older().is_some_and(|older| older.sel == sel);
         match self.newest_first().find(precedes) {
             Some(newer) => {

@@ -58,8 +58,8 @@ pub(crate) struct Data {
     name_len: usize,
     /// The class itself, or for a metaclass the class that is its instance.
     instance_class: AtomicPtr<Class>,
-    /// The class defined before this one. Debuggers walk this list.
-    older: AtomicPtr<Class>,
+    /// The data of the class defined before this one. Debuggers and leak checkers walk this list.
+    older: AtomicPtr<()>,
     pub origin: Origin,
     /// The last layer of instance state.
     layer: AtomicPtr<Layer>,
@@ -95,7 +95,9 @@ impl Class {
     pub const BITS: usize = offset_of!(Self, bits);
     /// The offset, in the class's data, of the pointer to its name.
     pub const DATA_NAME: usize = offset_of!(Data, name);
-    /// The offset, in the class's data, of the pointer to the class defined before it.
+    /// The offset, in the class's data, of the pointer back to the class.
+    pub const DATA_CLASS: usize = offset_of!(Data, instance_class);
+    /// The offset, in the class's data, of the pointer to the data of the class defined before it.
     pub const DATA_OLDER: usize = offset_of!(Data, older);
     /// The offset, in the class's data, of the pointer to its newest [`Method`].
     pub const DATA_METHODS: usize = offset_of!(Data, state) + offset_of!(Mutable, methods.newest);

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicI32, AtomicPtr, AtomicU8, Ordering};
 
 use super::scan::Scan;
 use super::{Collector, Postponed, Sighting};
-use crate::os::signal;
+use crate::os::signal::{self, SpareStack};
 use crate::os::threads::{self, Tid};
 
 /// The collector owns the contents, and there is nothing in them.
@@ -24,8 +24,14 @@ pub struct Mailbox {
     next: Option<&'static Mailbox>,
     thread: AtomicI32,
     state: AtomicU8,
+    contents: UnsafeCell<Contents>,
+}
+
+struct Contents {
     /// The epoch for which the search holds, if it was complete.
-    contents: UnsafeCell<(Option<u64>, Box<Scan>)>,
+    epoch: Option<u64>,
+    scan: Box<Scan>,
+    stack: Box<SpareStack>,
 }
 
 // SAFETY: `state` gives the contents to one side at a time.
@@ -52,11 +58,12 @@ fn answer() {
     if mailbox.state.load(Ordering::Acquire) == ASKED {
         // SAFETY: in this state only this thread's handler uses the contents, and the signal is
         // blocked while it runs.
-        let (epoch, scan) = unsafe { &mut *mailbox.contents.get() };
+        let Contents { epoch, scan, stack } = unsafe { &mut *mailbox.contents.get() };
         // A lookup that starts after this load cannot find a table retired by this epoch, and one
         // that started before has its frame on the stack, this signal's included.
         let now = super::EPOCH.load(Ordering::Acquire);
-        *epoch = scan.run((&raw const now).addr(), crate::os::thread_identity()).map(|()| now);
+        let sp = (&raw const now).addr();
+        stack.run_if_short(|| *epoch = scan.run(sp, crate::os::thread_identity()).map(|()| now));
         mailbox.state.store(ANSWERED, Ordering::Release);
     }
 }
@@ -70,7 +77,11 @@ impl Collector {
     /// Asks `thread`. The answer can be taken later.
     pub(super) fn ask(&mut self, thread: Tid) {
         let mailbox = find(thread).or_else(|| find(0)).unwrap_or_else(|| {
-            let contents = UnsafeCell::new((None, Scan::new()));
+            let contents = UnsafeCell::new(Contents {
+                epoch: None,
+                scan: Scan::new(),
+                stack: SpareStack::new(),
+            });
             let new = Box::leak(Box::new(Mailbox {
                 next: first(),
                 thread: 0.into(),
@@ -90,7 +101,7 @@ impl Collector {
         let mailbox =
             find(thread).filter(|mailbox| mailbox.state.load(Ordering::Acquire) == ANSWERED)?;
         // SAFETY: in this state the contents are the collector's, and `self` is its one instance.
-        let (epoch, scan) = unsafe { &*mailbox.contents.get() };
+        let Contents { epoch, scan, .. } = unsafe { &*mailbox.contents.get() };
         let answer = epoch.map(|epoch| Sighting { epoch, pins: scan.pins().to_vec() });
         mailbox.state.store(IDLE, Ordering::Relaxed);
         Some(answer.ok_or(Postponed::StackUnreadable))

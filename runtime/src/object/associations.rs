@@ -1,22 +1,38 @@
 //! Associated values: state attached to an object from outside its class.
 
 use std::any::Any;
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::Id;
 use super::counts::HAS_ASSOCIATIONS;
-use crate::lock::{Map, acquire, new_map};
+use crate::lock::acquire;
 
 /// An associated value. It is only ever dropped with no lock held.
 pub type Value = Arc<dyn Any + Send + Sync>;
 
-/// Tells an object's values apart: an address, in a namespace of the caller's choosing.
-pub type Key = (u8, usize);
+/// Keeps the keys of different users apart.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Namespace {
+    /// The safe API's associated values.
+    Rust,
+    /// Forwarding targets that have lent a result to the object.
+    Lenders,
+    /// The C interface's associated objects.
+    C,
+    /// What clears C's weak variables.
+    WeakVariables,
+}
 
-type Shard = Map<Id, Map<Key, Value>>;
+/// Tells an object's values apart.
+pub type Key = (Namespace, usize);
+
+/// Ordered by the object's address, so that one object's values lie together.
+type Shard = BTreeMap<(usize, Key), Value>;
 
 const SHARD_COUNT: usize = 16;
-static SHARDS: [Mutex<Shard>; SHARD_COUNT] = [const { Mutex::new(new_map()) }; SHARD_COUNT];
+static SHARDS: [Mutex<Shard>; SHARD_COUNT] = [const { Mutex::new(Shard::new()) }; SHARD_COUNT];
 
 pub(crate) type AllShards = [MutexGuard<'static, Shard>; SHARD_COUNT];
 
@@ -34,35 +50,30 @@ fn shard(object: Id) -> MutexGuard<'static, Shard> {
 /// The object must be alive.
 #[doc(alias = "objc_setAssociatedObject")]
 pub unsafe fn set(object: Id, key: Key, value: Option<Value>) -> Option<Value> {
-    let Some(value) = value else { return shard(object).get_mut(&object)?.remove(&key) };
+    let Some(value) = value else { return shard(object).remove(&(object.address(), key)) };
     // SAFETY: the object is alive, and its counts are used only if it has them.
     unsafe {
         if object.is_counted() {
             object.counts().set(HAS_ASSOCIATIONS);
         }
     }
-    shard(object).entry(object).or_insert_with(new_map).insert(key, value)
+    shard(object).insert((object.address(), key), value)
 }
 
 /// The value for `key`.
 #[doc(alias = "objc_getAssociatedObject")]
 pub fn get(object: Id, key: Key) -> Option<Value> {
-    shard(object).get(&object)?.get(&key).cloned()
+    shard(object).get(&(object.address(), key)).cloned()
 }
 
-/// Removes and returns the values in one namespace.
+/// Removes and returns the object's values in these namespaces.
 #[doc(alias = "objc_removeAssociatedObjects")]
-pub fn take_namespace(object: Id, namespace: u8) -> Vec<Value> {
-    let mut shard = shard(object);
-    let Some(values) = shard.get_mut(&object) else { return Vec::new() };
-    values.extract_if(|key, _| key.0 == namespace).map(|(_, value)| value).collect()
+pub fn take(object: Id, namespaces: RangeInclusive<Namespace>) -> Vec<Value> {
+    let (first, last) = ((*namespaces.start(), 0), (*namespaces.end(), usize::MAX));
+    let keys = (object.address(), first)..=(object.address(), last);
+    shard(object).extract_if(keys, |_, _| true).map(|(_, value)| value).collect()
 }
 
-pub(super) fn take_all(object: Id) -> impl Iterator<Item = Value> {
-    let mut shard = shard(object);
-    let values = shard.remove(&object);
-    if shard.len() < shard.capacity() / 8 {
-        shard.shrink_to_fit();
-    }
-    values.into_iter().flat_map(Map::into_values)
+pub(super) fn take_all(object: Id) -> Vec<Value> {
+    take(object, Namespace::Rust..=Namespace::WeakVariables)
 }

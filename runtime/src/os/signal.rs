@@ -2,7 +2,7 @@
 //! signals leave on a stack.
 
 use std::ffi::{c_int, c_void};
-use std::mem::{offset_of, transmute, zeroed};
+use std::mem::{MaybeUninit, offset_of, transmute, zeroed};
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
@@ -143,3 +143,67 @@ pub fn send(thread: Tid) {
 }
 
 const _: () = assert!(size_of::<Queued>() == size_of::<siginfo_t>());
+
+/// A stack for the handler to move to when its own is nearly full.
+#[repr(align(16))]
+pub struct SpareStack([MaybeUninit<u8>; 16 << 10]);
+
+impl SpareStack {
+    pub fn new() -> Box<Self> {
+        // SAFETY: it holds only `MaybeUninit`.
+        unsafe { Box::new_uninit().assume_init() }
+    }
+
+    /// Runs `work` in the signal handler, where every signal is blocked. Rust's alternate stack
+    /// has barely room for two signal frames, so on top of another handler `work` runs here.
+    pub fn run_if_short<F: FnMut()>(&mut self, mut work: F) {
+        const ENOUGH: usize = 4096;
+        extern "C" fn enter<F: FnMut()>(work: *mut c_void) {
+            // SAFETY: this is the `work` below.
+            unsafe { (*work.cast::<F>())() }
+        }
+        let mut alternate = libc::stack_t { ss_sp: ptr::null_mut(), ss_flags: 0, ss_size: 0 };
+        // SAFETY: it only writes `alternate`. The spare stack is aligned, unused, and larger than
+        // `work` needs, and no signal can push a frame while the kernel has lost track of it.
+        unsafe {
+            libc::sigaltstack(ptr::null(), &mut alternate);
+            if (&raw const alternate).addr().wrapping_sub(alternate.ss_sp.addr()) < ENOUGH {
+                call_on_stack((&raw mut work).cast(), enter::<F>, self.0.as_mut_ptr_range().end);
+            } else {
+                work();
+            }
+        }
+    }
+}
+
+/// Calls `function(argument)` with the stack pointer at `top`.
+#[unsafe(naked)]
+unsafe extern "C" fn call_on_stack(
+    argument: *mut c_void,
+    function: extern "C" fn(*mut c_void),
+    top: *mut MaybeUninit<u8>,
+) {
+    #[cfg(target_arch = "x86_64")]
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        "push rbp; .cfi_def_cfa_offset 16; .cfi_offset rbp, -16",
+        "mov rbp, rsp; .cfi_def_cfa_register rbp",
+        "mov rsp, rdx",
+        "call rsi",
+        "leave; .cfi_def_cfa rsp, 8",
+        "ret",
+        ".cfi_endproc",
+    );
+    #[cfg(target_arch = "aarch64")]
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        "stp x29, x30, [sp, #-16]!; .cfi_def_cfa_offset 16; .cfi_offset x29, -16; .cfi_offset x30, -8",
+        "mov x29, sp; .cfi_def_cfa_register x29",
+        "mov sp, x2",
+        "blr x1",
+        "mov sp, x29; .cfi_def_cfa_register sp",
+        "ldp x29, x30, [sp], #16; .cfi_def_cfa_offset 0; .cfi_restore x29; .cfi_restore x30",
+        "ret",
+        ".cfi_endproc",
+    );
+}

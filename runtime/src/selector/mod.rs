@@ -6,6 +6,7 @@
 //! is why a cache hit needs no signature check.
 
 mod arena;
+mod index;
 mod known;
 
 use std::any::TypeId;
@@ -13,11 +14,11 @@ use std::ffi::c_char;
 use std::fmt;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicPtr, AtomicU16, Ordering};
-use std::sync::{PoisonError, RwLock, RwLockWriteGuard};
+use std::sync::{Mutex, MutexGuard};
 
 use crate::error::check_name;
-use crate::lock::{Map, new_map};
-use crate::{Error, Imp, fork};
+use crate::lock::acquire;
+use crate::{Error, Imp};
 use arena::Arena;
 pub use known::Known;
 
@@ -62,17 +63,16 @@ struct Header {
     clears: AtomicU16,
 }
 
+/// What interning a new selector changes.
 pub(crate) struct Table {
-    /// One selector of each name.
-    rings: Map<&'static str, Sel>,
+    index: index::Writer,
     arena: Arena,
 }
 
-static TABLE: RwLock<Table> = RwLock::new(Table { rings: new_map(), arena: Arena::new() });
+static TABLE: Mutex<Table> = Mutex::new(Table { index: index::Writer::new(), arena: Arena::new() });
 
-pub(crate) fn write_table() -> RwLockWriteGuard<'static, Table> {
-    fork::protect();
-    TABLE.write().unwrap_or_else(PoisonError::into_inner)
+pub(crate) fn lock_table() -> MutexGuard<'static, Table> {
+    acquire(&TABLE)
 }
 
 impl Sel {
@@ -95,23 +95,17 @@ impl Sel {
         Self::find(name, Some(id)).map_or_else(|| Self::insert(name, Some(describe())), Ok)
     }
 
-    /// Any selector called `name`, if one is interned.
-    pub fn find_any(name: &str) -> Option<Self> {
-        fork::protect();
-        TABLE.read().unwrap_or_else(PoisonError::into_inner).rings.get(name).copied()
-    }
-
     /// The selector with this name and signature, if it is interned.
     #[inline]
-    pub fn find(name: &str, id: Option<TypeId>) -> Option<Self> {
-        Self::find_any(name)?.namesake(id)
+    fn find(name: &str, id: Option<TypeId>) -> Option<Self> {
+        index::find(name)?.namesake(id)
     }
 
     #[cold]
     fn insert(name: &str, typed: Option<Typed>) -> Result<Self, Error> {
         check_name("selector", name)?;
-        let mut table = write_table();
-        let ring = table.rings.get(name).copied();
+        let mut table = lock_table();
+        let ring = index::find(name);
         if let Some(sel) = ring.and_then(|ring| ring.namesake(typed.as_ref().map(|t| t.id))) {
             return Ok(sel);
         }
@@ -127,7 +121,7 @@ impl Sel {
         unsafe { arena::header_of(sel.0).write(header) };
         match ring {
             Some(ring) => ring.header().next.store(sel.0.as_ptr(), Ordering::Release),
-            None => drop(table.rings.insert(sel.name(), sel)),
+            None => table.index.add(sel),
         }
         Ok(sel)
     }
@@ -156,6 +150,7 @@ impl Sel {
 
     /// The selector's name.
     #[doc(alias = "sel_getName")]
+    #[inline]
     pub fn name(self) -> &'static str {
         // SAFETY: the arena holds a copy of a `str` of this length here, for ever.
         unsafe {

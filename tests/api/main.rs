@@ -1,0 +1,52 @@
+//! The safe API, used as a program would use it.
+#![deny(unsafe_code)]
+
+#[path = "../common/mod.rs"]
+#[allow(unsafe_code)]
+mod common;
+
+mod builder;
+mod defining;
+mod forwarding;
+mod lifetime;
+mod ownership;
+mod scale;
+mod sending;
+mod swizzling;
+
+use std::sync::Arc;
+
+use common::Log;
+
+/// Logs its name when it is dropped.
+struct Noisy(&'static str, Arc<Log>);
+
+impl Drop for Noisy {
+    fn drop(&mut self) {
+        self.1.push(self.0);
+    }
+}
+
+fn plain_object() -> minobjc::Obj<minobjc::Object> {
+    minobjc::Obj::new(minobjc::Init::default())
+}
+
+#[test]
+fn valgrind_finds_nothing_where_objects_and_arguments_are_dropped() {
+    use common::programs::{emulator, has_tool, run, skip, valgrind};
+    if emulator().is_some() {
+        return skip("valgrind does not run under qemu");
+    }
+    if has_tool("valgrind") {
+        let modules =
+            ["lifetime::", "ownership::", "forwarding::", "swizzling::", "sending::any_rust_type"];
+        // The test harness itself leaves a block that is only possibly lost.
+        let harness = "--errors-for-leak-kinds=definite,indirect";
+        let output =
+            run(valgrind().arg(harness).arg(std::env::current_exe().unwrap()).args(modules));
+        assert!(
+            output.contains("lifetime::teardown_runs_dealloc_then_drops_then_associations ... ok"),
+            "{output}"
+        );
+    }
+}

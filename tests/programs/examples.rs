@@ -1,0 +1,137 @@
+//! The examples' output.
+
+use std::process::Command;
+
+use crate::common::assert_has;
+use crate::common::programs::{attempt, command, emulator, example, has_tool, root, run, skip};
+
+const SHELL_INPUT: &str = "\
+new Dimmer d\nd toggle\nd set_level 5\nd set_label the desk lamp\n\nd description\nd level\n\
+d set_level bright\nd toggle twice\nd fly\nd hash\nx toggle\nnew Torch t\nclasses\nmethods d\ncache d\nwhat\nquit\nd level\n";
+
+fn output(name: &str) -> String {
+    run(command(example(name)).env_remove("RUST_LOG"))
+}
+
+#[test]
+fn shapes() {
+    assert_has(
+        output("shapes"),
+        &[
+            "Shape\n└── Rectangle\n    └── Square\n",
+            "the door has area 1.60\n  Rectangle is a shape with four right angles\n",
+            "the tile has area 0.09, and all its sides are 0.3\n  Square is a shape with four right angles\n",
+            "cache of Square: mask=",
+            "area      Rectangle",
+            "cache of Square (metaclass)",
+            "family    Rectangle",
+        ],
+    );
+}
+
+#[test]
+fn cache_growth() {
+    let figures = |policy: &str| {
+        let output = run(command(example("cache_growth")).env("MINOBJC_CACHE", policy));
+        assert_has(&output, &["after -[Pupil sleep]", "slot  selector", "sleep     Pupil"]);
+        let pairs: Vec<_> = output.lines().filter_map(|line| line.strip_prefix("mask=")).collect();
+        (pairs.join(" ").replace(" occupied=", ","), output)
+    };
+    let objc4 = if cfg!(target_arch = "x86_64") {
+        "3,1 3,2 7,1 7,2 7,3 7,4 7,5 15,1"
+    } else {
+        "1,1 1,2 3,1 3,2 3,3 3,4 7,1 7,2"
+    };
+    assert_eq!([figures("").0, figures("ObjC4").0], [objc4; 2]);
+    assert_eq!(figures("LEGACY").0, "3,1 3,2 3,3 7,1 7,2 7,3 7,4 7,5");
+    assert_eq!(figures("keep").0, "3,1 3,2 3,3 7,4 7,5 7,6 15,7 15,8");
+    assert_has(figures("lru").1, &["MINOBJC_CACHE", "\"lru\"", "objc4, legacy and keep"]);
+}
+
+#[test]
+fn logging_proxy() {
+    assert_has(
+        output("logging_proxy"),
+        &[
+            "  -> owner fn() -> &str\nowner: Ada\n",
+            "adding a fee of 5 to 60\n  <- Some(Ok(35))\nfirst withdrawal: Ok(35)\n",
+            "second withdrawal: Err(\"only 35 cents are left\")\n",
+            "refused: -[Account deposit] has the signature `fn(u64)`, not `fn(f64)`\n",
+        ],
+    );
+}
+
+#[test]
+fn observe() {
+    assert_eq!(
+        output("observe"),
+        "kitchen: 18 -> 21\nkitchen: 21 -> 19.5\nunobserved: the kitchen is at 16 and the cellar at 12\n"
+    );
+}
+
+#[test]
+fn category() {
+    assert_eq!(output("category"), "[1, [\"x\", \"0.5\"]]\n\"List\"\n");
+}
+
+#[test]
+fn shell() {
+    let (status, output) = attempt(&mut command(example("shell")), SHELL_INPUT);
+    assert!(status.success() && output.ends_with("quit\n"), "{output}");
+    assert_has(
+        output,
+        &[
+            "d is a lamp, off, at 100%\nok\nok\nok\nthe desk lamp, on, at 5%\n5\n",
+            "error: \"bright\" is not a whole number\nerror: toggle takes no argument\n",
+            "error: -[Dimmer fly]: unrecognized selector",
+            "error: this shell cannot send `hash fn() -> u64`\n",
+            "error: there is no object called x\nerror: there is no class called Torch\nLamp\n└── Dimmer\n",
+            "-[Dimmer set_level] fn(i64)",
+            "mask=",
+            "new CLASS NAME",
+        ],
+    );
+}
+
+#[test]
+fn rust_log_turns_on_events() {
+    let logged = |level| run(command(example("shapes")).env("RUST_LOG", level));
+    assert_has(
+        logged("debug"),
+        &["minobjc: miss class=Square selector=describe", "minobjc: fill class=Square"],
+    );
+    assert_has(logged("minobjc=trace"), &["minobjc: send class=Square selector=describe"]);
+}
+
+/// The name of every example.
+fn all() -> Vec<String> {
+    let files = root().join("examples").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    files.filter_map(|file| Some(file.to_str()?.strip_suffix(".rs")?.to_owned())).collect()
+}
+
+#[test]
+fn none_uses_unsafe_or_gets_the_c_interface() {
+    for name in all() {
+        let source = std::fs::read_to_string(root().join(format!("examples/{name}.rs"))).unwrap();
+        assert!(source.contains("#![forbid(unsafe_code)]"), "{name}");
+    }
+    let nm = crate::common::programs::binutil("nm");
+    if has_tool(&nm) {
+        let symbols = run(Command::new(nm).arg(example("shapes")));
+        assert!(symbols.contains(" minobjc_msgSend\n") && !symbols.contains(" objc_"));
+    }
+}
+
+#[test]
+fn valgrind_finds_nothing() {
+    if emulator().is_some() {
+        return skip("valgrind does not run under qemu");
+    }
+    if has_tool("valgrind") {
+        for name in all() {
+            let (status, output) =
+                attempt(crate::common::programs::valgrind().arg(example(&name)), SHELL_INPUT);
+            assert!(status.success(), "{name}:\n{output}");
+        }
+    }
+}

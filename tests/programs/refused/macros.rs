@@ -1,0 +1,38 @@
+use minobjc::{Init, class, methods, selector};
+
+#[class(parent = Object)] //~ expected `extends = Superclass`
+struct Misspelt;
+
+#[class]
+struct Generic<T>(T); //~ a class cannot be generic
+
+#[class(name = "")] //~ a class name cannot be empty
+struct Nameless;
+
+#[class]
+struct Shape;
+
+#[methods]
+impl Shape {
+    fn grow(&mut self) {} //~ a method takes `&self`
+}
+
+#[methods]
+impl Shape {
+    fn generic<T>(&self, value: T) {} //~ generic over one lifetime
+}
+
+#[methods]
+impl Shape {
+    async fn later(&self) {} //~ must be a plain `fn`
+}
+
+#[methods]
+impl Shape {
+    #[init]
+    fn new(&self) {} //~ has no `self`
+}
+
+fn nul() {
+    selector!("a\0", fn()); //~ contain a NUL
+}
