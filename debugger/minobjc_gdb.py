@@ -1,0 +1,155 @@
+"""minobjc's commands and printers for gdb: `source debugger/minobjc_gdb.py`."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import gdb
+
+# Sourced, this has the core beside it. Embedded in a program, it has no file, and both scripts
+# run in `__main__`, in either order.
+MINOBJC_DIRECTORY = os.path.dirname(os.path.abspath(globals().get("__file__", "")))
+MINOBJC_IS_SOURCED = str(globals().get("__file__")).endswith("minobjc_gdb.py")
+
+
+def minobjc_core() -> Any:
+    if not MINOBJC_IS_SOURCED:
+        return sys.modules["__main__"]
+    if MINOBJC_DIRECTORY not in sys.path:
+        sys.path.append(MINOBJC_DIRECTORY)
+    return importlib.import_module("minobjc_core")
+
+
+class GdbHost:
+    """The core's `Host`."""
+
+    def has_memory(self) -> bool:
+        return bool(gdb.selected_inferior().pid)
+
+    def read(self, address: int, size: int) -> bytes | None:
+        try:
+            return bytes(gdb.selected_inferior().read_memory(address, size))
+        except gdb.error:
+            return None
+
+    def register(self, name: str) -> int:
+        try:
+            return int(gdb.newest_frame().read_register(name)) % (1 << 64)
+        except ValueError:
+            raise minobjc_core().Problem(f"There is no register called {name}.") from None
+        except gdb.error:
+            raise minobjc_core().Problem("The program has exited.") from None
+
+    def evaluate(self, text: str) -> int | None:
+        try:
+            with gdb.with_parameter("may-call-functions", False):
+                return int.from_bytes(self.bytes_of(gdb.parse_and_eval(text))[:8], "little")
+        except gdb.error:
+            return None
+
+    def bytes_of(self, value: gdb.Value) -> bytes:
+        if value.address is not None:
+            return self.read(int(value.address), min(value.type.sizeof, 16)) or b""
+        while value.type.code == gdb.TYPE_CODE_STRUCT and value.type.fields():
+            value = value[value.type.fields()[0]]
+        return (int(value) % (1 << 64)).to_bytes(8, "little")
+
+    def address_of(self, symbol: str) -> int | None:
+        try:
+            with gdb.with_parameter("language", "c"):
+                return int(gdb.parse_and_eval(f"(unsigned long) &{symbol}"))
+        except gdb.error:
+            return None
+
+    def symbol_at(self, address: int) -> str | None:
+        text = gdb.execute(f"info symbol {address:#x}", to_string=True)
+        match = re.match(r"(.+?)(::h[0-9a-f]{16})?( \+ \d+)? in section", text)
+        return match[1] if match else None
+
+    def after_prologue(self, function: int) -> int:
+        line = gdb.find_pc_line(function)
+        return line.last + 1 if line.last and line.pc == function else function
+
+    def add_breakpoint(self, address: int) -> int:
+        return int(gdb.Breakpoint(f"*{address:#x}").number)
+
+    def watch(self, address: int, reached: Callable[[], None]) -> None:
+        class Watch(gdb.Breakpoint):
+            def stop(self) -> bool:
+                reached()
+                return False
+
+        Watch(f"*{address:#x}", internal=True)
+
+    def quietly(self, command: str) -> None:
+        others = [point for point in gdb.breakpoints() if point.enabled and point.visible]
+        try:
+            for point in others:
+                point.enabled = False
+            with gdb.with_parameter("suppress-cli-notifications", True):
+                gdb.execute(command, to_string=True)
+        finally:
+            for point in others:
+                point.enabled = True
+
+    def step(self) -> None:
+        self.quietly("stepi")
+
+    def run_until(self, addresses: list[int]) -> None:
+        points = [gdb.Breakpoint(f"*{address:#x}", internal=True) for address in set(addresses)]
+        try:
+            for point in points:
+                point.thread = gdb.selected_thread().global_num
+            self.quietly("continue")
+        finally:
+            for point in points:
+                point.delete()
+        if self.register("pc") not in addresses:
+            raise minobjc_core().Problem("The program stopped before it reached a method.")
+
+    def location(self) -> str:
+        return str(gdb.execute("frame", to_string=True)).rstrip()
+
+
+class MinobjcCommand(gdb.Command):
+    def __init__(self, name: str, summary: str) -> None:
+        self.name, self.__doc__ = name, summary
+        super().__init__(name, gdb.COMMAND_USER)
+
+    def invoke(self, argument: str, _from_tty: bool) -> None:
+        try:
+            print(minobjc_core().run_command(GdbHost(), self.name, argument))
+        except gdb.error as error:
+            raise gdb.GdbError(str(error)) from None
+
+
+class MinobjcPrinter:
+    def __init__(self, type_name: str, value: gdb.Value) -> None:
+        self.type_name, self.value = type_name, value
+
+    def to_string(self) -> str:
+        host = GdbHost()
+        try:
+            return str(minobjc_core().summarize(host, self.type_name, host.bytes_of(self.value)))
+        except gdb.error as error:
+            return f"<{error}>"
+
+
+def minobjc_printer(value: gdb.Value) -> MinobjcPrinter | None:
+    core, is_pointer = minobjc_core(), value.type.code == gdb.TYPE_CODE_PTR
+    name = (value.type.target() if is_pointer else value.type).name or ""
+    is_ours = re.fullmatch(core.POINTEE_TYPES if is_pointer else core.VALUE_TYPES, name)
+    return MinobjcPrinter(name, value) if is_ours and not value.is_optimized_out else None
+
+
+MinobjcCommand("objc-class", "Show a class's fields.\nUsage: objc-class [CLASS | +CLASS | OBJECT]")
+MinobjcCommand("objc-cache", "Show a class's cache.\nUsage: objc-cache [CLASS | +CLASS | OBJECT]")
+MinobjcCommand("objc-explain", "Explain the current instruction of a messenger.")
+MinobjcCommand("objc-break", "Stop at a method.\nUsage: objc-break -[Class selector]")
+MinobjcCommand("objc-step", "Run from a send to the first line of its method.")
+gdb.pretty_printers.insert(0, minobjc_printer)

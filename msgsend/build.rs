@@ -25,7 +25,6 @@ const NOTE: &str = r#"
 const NO_DEBUG_INFO: &str = "
 .macro BeginDebugInfo\n.endm
 .macro EndDebugInfo\n.endm
-.macro DescribeFunction name\n.endm
 ";
 
 fn main() {
@@ -81,6 +80,13 @@ fn assembly(source: &str, mut parts: usize, marks: &[&str]) -> String {
         let is_phase = code.ends_with(':') && code.contains('.') && !code.starts_with('.');
         let count = if is_instruction { marks.len() } else { usize::from(is_phase) };
         text.extend(marks.iter().take(count).map(|mark| format!("{mark} {number}\n")));
+        // A debugger names an address after a label only if the label has a size.
+        if is_phase && !marks.is_empty() {
+            let label = code.trim_end_matches(':');
+            text += &format!("78:\n.size {label}, 78f - {label}\n");
+        } else if code == ".cfi_endproc" {
+            text += "78:\n";
+        }
         if !code.is_empty() {
             text.extend([code, "\n"]);
         }

@@ -171,7 +171,7 @@ impl Invocation<'_> {
             let class = receiver.class().raw();
             runtime::begin(class, self.sel);
             // Only a disposed class, or an object of C's, lacks the root class's methods.
-            if class.imp_or_none(Object::FORWARD_INVOCATION.sel()).is_none() {
+            if class.imp_or_none(Object::FORWARDING_TARGET.sel()).is_none() {
                 return Err(runtime::unrecognized(receiver.id(), class, self.sel));
             }
             match receiver

@@ -107,7 +107,7 @@ pub mod cache {
 /// The freeing of tables that method caches have outgrown. It needs no attention unless the
 /// program has its own use for `SIGURG`.
 pub mod collector {
-    pub use minobjc_runtime::collector::{Postponed, Stats, collect, stats, use_signals};
+    pub use minobjc_runtime::collector::{Postponed, Stats, collect, pause, stats, use_signals};
 }
 
 #[doc = include_str!("../docs/guide.md")]
@@ -130,5 +130,5 @@ pub mod __private {
     };
     pub use crate::selector::Site;
     pub use crate::send::{send, send_class_super, send_super};
-    pub use crate::signature::{Gives, Sig, Takes};
+    pub use crate::signature::{Gives, Owned, Sig, Takes};
 }

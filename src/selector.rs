@@ -18,14 +18,18 @@ use crate::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
 /// [`selector!`](crate::selector!) writes one out, and [`new`](Self::new) makes one from a name
 /// known only at run time. Selectors with the same name and signature are the same selector.
 #[doc(alias = "SEL")]
+#[repr(transparent)]
 pub struct Selector<S: Signature>(Source<S>);
 
+/// The debugger scripts read this, and a `Site`.
+#[repr(usize)]
 enum Source<S: 'static> {
     Site(&'static Site<S>),
     Interned(Sel),
 }
 
 /// A selector written in the source, which is interned on first use.
+#[repr(C)]
 pub struct Site<S> {
     address: OnceNonZeroUsize,
     name: &'static str,

@@ -54,7 +54,7 @@ where
 }
 
 /// The signature `fn(A…) -> R`, where nothing is borrowed.
-pub(crate) type Owned<A, R> =
+pub type Owned<A, R> =
     Sig<dyn for<'r, 'a, 'b> Takes<'r, 'a, 'b, Args = A>, dyn for<'r> Gives<'r, Output = R>>;
 
 /// Code is the same whatever the lifetimes, so entry points are instantiated with these.

@@ -59,6 +59,10 @@ impl Types {
     /// The type that implements `Signature`.
     pub fn signature(&self) -> TokenStream {
         let Self { lifetimes: [r, a, b], arguments, output } = self;
+        // The same type, but easier on the eye and on clippy.
+        if !quote!(#(#arguments)* #output).to_string().contains('\'') {
+            return quote!(::minobjc::__private::Owned<(#(#arguments,)*), #output>);
+        }
         quote! {
             ::minobjc::__private::Sig<
                 dyn for<#r, #a, #b> ::minobjc::__private::Takes<#r, #a, #b, Args = (#(#arguments,)*)>,

@@ -141,7 +141,6 @@
 .macro End name
     .cfi_endproc
     .size \name, . - \name
-    DescribeFunction \name
 .endm
 
 // Runs the macro `call` with every argument saved, then jumps to the IMP that it leaves in x0.

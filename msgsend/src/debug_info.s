@@ -1,5 +1,7 @@
 // DWARF for the messengers, so that a debugger shows their source as it steps. The compiler makes
 // none for global_asm!. build.rs puts a `Line` before each instruction and fills in SOURCE_PATH.
+//
+// It describes no functions, so that a debugger names an address after the label of its phase.
 
 .macro InDebug section
     .pushsection \section, "", @progbits, unique, 1
@@ -18,28 +20,16 @@
     .popsection
 .endm
 
-.macro DescribeFunction name
-76:
-    InDebug .debug_info
-    .byte 2                                 // the second abbreviation
-    .asciz "\name"
-    .quad \name
-    .long 76b - \name
-    .popsection
-.endm
-
 .macro BeginDebugInfo
 .Lminobjc_code:
     .set .Lminobjc_line, 1
     InDebug .debug_abbrev
 .Lminobjc_abbreviations:
-    .byte 1, 0x11, 1                        // 1: a compile unit, with children
+    .byte 1, 0x11, 0                        // 1: a compile unit, with no children
     .byte 0x03, 0x08, 0x13, 0x05            // name: a string; language: two bytes
     .byte 0x10, 0x17                        // line table: an offset
     .byte 0x11, 0x01, 0x12, 0x06, 0, 0      // start: an address; length: four bytes
-    .byte 2, 0x2e, 0                        // 2: a function
-    .byte 0x03, 0x08, 0x3f, 0x19            // name: a string; external
-    .byte 0x11, 0x01, 0x12, 0x06, 0, 0, 0   // start and length
+    .byte 0                                 // no more abbreviations
     .popsection
 
     InDebug .debug_info
@@ -52,6 +42,7 @@
     .long .Lminobjc_lines
     .quad .Lminobjc_code
     .long .Lminobjc_code_end - .Lminobjc_code
+.Lminobjc_info_end:
     .popsection
 
     InDebug .debug_line
@@ -70,11 +61,6 @@
 
 .macro EndDebugInfo
 .Lminobjc_code_end:
-    InDebug .debug_info
-    .byte 0                                 // no more children
-.Lminobjc_info_end:
-    .popsection
-
     InDebug .debug_line
     .byte 0, 9, 2                           // DW_LNE_set_address
     .quad .Lminobjc_code_end

@@ -56,6 +56,7 @@ describe! {
     method_older = Method::OLDER,
     sel_header = selector::HEADER_SIZE,
     typed_forward = std::mem::offset_of!(selector::Typed, forward),
+    trampoline_data = crate::trampoline::BLOCK,
     size_mask = flags::SIZE_MASK,
     flag_meta = flags::META,
     flag_has_constructor = flags::HAS_CONSTRUCTOR,

@@ -179,7 +179,6 @@
 .macro End name
     .cfi_endproc
     .size \name, . - \name
-    DescribeFunction \name
 .endm
 
 // Rust code may overwrite any register that holds an argument, so a call to it is wrapped in these.

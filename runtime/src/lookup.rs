@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crate::cache::{Inserted, Policy};
 use crate::class::{bits, flush_all_caches};
 use crate::lock::{RuntimeGuard, lock};
+use crate::os::SavedErrno;
 use crate::selector::Known;
 use crate::{Class, Error, Id, Imp, Sel, collector, forward, messengers, refuse};
 
@@ -57,6 +58,8 @@ impl Class {
     #[doc(alias = "lookUpImpOrForward")]
     #[inline(never)]
     fn look_up_imp_or_forward(&'static self, sel: Sel) -> Imp {
+        // A method may read what its sender left there, whether or not the send missed.
+        let _errno = SavedErrno::new();
         let policy = Policy::current();
         if TRACE_SENDS.load(Ordering::Relaxed) {
             event!(TRACE, class = ?self, selector = %sel, "send");

@@ -13,7 +13,7 @@ use loom::thread;
 #[path = "../src/cache/words.rs"]
 #[allow(dead_code)]
 mod words;
-use words::{Bucket, MASK_SHIFT, publish};
+use words::{Bucket, MASK_SHIFT, patch, publish};
 
 const SEL: usize = 7;
 
@@ -44,22 +44,22 @@ impl Memory {
     }
 
     /// One probe. An overrun is an index out of bounds.
-    fn send(&self) -> Option<usize> {
+    fn send(&self, sel: usize) -> Option<usize> {
         let (mask, table) = if self.packed {
             let word = self.buckets.load(Acquire);
             (word >> MASK_SHIFT, word % (1 << MASK_SHIFT))
         } else {
             (self.mask.load(Acquire) as usize, self.buckets.load(Acquire))
         };
-        let bucket = &self.tables[table][SEL & mask];
-        let imp = (bucket.sel.load(Acquire) == SEL).then(|| bucket.imp.load(Acquire))?;
+        let bucket = &self.tables[table][sel & mask];
+        let imp = (bucket.sel.load(Acquire) == sel).then(|| bucket.imp.load(Acquire))?;
         assert_eq!(self.needs[imp].load(Relaxed), 1, "jumped to IMP {imp} before it was ready");
         Some(imp)
     }
 }
 
-/// Runs `write` against a reader that sends twice, on both layouts. Returns every pair of results.
-fn explore(before: fn(&Memory), write: fn(&Memory)) -> Vec<[Option<usize>; 2]> {
+/// Runs `write` against a reader that sends each of `sels`, on both layouts. Returns every pair of results.
+fn explore(sels: [usize; 2], before: fn(&Memory), write: fn(&Memory)) -> Vec<[Option<usize>; 2]> {
     let seen = std::sync::Arc::new(std::sync::Mutex::new(std::collections::BTreeSet::new()));
     for packed in [false, true] {
         let seen = seen.clone();
@@ -67,7 +67,7 @@ fn explore(before: fn(&Memory), write: fn(&Memory)) -> Vec<[Option<usize>; 2]> {
             let memory = Memory::new(packed);
             before(&memory);
             let shared = memory.clone();
-            let reader = thread::spawn(move || [shared.send(), shared.send()]);
+            let reader = thread::spawn(move || sels.map(|sel| shared.send(sel)));
             write(&memory);
             let results = reader.join().unwrap();
             seen.lock().unwrap().insert(results);
@@ -83,12 +83,15 @@ fn first_entry(memory: &Memory) {
 
 #[test]
 fn a_bucket_is_seen_whole_or_not_at_all() {
-    assert_eq!(explore(|_| {}, first_entry), [[None, None], [None, Some(1)], [Some(1), Some(1)]]);
+    assert_eq!(
+        explore([SEL; 2], |_| {}, first_entry),
+        [[None, None], [None, Some(1)], [Some(1), Some(1)]]
+    );
 }
 
 #[test]
 fn growth_never_overruns_and_shows_the_entries_that_it_carries() {
-    let seen = explore(first_entry, |memory| {
+    let seen = explore([SEL; 2], first_entry, |memory| {
         memory.tables[2][3].fill(SEL, memory.prepare(2));
         memory.publish(2, 3);
     });
@@ -97,7 +100,7 @@ fn growth_never_overruns_and_shows_the_entries_that_it_carries() {
 
 #[test]
 fn a_flush_and_the_table_after_it_keep_the_mask() {
-    let seen = explore(first_entry, |memory| {
+    let seen = explore([SEL; 2], first_entry, |memory| {
         memory.publish(0, 1);
         memory.publish(2, 3);
     });
@@ -106,6 +109,21 @@ fn a_flush_and_the_table_after_it_keep_the_mask() {
 
 #[test]
 fn a_patch_gives_the_old_method_or_the_new_and_never_goes_back() {
-    let seen = explore(first_entry, |memory| memory.tables[1][1].patch(memory.prepare(2)));
+    let seen = explore([SEL; 2], first_entry, |memory| {
+        patch([(&memory.tables[1][1], SEL, memory.prepare(2))].into_iter(), false)
+    });
     assert_eq!(seen, [[Some(1), Some(1)], [Some(1), Some(2)], [Some(2), Some(2)]]);
+}
+
+#[test]
+fn whoever_sees_one_half_of_an_exchange_never_sees_the_old_other_half() {
+    const OTHER: usize = 6;
+    let both = |memory: &Memory| {
+        first_entry(memory);
+        memory.tables[1][0].fill(OTHER, memory.prepare(2));
+    };
+    let seen = explore([SEL, OTHER], both, |Memory { tables, .. }| {
+        patch([(&tables[1][1], SEL, 2), (&tables[1][0], OTHER, 1)].into_iter(), true);
+    });
+    assert!(seen.contains(&[Some(2), Some(1)]) && !seen.contains(&[Some(2), Some(2)]));
 }

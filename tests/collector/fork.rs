@@ -90,7 +90,9 @@ fn an_initialize_that_the_fork_cut_off_fails_clearly() {
         });
         let class = builder.build().unwrap();
         let initializing = thread::spawn(|| class.hash_code());
-        while !INSIDE.load(SeqCst) {}
+        while !INSIDE.load(SeqCst) {
+            thread::yield_now();
+        }
 
         in_child(|| {
             assert_has(
@@ -100,5 +102,34 @@ fn an_initialize_that_the_fork_cut_off_fails_clearly() {
         });
         INSIDE.store(false, SeqCst);
         initializing.join().unwrap();
+    });
+}
+
+#[test]
+fn the_hosts_fork_handlers_may_wait_for_a_sender_and_may_send() {
+    static HOST_LOCK: AtomicBool = AtomicBool::new(false);
+    static FORKING: AtomicBool = AtomicBool::new(false);
+    extern "C" fn prepare() {
+        FORKING.store(true, SeqCst);
+        while HOST_LOCK.load(SeqCst) {
+            thread::yield_now();
+        }
+        define_and_send();
+    }
+    isolated(&[], || {
+        // The runtime has not been used yet.
+        unsafe { libc::pthread_atfork(Some(prepare), None, None) };
+        unsafe { libc::alarm(60) };
+        define_and_send();
+        HOST_LOCK.store(true, SeqCst);
+        let holder = thread::spawn(|| {
+            while !FORKING.load(SeqCst) {
+                thread::yield_now();
+            }
+            define_and_send();
+            HOST_LOCK.store(false, SeqCst);
+        });
+        in_child(define_and_send);
+        holder.join().unwrap();
     });
 }

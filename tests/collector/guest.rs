@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use minobjc::collector::{Postponed, collect, stats, use_signals};
+use minobjc::collector::{Postponed, collect, pause, stats, use_signals};
 
 use crate::common::programs::{emulator, skip};
 use crate::common::{isolated, raw};
@@ -103,17 +103,20 @@ fn the_host_gets_its_own_signals_and_only_those() {
 fn errno_survives_a_handler_and_a_send_whose_system_calls_fail() {
     isolated(&[], || {
         let errno = || unsafe { libc::__errno_location() };
-        // The search of the first thread's stack ends with a read that fails.
         extern "C" fn on_alternate_stack(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
             unsafe { *libc::__errno_location() = 4321 };
             PARKED.store(true, SeqCst);
-            while PARKED.load(SeqCst) {}
+            while PARKED.load(SeqCst) {
+                std::hint::spin_loop();
+            }
             assert_eq!(unsafe { *libc::__errno_location() }, 4321);
         }
         static PARKED: AtomicBool = AtomicBool::new(false);
         set_handler(libc::SIGUSR1, on_alternate_stack, libc::SA_ONSTACK);
         let parked = thread::spawn(|| unsafe { libc::raise(libc::SIGUSR1) });
-        while !PARKED.load(SeqCst) {}
+        while !PARKED.load(SeqCst) {
+            thread::yield_now();
+        }
         make_garbage();
         collect_all();
         PARKED.store(false, SeqCst);
@@ -125,6 +128,70 @@ fn errno_survives_a_handler_and_a_send_whose_system_calls_fail() {
             collect();
             assert_eq!(unsafe { *errno() }, 1234);
         });
+    });
+}
+
+#[test]
+fn the_hosts_handler_keeps_its_stack_and_its_mask() {
+    extern "C" fn demanding(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
+        std::hint::black_box(&mut [0_u8; 64 << 10]);
+        let mut blocked = unsafe { zeroed() };
+        unsafe { libc::pthread_sigmask(libc::SIG_BLOCK, null_mut(), &mut blocked) };
+        HOST_SIGNALS
+            .store(1 + unsafe { libc::sigismember(&blocked, libc::SIGUSR2) } as usize, SeqCst);
+    }
+    isolated(&[], || {
+        set_handler(libc::SIGURG, demanding, 0);
+        let _running = Spinner::start();
+        make_garbage();
+        collect_all();
+        unsafe { libc::raise(libc::SIGURG) };
+        assert_eq!(HOST_SIGNALS.load(SeqCst), 1);
+    });
+}
+
+#[test]
+fn an_alternate_stack_inside_a_large_heap_is_searched_only_to_its_end() {
+    isolated(&[], || {
+        let heap = vec![0_u8; 100 << 20].leak().as_mut_ptr().addr();
+        let install = move || unsafe {
+            libc::sigaltstack(
+                &libc::stack_t { ss_sp: heap as *mut _, ss_flags: 0, ss_size: 64 << 10 },
+                null_mut(),
+            );
+        };
+        let _running = Spinner::between(install, || {});
+        make_garbage();
+        assert_eq!(
+            collect_until(
+                |stats| stats.waiting_bytes == 0 || stats.postponed(Postponed::StackUnreadable) > 0
+            )
+            .waiting_bytes,
+            0
+        );
+    });
+}
+
+#[test]
+fn a_miss_keeps_errno() {
+    extern "C-unwind" fn resolve() -> bool {
+        unsafe { libc::close(-1) == 0 }
+    }
+    let class = raw::class(None, &[]);
+    raw::put(class.metaclass(), raw::sel("resolveInstanceMethod:"), crate::imp!(resolve));
+    let sel = raw::sel("missing");
+    unsafe { *libc::__errno_location() = 1234 };
+    assert!(class.imp_or_none(sel).is_none());
+    assert_eq!(unsafe { *libc::__errno_location() }, 1234);
+}
+
+#[test]
+fn nothing_is_freed_while_paused() {
+    isolated(&[], || {
+        pause(true);
+        assert_postponed(Postponed::Paused);
+        pause(false);
+        collect_all();
     });
 }
 

@@ -331,3 +331,41 @@ fn so_does_one_parked_in_a_safe_send() {
         }
     });
 }
+
+/// Makes every read of a page of this stack frame wait for a while, as if it were swapped out.
+fn with_a_slow_page(faults: c_int, body: impl FnOnce()) {
+    const UFFDIO_API: libc::c_ulong = 0xc018_aa3f;
+    const UFFDIO_REGISTER: libc::c_ulong = 0xc020_aa00;
+    let mut room = [0_u8; 3 * 4096];
+    let page = std::hint::black_box(&mut room).as_ptr().addr().next_multiple_of(4096);
+    unsafe {
+        assert_eq!(libc::madvise(page as *mut _, 4096, libc::MADV_DONTNEED), 0);
+        assert_eq!(libc::ioctl(faults, UFFDIO_API, &mut [0xaa_usize, 0, 0]), 0);
+        assert_eq!(libc::ioctl(faults, UFFDIO_REGISTER, &mut [page, 4096, 1, 0]), 0);
+    }
+    thread::spawn(move || {
+        thread::sleep(std::time::Duration::from_millis(500));
+        unsafe { libc::close(faults) };
+    });
+    body();
+    std::hint::black_box(&room);
+}
+
+#[test]
+fn a_handler_that_sleeps_on_its_spare_stack_is_not_searched_from_there() {
+    isolated(&[], || {
+        let faults = unsafe { libc::syscall(libc::SYS_userfaultfd, 0) } as c_int;
+        if faults < 0 || !X86 {
+            return skip("this needs userfaultfd, and x86_64's small alternate stack");
+        }
+        minobjc_runtime::cache::protect_freed_tables();
+        let sels: Vec<_> = raw::colliding(0, 7).take(5).collect();
+        let classes = crowded(&sels);
+        let parking = Parking { trap_on_alternate: true, nested: None, asleep: false };
+        let send = || with_a_slow_page(faults, || call(routines()[0], classes, sels[0], 0));
+        assert_eq!(
+            park_at(range_in(routines()[0].0 as usize).start, parking, classes[0], send),
+            Some(true)
+        );
+    });
+}

@@ -35,7 +35,7 @@ pub fn has_tool(tool: &str) -> bool {
 /// Says why a test does nothing, past the harness's capture.
 pub fn skip(reason: &str) {
     let test = std::thread::current().name().unwrap_or("a test").to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {reason}").unwrap();
+    let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {reason}");
 }
 
 /// Runs `command` on `input`, and returns how it ended and all that it printed, in order.

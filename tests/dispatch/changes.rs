@@ -341,3 +341,56 @@ fn only_an_unused_class_can_be_disposed_of() {
     assert_eq!(Class::named(parent.name()), None);
     assert_ne!(ClassBuilder::new(parent.name(), Class::of::<Object>()).build().unwrap(), parent);
 }
+
+#[test]
+fn a_resolver_added_later_is_asked_about_a_cached_failure() {
+    let (late, parent) = (selector!("resolved_late", fn() -> u8), plain(Class::of::<Object>()));
+    let object = plain(parent).new_instance().unwrap();
+    for (receiver, resolver) in [
+        (&*object, Object::RESOLVE_INSTANCE_METHOD),
+        (object.class(), Object::RESOLVE_CLASS_METHOD),
+    ] {
+        assert!(!receiver.responds_to(late.into()));
+        let class = receiver.class();
+        parent
+            .metaclass()
+            .add_method(resolver, move |_: &Class, _| {
+                class.add_method(late, |_: &Object, ()| 1).is_ok()
+            })
+            .unwrap();
+        assert_eq!(receiver.send(late, ()), 1);
+    }
+}
+
+#[test]
+fn no_sender_sees_half_of_an_exchange_or_of_a_category() {
+    let (first, second) =
+        (selector!("first_half", fn() -> bool), selector!("second_half", fn() -> bool));
+    for round in 0..40 {
+        let parent = plain(Class::of::<Object>());
+        parent.add_method(first, |_: &Object, ()| false).unwrap();
+        parent.add_method(second, |_: &Object, ()| true).unwrap();
+        let objects: Vec<_> = (0..200).map(|_| plain(parent).new_instance().unwrap()).collect();
+        objects.iter().for_each(|object| object.class().prebuild_cache().unwrap());
+        let (watched, ready) = (&objects[199], std::sync::Barrier::new(2));
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                ready.wait();
+                while !watched.send(first, ()) {}
+                assert!(!watched.send(second, ()));
+            });
+            ready.wait();
+            std::thread::sleep(std::time::Duration::from_millis(1));
+            if round % 2 == 0 {
+                parent.method(first).unwrap().exchange(parent.method(second).unwrap()).unwrap();
+            } else {
+                let mut category = Category::new();
+                category
+                    .method(first, |_: &Object, ()| true)
+                    .method(second, |_: &Object, ()| false);
+                parent.attach(category).unwrap();
+            }
+        });
+        assert!(watched.class().cache().occupied > 2, "the cache was emptied");
+    }
+}

@@ -4,5 +4,6 @@
 #[allow(clippy::undocumented_unsafe_blocks)]
 mod common;
 
+mod debuggers;
 mod examples;
 mod refused;

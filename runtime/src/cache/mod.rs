@@ -4,7 +4,7 @@
 //!
 //! The messengers read a cache with no lock, and write nothing. Everything in this module runs
 //! under the runtime lock. A table that readers can see changes in two ways only: an empty bucket
-//! is filled, or a filled one gets another IMP. Anything else publishes a new table and retires the
+//! is filled, or a filled one gets another IMP. A bucket never passes to another selector. Anything else publishes a new table and retires the
 //! old one to the collector, since a reader may still be inside it. `words.rs` has the order of
 //! the stores.
 
@@ -107,6 +107,29 @@ pub(crate) enum Inserted {
     Corrupt,
 }
 
+/// New IMPs for filled buckets: the class, the slot, the selector and the encoded IMP.
+#[derive(Default)]
+pub(crate) struct Patches(Vec<(&'static Class, usize, usize, usize)>);
+
+impl Patches {
+    /// Notes that `imp` is now the IMP for `sel` in `class`, if it has one cached.
+    pub fn add(&mut self, class: &'static Class, sel: Sel, imp: Imp, lock: &RuntimeGuard) {
+        if let Some((slot, bucket)) = Class::slot_for(class.buckets(lock), sel.address())
+            && bucket.read().0 != 0
+        {
+            self.0.push((class, slot, sel.address(), imp as usize ^ class.address()));
+        }
+    }
+
+    /// Stores the IMPs. With `together`, a sender that sees one of them sees them all, as it must
+    /// when one new method sends to another.
+    pub fn apply(self, together: bool, lock: &RuntimeGuard) {
+        let buckets =
+            self.0.iter().map(|&(class, slot, sel, imp)| (&class.buckets(lock)[slot], sel, imp));
+        words::patch(buckets, together);
+    }
+}
+
 impl Class {
     fn buckets<'a>(&'a self, lock: &'a RuntimeGuard) -> &'a [Bucket] {
         self.state(lock).table.as_ref().map_or(&[], Table::buckets)
@@ -127,11 +150,6 @@ impl Class {
     /// The cached IMP for `sel`.
     pub(crate) fn cached(&self, sel: Sel, lock: &RuntimeGuard) -> Option<Imp> {
         imp_at(self.bucket(sel, lock)?.read().1 ^ self.address())
-    }
-
-    /// Makes `imp` the cached IMP for `sel`, if there is one. Returns whether there is.
-    pub(crate) fn patch_cache(&self, sel: Sel, imp: Imp, lock: &RuntimeGuard) -> bool {
-        self.bucket(sel, lock).map(|bucket| bucket.patch(imp as usize ^ self.address())).is_some()
     }
 
     /// Caches `imp` for `sel`, growing the table if it is at its limit.
@@ -233,7 +251,9 @@ impl Class {
     fn is_corrupt(&self, lock: &RuntimeGuard) -> bool {
         let Some(table) = &self.state(lock).table else { return false };
         let last = table.buckets().len() - 1;
-        self.cache.mask() != last
+        self.cache.buckets.load(Ordering::Relaxed) % (1 << MASK_SHIFT)
+            != table.address() % (1 << MASK_SHIFT)
+            || self.cache.mask() != last
             || END_MARKER && table.buckets()[last].read() != (MARKER_SEL, table.address())
     }
 }

@@ -21,7 +21,7 @@ pub struct Bucket {
 }
 
 impl Bucket {
-    /// Fills an empty bucket. Its selector never changes again.
+    /// Fills an empty bucket, or fills one again for the same selector.
     pub(super) fn fill(&self, sel: usize, imp: usize) {
         // IMP first: a reader that sees it without the selector only misses; the reverse would
         // jump to nowhere.
@@ -29,15 +29,27 @@ impl Bucket {
         self.sel.store(sel, Ordering::Release);
     }
 
-    /// Replaces the IMP. A reader sees the old method or the new, with all that the new one needs.
-    pub(super) fn patch(&self, imp: usize) {
-        self.imp.store(imp, Ordering::Release);
-    }
-
     /// The selector and the IMP, for the holder of the lock.
     pub(super) fn read(&self) -> (usize, usize) {
         (self.sel.load(Ordering::Relaxed), self.imp.load(Ordering::Relaxed))
     }
+}
+
+/// No selector, and not empty or the end marker either, so a probe goes past it.
+const HIDDEN: usize = 2;
+
+/// Gives filled buckets new IMPs. A reader sees the old method or the new, with all that the new
+/// one needs.
+pub(super) fn patch<'a>(
+    buckets: impl Iterator<Item = (&'a Bucket, usize, usize)> + Clone,
+    together: bool,
+) {
+    if together {
+        // Whoever then sees one new IMP finds each other bucket new or hidden. Hidden is a miss,
+        // which waits for the lock.
+        buckets.clone().for_each(|(bucket, ..)| bucket.sel.store(HIDDEN, Ordering::Relaxed));
+    }
+    buckets.for_each(|(bucket, sel, imp)| bucket.fill(sel, imp));
 }
 
 /// Makes a table visible. `packed` says that the mask shares the buckets word.

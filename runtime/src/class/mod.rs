@@ -10,6 +10,7 @@ mod change;
 mod define;
 mod layout;
 mod method;
+mod patch;
 
 use std::any::Any;
 use std::ffi::c_char;

@@ -4,9 +4,10 @@
 //! own stack and leaves the answer. Neither waits for the other.
 
 use std::cell::UnsafeCell;
+use std::ops::Range;
 use std::sync::atomic::{AtomicI32, AtomicPtr, AtomicU8, Ordering};
 
-use super::scan::Scan;
+use super::scan::{Scan, Start};
 use super::{Collector, Postponed, Sighting};
 use crate::os::signal::{self, SpareStack};
 use crate::os::threads::{self, Tid};
@@ -24,6 +25,8 @@ pub struct Mailbox {
     next: Option<&'static Mailbox>,
     thread: AtomicI32,
     state: AtomicU8,
+    /// The addresses of the contents' stack.
+    spare_stack: Range<usize>,
     contents: UnsafeCell<Contents>,
 }
 
@@ -52,6 +55,10 @@ fn find(thread: Tid) -> Option<&'static Mailbox> {
     Some(mailbox)
 }
 
+pub fn is_on_spare_stack(thread: Tid, sp: usize) -> bool {
+    find(thread).is_some_and(|mailbox| mailbox.spare_stack.contains(&sp))
+}
+
 /// Runs in the signal handler.
 fn answer() {
     let Some(mailbox) = find(threads::current()) else { return };
@@ -62,8 +69,8 @@ fn answer() {
         // A lookup that starts after this load cannot find a table retired by this epoch, and one
         // that started before has its frame on the stack, this signal's included.
         let now = super::EPOCH.load(Ordering::Acquire);
-        let sp = (&raw const now).addr();
-        stack.run_if_short(|| *epoch = scan.run(sp, crate::os::thread_identity()).map(|()| now));
+        let start = Start::own((&raw const now).addr());
+        stack.run_if_short(|| *epoch = scan.run(start).map(|()| now));
         mailbox.state.store(ANSWERED, Ordering::Release);
     }
 }
@@ -77,16 +84,13 @@ impl Collector {
     /// Asks `thread`. The answer can be taken later.
     pub(super) fn ask(&mut self, thread: Tid) {
         let mailbox = find(thread).or_else(|| find(0)).unwrap_or_else(|| {
-            let contents = UnsafeCell::new(Contents {
-                epoch: None,
-                scan: Scan::new(),
-                stack: SpareStack::new(),
-            });
+            let stack = SpareStack::new();
             let new = Box::leak(Box::new(Mailbox {
                 next: first(),
                 thread: 0.into(),
                 state: IDLE.into(),
-                contents,
+                spare_stack: stack.addresses(),
+                contents: Contents { epoch: None, scan: Scan::new(), stack }.into(),
             }));
             MAILBOXES.store(new, Ordering::Release);
             new

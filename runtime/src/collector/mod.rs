@@ -19,12 +19,14 @@ use crate::cache::{Retired, Table};
 use crate::lock::{RuntimeGuard, acquire, lock};
 use crate::os::threads::{self, ListError, Status, Tid, Whereabouts};
 use crate::os::{self, SavedErrno};
-use scan::Scan;
+use scan::{Scan, Start};
 use stats::{COLLECTIONS, FREED_BYTES, POSTPONED, WAITING_BYTES};
 pub use stats::{Postponed, Stats, stats};
 
 /// This much new garbage starts a collection.
 const THRESHOLD: usize = 32 << 10;
+/// Or this much for each thread if that is more, since a collection looks at them all.
+const THRESHOLD_PER_THREAD: usize = 512;
 /// How long [`collect`] waits for running threads to answer.
 const PATIENCE: Duration = Duration::from_millis(250);
 
@@ -33,6 +35,7 @@ static EPOCH: AtomicU64 = AtomicU64::new(0);
 /// Bytes retired since the last collection.
 static NEW_BYTES: AtomicUsize = AtomicUsize::new(0);
 static SIGNALS: AtomicBool = AtomicBool::new(true);
+static PAUSED: AtomicBool = AtomicBool::new(false);
 
 /// Of the tables retired up to `epoch`, a thread can be using only those that `pins` point into.
 #[derive(Default)]
@@ -74,11 +77,13 @@ pub(crate) fn retire(table: Table, lock: &mut RuntimeGuard) {
     lock.retired.push(Retired { table, epoch });
 }
 
-/// Collects if enough garbage has gathered and no other thread is collecting. It never waits.
+/// Collects if enough garbage has gathered and no other thread is collecting. It does not wait for
+/// answers.
 #[doc(alias = "collectNolock")]
 pub(crate) fn collect_if_due() {
     if NEW_BYTES.load(Ordering::Relaxed) >= THRESHOLD
         && let Ok(collector) = COLLECTOR.try_lock()
+        && NEW_BYTES.load(Ordering::Relaxed) >= THRESHOLD_PER_THREAD * collector.sightings.len()
     {
         collect_once(collector);
     }
@@ -88,6 +93,7 @@ pub(crate) fn collect_if_due() {
 ///
 /// It waits up to a quarter of a second for running threads to answer.
 pub fn collect() -> Stats {
+    let _errno = SavedErrno::new();
     let (start, goal) = (Instant::now(), EPOCH.load(Ordering::Relaxed));
     let mut pause = Duration::from_micros(20);
     loop {
@@ -119,6 +125,13 @@ pub fn use_signals(allowed: bool) {
     SIGNALS.store(allowed, Ordering::Relaxed);
 }
 
+/// Stops all freeing, or lets it go on. A program must pause it while it has a signal handler that
+/// switches stacks, as some green threads do: a lookup left on another stack cannot be found.
+pub fn pause(paused: bool) {
+    let _collector = lock_collector();
+    PAUSED.store(paused, Ordering::Relaxed);
+}
+
 #[derive(Default)]
 struct Outcome {
     freed: usize,
@@ -128,7 +141,7 @@ struct Outcome {
 
 fn collect_once(mut collector: MutexGuard<'static, Collector>) -> Outcome {
     let _errno = SavedErrno::new();
-    let mut outcome = collector.pass();
+    let mut outcome = os::without_cancellation(|| collector.pass());
     drop(collector);
 
     outcome.reasons.sort_unstable_by_key(|&reason| reason as usize);
@@ -172,6 +185,9 @@ impl Collector {
 
     /// Makes `sightings` hold exactly the live threads.
     fn list_threads(&mut self, epoch: u64) -> Result<Vec<Tid>, Postponed> {
+        if PAUSED.load(Ordering::Relaxed) {
+            return Err(Postponed::Paused);
+        }
         let threads = threads::list().map_err(|error| match error {
             ListError::Unreadable => Postponed::ProcUnreadable,
             ListError::Changing => Postponed::ThreadsChanging,
@@ -226,8 +242,7 @@ impl Collector {
     fn look_at(&mut self, thread: Tid) -> Result<Vec<usize>, Postponed> {
         if thread == threads::current() {
             let here = 0_usize;
-            return self
-                .search(std::hint::black_box(&raw const here).addr(), os::thread_identity());
+            return self.search(Start::own(std::hint::black_box(&raw const here).addr()));
         }
         let unreadable = || {
             if threads::is_alive(thread) { Err(Postponed::ProcUnreadable) } else { Ok(Vec::new()) }
@@ -260,8 +275,16 @@ impl Collector {
             None => unreadable(),
             Some(Whereabouts::InKernelOnly) => Ok(Vec::new()),
             Some(Whereabouts::Suspended) => Err(Postponed::ThreadStopped),
+            // It is in our handler, on a stack that leads nowhere, and will answer for itself.
+            Some(Whereabouts::InSystemCall(sp)) if ask::is_on_spare_stack(thread, sp) => {
+                Err(Postponed::NoAnswer)
+            }
             Some(Whereabouts::InSystemCall(sp)) => {
-                let pins = self.search(sp, threads::control_block(thread).unwrap_or(0));
+                let pins = self.search(Start {
+                    sp,
+                    end: None,
+                    control_block: threads::control_block(thread),
+                });
                 // The search proves something only if the thread slept right through it.
                 let slept = Whereabouts::of(thread) == Some(Whereabouts::InSystemCall(sp))
                     && Status::of(thread).is_some_and(|after| after.switches == status.switches);
@@ -276,9 +299,9 @@ impl Collector {
         }
     }
 
-    fn search(&mut self, sp: usize, control_block: usize) -> Result<Vec<usize>, Postponed> {
+    fn search(&mut self, start: Start) -> Result<Vec<usize>, Postponed> {
         let scan = self.scan.get_or_insert_with(Scan::new);
-        scan.run(sp, control_block).ok_or(Postponed::StackUnreadable)?;
+        scan.run(start).ok_or(Postponed::StackUnreadable)?;
         Ok(scan.pins().to_vec())
     }
 

@@ -11,8 +11,8 @@ use std::ops::Range;
 
 use crate::cache::{END_MARKER, MASK_SHIFT};
 use crate::messengers;
-use crate::os::MemoryReader;
-use crate::os::signal::frame;
+use crate::os::signal::{self, frame};
+use crate::os::{self, MemoryReader};
 
 /// Stacks are read in aligned pieces that no page boundary can divide.
 const PIECE: usize = 4096;
@@ -20,6 +20,25 @@ const PIECE: usize = 4096;
 const MAX_STACK: usize = 64 << 20;
 const MAX_STACKS: usize = 8;
 const MAX_PINS: usize = 64;
+
+/// Where a search begins.
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub sp: usize,
+    /// The end of the stack that `sp` is on. Otherwise a stack ends where readable memory does.
+    pub end: Option<usize>,
+    /// An address that none of the thread's stacks spans.
+    pub control_block: Option<usize>,
+}
+
+impl Start {
+    /// For the calling thread, from the address of a local variable.
+    pub fn own(sp: usize) -> Self {
+        let end =
+            signal::alternate_stack().filter(|stack| stack.contains(&sp)).map(|stack| stack.end);
+        Self { sp, end, control_block: Some(os::thread_identity()) }
+    }
+}
 
 /// The working memory and result of a search.
 pub struct Scan {
@@ -50,36 +69,31 @@ impl Scan {
     }
 
     /// Searches the stack from `sp` up, and every stack that a signal left to get there.
-    /// `control_block` is an address that no stack of the thread spans, or zero. `None` means that
-    /// the search is incomplete and proves nothing.
-    pub fn run(&mut self, sp: usize, control_block: usize) -> Option<()> {
+    /// `None` means that the search is incomplete and proves nothing.
+    pub fn run(&mut self, Start { sp, mut end, control_block }: Start) -> Option<()> {
         let mut memory = MemoryReader::default();
         self.pin_count = 0;
         self.stacks[0] = sp & !7..sp & !7;
         self.stack_count = 1;
         let mut index = 0;
         while index < self.stack_count {
-            self.search_stack(index, control_block, &mut memory)?;
+            let above = control_block.filter(|&block| block > self.stacks[index].start);
+            self.search_stack(index, end.take().or(above).unwrap_or(usize::MAX) & !7, &mut memory)?;
             index += 1;
         }
         (self.stacks[0].end > self.stacks[0].start).then_some(())
     }
 
-    fn search_stack(
-        &mut self,
-        index: usize,
-        control_block: usize,
-        memory: &mut MemoryReader,
-    ) -> Option<()> {
+    fn search_stack(&mut self, index: usize, end: usize, memory: &mut MemoryReader) -> Option<()> {
         let start = self.stacks[index].start;
         let mut address = start;
         // Not zero, so that no frame seems to begin before the stack does.
         self.window[..frame::WORDS].fill(1);
-        while !(start < control_block && control_block <= address) {
+        while address < end {
             if address - start > MAX_STACK {
                 return None;
             }
-            let words = (PIECE - address % PIECE) / 8;
+            let words = (PIECE - address % PIECE).min(end - address) / 8;
             if !memory.read(address, &mut self.window[frame::WORDS..][..words])? {
                 break;
             }

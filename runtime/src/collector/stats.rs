@@ -29,10 +29,12 @@ pub enum Postponed {
     ProcUnreadable,
     /// A thread's stack could not be searched to its end.
     StackUnreadable,
+    /// The host has paused the collector.
+    Paused,
 }
 
 impl Postponed {
-    pub(super) const ALL: [Self; 10] = [
+    pub(super) const ALL: [Self; 11] = [
         Self::InLookup,
         Self::NoAnswer,
         Self::SignalBlocked,
@@ -43,6 +45,7 @@ impl Postponed {
         Self::ThreadsChanging,
         Self::ProcUnreadable,
         Self::StackUnreadable,
+        Self::Paused,
     ];
 }
 

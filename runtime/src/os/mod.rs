@@ -56,3 +56,16 @@ impl Drop for SavedErrno {
         *errno() = self.0;
     }
 }
+
+/// Runs `work` with no cancellation point in it, since cancelling it would abort the process.
+pub(crate) fn without_cancellation<R>(work: impl FnOnce() -> R) -> R {
+    const DISABLE: libc::c_int = 1;
+    unsafe extern "C" {
+        safe fn pthread_setcancelstate(state: libc::c_int, old: &mut libc::c_int) -> libc::c_int;
+    }
+    let mut state = 0;
+    pthread_setcancelstate(DISABLE, &mut state);
+    let result = work();
+    pthread_setcancelstate(state, &mut 0);
+    result
+}

@@ -3,6 +3,7 @@
 
 use std::ffi::{c_int, c_void};
 use std::mem::{MaybeUninit, offset_of, transmute, zeroed};
+use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
@@ -72,6 +73,16 @@ fn mark() -> usize {
     (&raw const PREVIOUS).addr()
 }
 
+/// Sets the signals that this thread blocks, and returns the old set.
+fn set_mask(new: u64) -> u64 {
+    let mut old = 0_u64;
+    // SAFETY: the kernel's signal set is these eight bytes. `sigset_t` would take 128 of a small stack.
+    unsafe {
+        libc::syscall(libc::SYS_rt_sigprocmask, libc::SIG_SETMASK, &raw const new, &raw mut old, 8)
+    };
+    old
+}
+
 type Handler = unsafe extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
 
 unsafe extern "C" fn handle(number: c_int, info: *mut siginfo_t, context: *mut c_void) {
@@ -80,7 +91,9 @@ unsafe extern "C" fn handle(number: c_int, info: *mut siginfo_t, context: *mut c
     unsafe {
         let _errno = SavedErrno::new();
         // A pending signal absorbs another, so ours may hide behind anyone's: always answer.
+        let mask = set_mask(!0);
         transmute::<usize, fn()>(ANSWER.load(Ordering::Acquire))();
+        set_mask(mask);
         let queued = info.cast::<Queued>();
         if info.is_null() || (*queued).code != libc::SI_QUEUE || (*queued).value != mark() {
             let previous = &*PREVIOUS.load(Ordering::Acquire);
@@ -112,13 +125,13 @@ pub fn ensure_handler(answer: fn()) -> bool {
         }
         ANSWER.store(answer as usize, Ordering::Release);
         PREVIOUS.store(Box::into_raw(Box::new(current)), Ordering::Release);
-        let mut ours: libc::sigaction = zeroed();
-        ours.sa_sigaction = handle as Handler as usize;
-        // A host that wants its own signals to interrupt system calls keeps that.
-        let restart = if is_free { libc::SA_RESTART } else { current.sa_flags & libc::SA_RESTART };
-        ours.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | restart;
-        // No other handler may land on top of this one, on what can be a very small stack.
-        libc::sigfillset(&mut ours.sa_mask);
+        // The host's handler is called from ours, so ours runs with its stack, mask and restarts.
+        let mut ours = libc::sigaction { sa_sigaction: handle as Handler as usize, ..current };
+        if is_free {
+            ours.sa_flags = libc::SA_ONSTACK | libc::SA_RESTART;
+            libc::sigfillset(&mut ours.sa_mask);
+        }
+        ours.sa_flags = ours.sa_flags & !libc::SA_RESETHAND | libc::SA_SIGINFO;
         libc::sigaction(SIGNAL, &ours, ptr::null_mut()) == 0
     }
 }
@@ -144,6 +157,15 @@ pub fn send(thread: Tid) {
 
 const _: () = assert!(size_of::<Queued>() == size_of::<siginfo_t>());
 
+/// The calling thread's alternate signal stack, if it is on it.
+pub fn alternate_stack() -> Option<Range<usize>> {
+    let mut stack = libc::stack_t { ss_sp: ptr::null_mut(), ss_flags: 0, ss_size: 0 };
+    // SAFETY: it only writes `stack`.
+    unsafe { libc::sigaltstack(ptr::null(), &mut stack) };
+    (stack.ss_flags & libc::SS_ONSTACK != 0)
+        .then(|| stack.ss_sp.addr()..stack.ss_sp.addr() + stack.ss_size)
+}
+
 /// A stack for the handler to move to when its own is nearly full.
 #[repr(align(16))]
 pub struct SpareStack([MaybeUninit<u8>; 16 << 10]);
@@ -154,6 +176,10 @@ impl SpareStack {
         unsafe { Box::new_uninit().assume_init() }
     }
 
+    pub fn addresses(&self) -> Range<usize> {
+        self.0.as_ptr().addr()..self.0.as_ptr_range().end.addr()
+    }
+
     /// Runs `work` in the signal handler, where every signal is blocked. Rust's alternate stack
     /// has barely room for two signal frames, so on top of another handler `work` runs here.
     pub fn run_if_short<F: FnMut()>(&mut self, mut work: F) {
@@ -162,16 +188,15 @@ impl SpareStack {
             // SAFETY: this is the `work` below.
             unsafe { (*work.cast::<F>())() }
         }
-        let mut alternate = libc::stack_t { ss_sp: ptr::null_mut(), ss_flags: 0, ss_size: 0 };
-        // SAFETY: it only writes `alternate`. The spare stack is aligned, unused, and larger than
-        // `work` needs, and no signal can push a frame while the kernel has lost track of it.
-        unsafe {
-            libc::sigaltstack(ptr::null(), &mut alternate);
-            if (&raw const alternate).addr().wrapping_sub(alternate.ss_sp.addr()) < ENOUGH {
-                call_on_stack((&raw mut work).cast(), enter::<F>, self.0.as_mut_ptr_range().end);
-            } else {
-                work();
-            }
+        let here = (&raw const work).addr();
+        if alternate_stack().is_some_and(|stack| here.wrapping_sub(stack.start) < ENOUGH) {
+            // SAFETY: the spare stack is aligned, unused, and larger than `work` needs, and no
+            // signal can push a frame while the kernel has lost track of it.
+            unsafe {
+                call_on_stack((&raw mut work).cast(), enter::<F>, self.0.as_mut_ptr_range().end)
+            };
+        } else {
+            work();
         }
     }
 }
