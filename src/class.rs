@@ -231,7 +231,7 @@ impl Class {
     }
 
     /// Unregisters a class that was built at run time, and frees its name and its caches. Handles
-    /// to it stay valid, and refuse everything.
+    /// to it stay valid, and refuse messages, instances and changes.
     ///
     /// # Errors
     /// If it has instances or subclasses, or is a `#[class]`.

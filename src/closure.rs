@@ -31,7 +31,8 @@ where
 {
     unsafe fn handle(receiver: Id, closure: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
         // SAFETY: the receiver is a `T`, and the word is the closure, or any address will do for
-        // it. The closure works for all lifetimes, so it cannot rely on those named here.
+        // it. The closure works for all lifetimes, so it cannot rely on those named here (short of
+        // the compiler's own hole in implied bounds, rust-lang/rust#25860).
         unsafe { (*closure.cast::<F>())(view(receiver), args) }
     }
 }

@@ -76,7 +76,11 @@ impl<T: ClassType> Obj<T> {
     pub fn try_retain(object: &T) -> Option<Self> {
         let object = Id::from_ref(object);
         // SAFETY: the object is borrowed, and if it is counted this takes a reference to it.
-        unsafe { (!is_counted::<T>(object) || object.try_retain()).then(|| Self::adopt(object)) }
+        unsafe {
+            let retained =
+                if object.is_counted() { object.try_retain() } else { !object.is_being_dropped() };
+            retained.then(|| Self::adopt(object))
+        }
     }
 
     /// A weak handle to the object.
@@ -110,7 +114,7 @@ impl<T: ClassType> Obj<T> {
 }
 
 /// # Safety
-/// The object must be a live `T`.
+/// The caller must hold a strong reference to the object, which is a `T`.
 #[inline(always)]
 unsafe fn is_counted<T: ClassType>(object: Id) -> bool {
     // SAFETY: the object is alive.
@@ -205,11 +209,11 @@ impl<T: ClassType> Weak<T> {
     pub fn to(object: &T) -> Self {
         let object = Id::from_ref(object);
         // SAFETY: the object is borrowed.
-        let unowned = ManuallyDrop::new(Self {
-            object: Some(object),
-            counted: unsafe { is_counted::<T>(object) },
-            class: PhantomData,
-        });
+        let (is_dying, counted) = unsafe { (object.is_dying(), object.is_counted()) };
+        if is_dying {
+            return Self::new();
+        }
+        let unowned = ManuallyDrop::new(Self { object: Some(object), counted, class: PhantomData });
         Self::clone(&unowned)
     }
 

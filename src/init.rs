@@ -43,12 +43,12 @@ macro_rules! init {
     ($($class:ident)::+ { $($fields:tt)* } $(,)?) => {
         $crate::init!(<$crate::Init<$crate::Object> as ::core::default::Default>::default(), $($class)::+ { $($fields)* })
     };
-    ($base:expr, $($class:ident)::+ { $($field:ident $(: $value:expr)?),* $(,)? } $(,)?) => {{
+    ($base:expr, $($class:ident)::+ { $($(#[$attribute:meta])* $field:ident $(: $value:expr)?),* $(,)? } $(,)?) => {{
         let base = $base;
         // The base goes in last. Until then a field that fails leaves it to be dropped properly,
         // and from then on nothing can fail.
         $crate::Init::__new($($class)::+ {
-            $($field $(: $value)?,)*
+            $($(#[$attribute])* $field $(: $value)?,)*
             // SAFETY: the struct goes straight into an `Init`.
             __base: unsafe { $crate::__private::Base::new(base) },
         })

@@ -73,7 +73,9 @@ pub use minobjc_macros::class;
 /// | `super.f(…)` | a send of `f`, a method of this block, that starts in the superclass |
 ///
 /// A method overrides an inherited one with the same selector, and must then have its signature.
-/// It takes up to 12 arguments of any concrete types, and may name one lifetime.
+/// It takes up to 12 arguments of any concrete types. It may name one lifetime, which is then also
+/// that of `self`, and lifetimes elided inside its arguments are all one.
+/// Write hidden lifetimes out, as in `Formatter<'_>`, and use `Infallible` for `!`.
 ///
 /// On `impl Protocol for Class`, it also adopts the [protocol](macro@protocol).
 pub use minobjc_macros::methods;

@@ -17,7 +17,7 @@ use crate::{Class, Protocol, ProtocolType};
 ///
 /// # Safety
 /// Do not implement it by hand. Every reference to the type must be the address of a live object
-/// that has the layout of the class.
+/// that has the layout of the class, or of its state as that is being dropped.
 pub unsafe trait ClassType: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     const __INFO: &'static ClassInfo;

@@ -25,7 +25,7 @@ pub fn send<'r, 'a, 'b, T: ClassType, S: Signature>(
         None
     } else {
         // SAFETY: the receiver is borrowed, and is not tagged.
-        msgsend::first_probe(unsafe { receiver.untagged_class() }, sel)
+        msgsend::first_probe(unsafe { receiver.load_isa() }, sel)
     };
     let imp = hit.unwrap_or_else(|| {
         std::hint::cold_path();

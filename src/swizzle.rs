@@ -131,12 +131,11 @@ impl Swizzle {
     /// order: one that is not the outermost leaves a small link that passes calls on.
     pub fn undo(self) {
         let Self { class, hook, replaced, disarm } = self;
-        match replaced {
+        if let Some(imp) = replaced {
             // SAFETY: it was this class's method for this selector. Only a disposed class refuses.
-            Some(imp) => {
-                drop(unsafe { class.replace_method_if(Some(hook.imp), NewMethod { imp, ..hook }) })
-            }
-            None => drop(class.remove_method_if(hook.sel, hook.imp)),
+            let _ = unsafe { class.replace_method_if(Some(hook.imp), NewMethod { imp, ..hook }) };
+        } else {
+            class.remove_method_if(hook.sel, hook.imp);
         }
         disarm();
     }

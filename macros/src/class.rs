@@ -2,7 +2,7 @@
 //!
 //! The struct gains a first field that holds its superclass's part, so a reference to it is the
 //! object's address. Safe code cannot make a value of that field's type, so every such reference
-//! points at a real object.
+//! points at a real object, or at what its `Drop` was given.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
@@ -52,20 +52,23 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
         options.name.unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
     signature::check_name(&name, "class")?;
 
-    let (mut accessors, mut notes) = (Vec::new(), Vec::new());
+    let (mut accessors, mut notes, mut patterns) = (Vec::new(), Vec::new(), Vec::new());
     for field in &mut item.fields {
-        let (field_name, ty) = (
-            field.ident.clone().expect("fields are named"),
-            name_self(field.ty.to_token_stream(), &class),
-        );
-        let text = field_name.unraw().to_string();
-        notes.push(
-            quote!(members.ivar::<#ty>(#text, ::core::mem::offset_of!(#class, #field_name));),
-        );
+        let field_name = field.ident.clone().expect("fields are named");
+        let (text, ty) =
+            (field_name.unraw().to_string(), name_self(field.ty.to_token_stream(), &class));
+        let cfgs: Vec<_> = field
+            .attrs
+            .iter()
+            .filter(|attribute| attribute.path().is_ident("cfg"))
+            .cloned()
+            .collect();
+        patterns.push(quote!(#(#cfgs)* #field_name: _));
+        notes.push(quote!(#(#cfgs)* members.ivar::<#ty>(#text, ::core::mem::offset_of!(#class, #field_name));));
         if take(&mut field.attrs, "property").is_some() {
             let (methods, note) = property(field, &class);
-            accessors.push(methods);
-            notes.push(note);
+            accessors.extend(methods.into_iter().map(|method| quote!(#(#cfgs)* #method)));
+            notes.push(quote!(#(#cfgs)* #note));
         }
     }
     let accessors = (!accessors.is_empty())
@@ -82,12 +85,16 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
 
         #accessors
 
+        #[allow(deprecated)]
         const _: () = {
             // Named once: a macro in the user's tokens need not expand the same way twice.
             type __Super = #superclass;
-            // Other attributes have had their say by now.
+            // Other attributes have had their say by now, and must not have changed the fields.
             ::core::assert!(::core::mem::offset_of!(#class, __base) == 0);
-            fn _has_base(object: &#class) -> &::minobjc::__private::Base<#class, __Super> { &object.__base }
+            fn _has_base(object: &#class) -> &::minobjc::__private::Base<#class, __Super> {
+                let #class { __base: base, #(#patterns),* } = object;
+                base
+            }
 
             static __INFO: ::minobjc::__private::ClassInfo =
                 unsafe { ::minobjc::__private::ClassInfo::subclass::<#class, __Super>(#name, #has_fields) };
@@ -106,7 +113,10 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
                 type __Storage = Self;
             }
             unsafe impl ::minobjc::Inherits<#class> for #class {}
-            unsafe impl<A: ::minobjc::ClassType> ::minobjc::Inherits<A> for #class where __Super: ::minobjc::Inherits<A> {}
+            unsafe impl<__A: ::minobjc::ClassType> ::minobjc::Inherits<__A> for #class where __Super: ::minobjc::Inherits<__A> {}
+            // This never holds, and leaves no room for one that does: see `Base`.
+            impl<'a> ::core::marker::Unpin for #class
+                where (::core::marker::PhantomPinned, [&'a (); 0]): ::core::marker::Unpin {}
 
             impl ::core::ops::Deref for #class {
                 type Target = __Super;
@@ -123,7 +133,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
 
 /// A property's accessors, and the statement that lists it. A `Mutex<T>` can be read and set, and
 /// anything else borrowed.
-fn property(field: &Field, class: &Type) -> (TokenStream, TokenStream) {
+fn property(field: &Field, class: &Type) -> (Vec<TokenStream>, TokenStream) {
     let Field { vis, ty, attrs, .. } = field;
     let getter = field.ident.as_ref().expect("fields are named");
     let name = getter.unraw().to_string();
@@ -134,24 +144,26 @@ fn property(field: &Field, class: &Type) -> (TokenStream, TokenStream) {
     let setter_doc = format!("Sets [`{name}`](Self::{name}).");
     match in_mutex(ty) {
         Some(value) => (
-            quote! {
-                #(#docs)* #vis fn #getter(&self) -> #value { ::minobjc::__private::get_property(&self.#getter) }
-                #[doc = #setter_doc]
-                #vis fn #setter(&self, value: #value) { ::minobjc::__private::set_property(&self.#getter, value) }
-            },
+            vec![
+                quote!(#(#docs)* #vis fn #getter(&self) -> #value { ::minobjc::__private::get_property(&self.#getter) }),
+                quote!(#[doc = #setter_doc] #vis fn #setter(&self, value: #value) { ::minobjc::__private::set_property(&self.#getter, value) }),
+            ],
             name_self(
                 quote!(members.property::<#value>(#name, Self::#get.into(), Some(Self::#set.into()));),
                 class,
             ),
         ),
         None => (
-            quote!(#(#docs)* #vis fn #getter(&self) -> &#ty { &self.#getter }),
+            vec![quote!(#(#docs)* #vis fn #getter(&self) -> &#ty { &self.#getter })],
             name_self(quote!(members.property::<#ty>(#name, Self::#get.into(), None);), class),
         ),
     }
 }
 
 fn in_mutex(ty: &Type) -> Option<&syn::GenericArgument> {
+    if let Type::Group(from_a_macro) = ty {
+        return in_mutex(&from_a_macro.elem);
+    }
     let Type::Path(ty) = ty else { return None };
     match ty.path.segments.last()? {
         syn::PathSegment { ident, arguments: syn::PathArguments::AngleBracketed(inner) }

@@ -111,8 +111,7 @@ impl Message {
         let (mut patterns, mut arguments) = (Vec::new(), Vec::new());
         for (index, input) in std::mem::take(&mut public.inputs).into_iter().enumerate() {
             match input {
-                FnArg::Receiver(receiver)
-                    if receiver.reference.is_some() && receiver.mutability.is_none() =>
+                FnArg::Receiver(receiver) if matches!(&*receiver.ty, Type::Reference(shared) if shared.mutability.is_none()) =>
                 {
                     this = Some(receiver.self_token);
                     let lifetime =
@@ -125,9 +124,15 @@ impl Message {
                         "objects are shared, so a method takes `&self`; keep changing state in a `Mutex` or an atomic",
                     ));
                 }
+                FnArg::Typed(typed)
+                    if typed.attrs.iter().any(|attribute| attribute.path().is_ident("cfg")) =>
+                {
+                    return Err(Error::new_spanned(typed, "put the `cfg` on the whole method"));
+                }
                 FnArg::Typed(typed) => {
+                    let is_class = matches!(&*typed.ty, Type::Reference(reference) if reference.elem.to_token_stream().to_string().rsplit(' ').next() == Some("Class"));
                     let ident = match &*typed.pat {
-                        Pat::Ident(named) if index == 0 && named.ident == "class" => {
+                        Pat::Ident(named) if index == 0 && is_class && named.ident == "class" => {
                             class_name = named.ident.clone();
                             continue;
                         }
@@ -149,6 +154,21 @@ impl Message {
         }
         let types =
             Types::new("_", &signature.generics.params, arguments, &public.output, this.is_some())?;
+
+        if types.merges_lifetimes {
+            let Types { lifetimes: [r, a, b], arguments, output, .. } = &types;
+            (public.generics, public.output) =
+                (parse_quote!(<#r, #a, #b>), parse_quote!(-> #output));
+            let mut arguments = arguments.iter();
+            for input in &mut public.inputs {
+                match input {
+                    FnArg::Typed(typed) => {
+                        typed.ty = arguments.next().cloned().expect("there is one for each").into()
+                    }
+                    receiver => *receiver = parse_quote!(&#r #this),
+                }
+            }
+        }
 
         let mut select = |names: &[&str]| -> Vec<_> {
             attributes
@@ -237,7 +257,8 @@ impl Message {
         let (Self { cfgs, outer, public, .. }, send) = (self, self.send(&receiver, selector));
         let allowed = self.inner.iter().filter(|attribute| attribute.path().is_ident("allow"));
         quote! {
-            #(#cfgs)* #(#outer)* #(#allowed)* #[allow(dead_code)] #[inline]
+            #(#cfgs)* #(#outer)* #(#allowed)* #[inline]
+            #[allow(dead_code, deprecated, clippy::extra_unused_lifetimes, clippy::needless_lifetimes)]
             #visibility #public { #send }
         }
     }
@@ -260,7 +281,7 @@ impl Message {
 
     /// The signature of the IMP, with the user's patterns or with none.
     pub fn imp_signature(&self, with_patterns: bool) -> TokenStream {
-        let Types { lifetimes, arguments, output } = &self.types;
+        let Types { lifetimes, arguments, output, .. } = &self.types;
         let (name, (_, receiver)) = (self.imp_name(), self.receiver());
         let patterns = self
             .patterns
@@ -275,7 +296,7 @@ impl Message {
 
     /// A function that sends this message to `super`, as its signature and its body.
     pub fn super_sender(&self, class: &Type, selector: &TokenStream) -> (TokenStream, TokenStream) {
-        let Types { lifetimes, arguments, output } = &self.types;
+        let Types { lifetimes, arguments, output, .. } = &self.types;
         let (name, names, (this, receiver)) =
             (self.hidden("super"), self.argument_names(), self.receiver());
         let send = if self.is_instance() { quote!(send_super) } else { quote!(send_class_super) };
@@ -287,9 +308,9 @@ impl Message {
 
     /// Fails to compile, at the user's line, unless the superclass has a method like this one.
     pub fn override_check(&self, class: &Type) -> Option<TokenStream> {
-        let Types { lifetimes, arguments, output } = &self.types;
+        let Types { lifetimes, arguments, output, .. } = &self.types;
         let (Self { cfgs, name, .. }, names, r) = (self, self.argument_names(), &lifetimes[0]);
-        let this = Ident::new("superclass", name.span());
+        let this = Ident::new("__superclass", name.span());
         let call = quote_spanned!(name.span()=> #this.#name(#(#names),*));
         (self.overrides && self.is_instance()).then(|| {
             quote! {

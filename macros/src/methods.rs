@@ -14,6 +14,12 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
     if !block.generics.params.is_empty() {
         return Err(Error::new_spanned(&block.generics, "a class cannot be generic"));
     }
+    if block.unsafety.is_some() {
+        return Err(Error::new_spanned(
+            block.unsafety,
+            "any safe code can send a message, so this cannot be `unsafe`",
+        ));
+    }
     let class = (*block.self_ty).clone();
     let trait_ = block.trait_.as_ref().map(|(_, path, _)| path.clone());
     let (mut kept, mut methods, mut registrations) = (Vec::new(), Vec::new(), Vec::new());
@@ -82,8 +88,10 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
     let attributes = &block.attrs;
     let (docs, attributes): (Vec<_>, Vec<_>) =
         attributes.iter().partition(|attribute| attribute.path().is_ident("doc"));
-    let (mut public, mut is_category) =
-        (quote!(#(#docs)* #(#attributes)* impl #class { #(#kept)* }), false);
+    let (mut public, mut is_category) = (
+        quote!(#(#docs)* #(#attributes)* #[allow(deprecated, unfulfilled_lint_expectations)] impl #class { #(#kept)* }),
+        false,
+    );
     match (&trait_, category) {
         (None, None) => {}
         (None, Some(_)) => {
@@ -107,7 +115,8 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
     Ok(quote! {
         #public
         #(#attributes)*
-        #[allow(improper_ctypes_definitions, deprecated, clippy::too_many_arguments, clippy::unused_unit)]
+        #[allow(improper_ctypes_definitions, deprecated, non_snake_case, unfulfilled_lint_expectations)]
+        #[allow(clippy::too_many_arguments, clippy::unused_unit)]
         #[allow(clippy::needless_lifetimes, clippy::extra_unused_lifetimes)]
         const _: () = {
             trait __Imps { #(#hidden_declared)* }
@@ -135,7 +144,10 @@ fn constructor(function: &ImplItemFn, class: &Type) -> Result<Option<TokenStream
         if matches!(&**output, Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "Init")));
     let (name, is_plain) = (
         &function.sig.ident,
-        function.sig.inputs.is_empty() && function.sig.generics.params.is_empty(),
+        function.sig.inputs.is_empty()
+            && function.sig.asyncness.is_none()
+            && function.sig.unsafety.is_none()
+            && function.sig.generics.params.is_empty(),
     );
     let cfgs = function.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
     Ok((returns_init && is_plain).then(|| quote!(#(#cfgs)* members.constructor(<#class>::#name);)))

@@ -12,6 +12,12 @@ pub fn expand(item: ItemTrait) -> Result<TokenStream> {
     if !generics.params.is_empty() {
         return Err(Error::new_spanned(generics, "a protocol cannot be generic"));
     }
+    if item.unsafety.is_some() {
+        return Err(Error::new_spanned(
+            item.unsafety,
+            "any safe code can adopt a protocol, so it cannot be `unsafe`",
+        ));
+    }
     let (mut declared, mut senders, mut constants, mut listed) = (vec![], vec![], vec![], vec![]);
     for item in items {
         let TraitItem::Fn(function) = item else {

@@ -15,6 +15,9 @@ pub struct Types {
     pub lifetimes: [Lifetime; 3],
     pub arguments: Vec<Type>,
     pub output: Type,
+    /// Several elided lifetimes that may be invariant have become one, so a function that passes
+    /// these arguments on must spell its lifetimes out too.
+    pub merges_lifetimes: bool,
 }
 
 impl Types {
@@ -48,17 +51,20 @@ impl Types {
             ReturnType::Default => parse_quote!(()),
             ReturnType::Type(_, output) => (**output).clone(),
         };
-        let output_borrows = Elided::fill(&mut output, receiver, receiver)?;
+        let output_borrows = Elided::fill(&mut output, receiver, receiver)? > 0;
         let outer = if output_borrows && !has_self { receiver } else { outer };
+        let mut nested = 0;
         for argument in &mut arguments {
-            Elided::fill(argument, outer, inner)?;
+            let is_reference =
+                matches!(argument, Type::Reference(reference) if reference.lifetime.is_none());
+            nested += Elided::fill(argument, outer, inner)? - usize::from(is_reference);
         }
-        Ok(Self { lifetimes, arguments, output })
+        Ok(Self { lifetimes, arguments, output, merges_lifetimes: nested > 1 })
     }
 
     /// The type that implements `Signature`.
     pub fn signature(&self) -> TokenStream {
-        let Self { lifetimes: [r, a, b], arguments, output } = self;
+        let Self { lifetimes: [r, a, b], arguments, output, .. } = self;
         // The same type, but easier on the eye and on clippy.
         if !quote!(#(#arguments)* #output).to_string().contains('\'') {
             return quote!(::minobjc::__private::Owned<(#(#arguments,)*), #output>);
@@ -76,13 +82,13 @@ struct Elided<'a> {
     outer: &'a Lifetime,
     inner: &'a Lifetime,
     depth: usize,
-    found: Result<bool>,
+    found: Result<usize>,
 }
 
 impl<'a> Elided<'a> {
-    /// Names the elided lifetimes in `ty`, and returns whether there were any.
-    fn fill(ty: &mut Type, outer: &'a Lifetime, inner: &'a Lifetime) -> Result<bool> {
-        let mut elided = Self { outer, inner, depth: 0, found: Ok(false) };
+    /// Names the elided lifetimes in `ty`, and returns how many there were.
+    fn fill(ty: &mut Type, outer: &'a Lifetime, inner: &'a Lifetime) -> Result<usize> {
+        let mut elided = Self { outer, inner, depth: 0, found: Ok(0) };
         elided.visit_type_mut(ty);
         elided.found
     }
@@ -92,7 +98,7 @@ impl VisitMut for Elided<'_> {
     fn visit_lifetime_mut(&mut self, lifetime: &mut Lifetime) {
         if lifetime.ident == "_" {
             *lifetime = if self.depth == 0 { self.outer } else { self.inner }.clone();
-            self.found = self.found.clone().map(|_| true);
+            self.found = self.found.clone().map(|count| count + 1);
         }
     }
 

@@ -66,13 +66,17 @@ impl Initializing {
 }
 
 /// Ends a class's `+initialize`, whether it returns or panics.
-struct Running(&'static Class);
+struct Running {
+    class: &'static Class,
+    /// A subscriber can panic before the method is reached. It is then sent the next time.
+    was_sent: bool,
+}
 
 impl Drop for Running {
     fn drop(&mut self) {
         let mut lock = lock();
-        self.0.state_mut(&mut lock).did_initialize = true;
-        lock.initializing.running.retain(|entry| entry.0 != self.0);
+        self.class.state_mut(&mut lock).did_initialize = self.was_sent;
+        lock.initializing.running.retain(|entry| entry.0 != self.class);
         if !lock.initializing.waiting.is_empty() {
             FINISHED.notify_all();
         }
@@ -137,8 +141,9 @@ impl Class {
         held.initializing.running.push((self, me));
         drop(held);
 
-        let running = Running(self);
+        let mut running = Running { class: self, was_sent: false };
         event!(DEBUG, class = ?self, selector = %sel, "initialize");
+        running.was_sent = true;
         if let Some(method) = method {
             // SAFETY: this is the signature of `+initialize`, and the class has the method.
             unsafe {

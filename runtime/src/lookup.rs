@@ -25,9 +25,10 @@ pub fn trace_sends(on: bool) {
     }
 }
 
-/// Called by the messengers on a miss. Returns the code to run for `sel` sent to an instance of
-/// `class`: a method or a forwarding stub.
-pub extern "C-unwind" fn miss(sel: Sel, class: &'static Class) -> Imp {
+/// Called by the messengers on a miss. Returns the code to run for `sel` sent to an object with
+/// this `isa`: a method or a forwarding stub.
+pub extern "C-unwind" fn miss(sel: Sel, isa: &'static Class) -> Imp {
+    let class = isa.real();
     let Some(typed) = sel.typed() else { return class.look_up_imp_or_forward(sel) };
     // The sender has already given up its arguments, and only a function of the right signature
     // can drop them. So a panic is carried to the forwarding stub, which resumes it.
@@ -101,7 +102,9 @@ impl Class {
 
     /// Searches the class, then each superclass's cache and list.
     fn find_imp(&'static self, sel: Sel, lock: &RuntimeGuard) -> Option<Imp> {
-        if self.is_disposed() {
+        // A send can have read an object's `isa` just before the object left a class that was then
+        // disposed of. So only the class methods go.
+        if self.is_disposed() && self.is_metaclass() {
             return None;
         }
         for class in self.lineage() {

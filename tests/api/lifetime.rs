@@ -283,3 +283,54 @@ fn an_object_can_be_dropped_as_its_thread_exits() {
     std::thread::spawn(|| HELD.with(|held| *held.lock().unwrap() = Some(object))).join().unwrap();
     assert_eq!(log.take()[2..], DROPS);
 }
+
+#[test]
+fn state_that_its_drop_moves_away_is_not_taken_for_an_object() {
+    #[class]
+    struct Moved {
+        word: u64,
+    }
+    #[methods]
+    impl Moved {
+        fn word(&self) -> u64 {
+            self.word
+        }
+    }
+    impl Drop for Moved {
+        fn drop(&mut self) {
+            replace_with::replace_with_or_abort(self, |this| {
+                // Where the counts would be, there is now this.
+                #[repr(C)]
+                struct Elsewhere([usize; 2], Moved);
+                let moved = Box::new(Elsewhere([8, 1], this));
+                let (weak, strong) = (Weak::to(&moved.1), Obj::try_retain(&moved.1));
+                moved.1.set_associated(&ATTACHED, Noisy("moved", Arc::default()));
+                moved.1.remove_associated(&ATTACHED);
+                assert!(strong.is_none() && moved.1.set_class(Class::of::<Moved>()).is_err());
+                assert_eq!(
+                    (std::hint::black_box(&moved).0, moved.1.word(), moved.1.class().name()),
+                    ([8, 1], 7, "Moved")
+                );
+                assert!(weak.upgrade().is_none());
+                moved.1
+            });
+        }
+    }
+    drop(Obj::new(init!(Moved { word: 7 })));
+}
+
+#[test]
+fn a_value_that_only_a_drop_attaches_is_released() {
+    #[class]
+    struct Attaching {
+        log: Arc<Log>,
+    }
+    impl Drop for Attaching {
+        fn drop(&mut self) {
+            self.set_associated(&ATTACHED, Noisy("late", self.log.clone()));
+        }
+    }
+    let log = Arc::new(Log::new());
+    drop(Obj::new(init!(Attaching { log: log.clone() })));
+    assert_eq!(log.take(), ["late"]);
+}

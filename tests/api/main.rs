@@ -13,6 +13,7 @@ mod ownership;
 mod scale;
 mod sending;
 mod swizzling;
+mod unusual;
 
 use std::sync::Arc;
 

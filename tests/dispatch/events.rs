@@ -75,3 +75,45 @@ fn every_send_is_reported_only_on_request() {
         assert!(events_of_three_sends().is_empty());
     });
 }
+
+/// Runs a closure at the first event with this message.
+struct Once(&'static str, std::sync::Mutex<Option<Box<dyn FnOnce() + Send>>>);
+
+impl<S: Subscriber> Layer<S> for Once {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        if format!("{event:?}").contains(&format!("message: {},", self.0)) {
+            let action = self.1.lock().unwrap().take();
+            action.into_iter().for_each(|action| action());
+        }
+    }
+}
+
+fn at_first(message: &'static str, action: impl FnOnce() + Send + 'static) {
+    tracing_subscriber::registry().with(Once(message, Some(Box::new(action) as _).into())).init();
+}
+
+#[test]
+fn a_send_survives_its_receiver_leaving_a_class_that_is_then_disposed_of() {
+    isolated(&[], || {
+        let passing = ClassBuilder::new("Passing", Class::of::<Object>()).build().unwrap();
+        let object = passing.new_instance().unwrap();
+        let same = object.clone();
+        at_first("miss", move || {
+            same.set_class(Class::of::<Object>()).unwrap();
+            passing.dispose().unwrap();
+        });
+        assert!(object.is_equal(&object) && Class::named("Passing").is_none());
+    });
+}
+
+#[test]
+fn a_panicking_subscriber_does_not_cancel_initialize() {
+    isolated(&[], || {
+        Class::of::<Object>().hash_code();
+        let class = crate::initialize::class_with(Class::of::<Object>(), |_| LOG.push("ran"));
+        at_first("initialize", || panic!("subscriber"));
+        assert_eq!(crate::common::panic_message(|| class.hash_code()), "subscriber");
+        class.hash_code();
+        assert_eq!(LOG.take(), ["ran"]);
+    });
+}

@@ -3,7 +3,7 @@
 
 use std::process::Command;
 
-use crate::common::programs::{attempt, emulator, example, profile_dir, root, scratch, skip};
+use crate::common::programs::{attempt, emulator, example, profile_dir, root, run, scratch, skip};
 
 #[test]
 fn each_mistake_is_an_error_on_the_users_line() {
@@ -19,8 +19,14 @@ fn each_mistake_is_an_error_on_the_users_line() {
         .map(|entry| entry.unwrap().path())
         .collect();
     assert!(!files.is_empty());
+    let new_rustc = || Command::new(std::env::var_os("RUSTC").unwrap_or("rustc".into()));
+    run(new_rustc()
+        .args(["--edition=2024", "--crate-type=proc-macro", "--out-dir"])
+        .arg(&out)
+        .arg(root().join("tests/programs/meddler.rs")));
     for file in files {
-        let mut rustc = Command::new(std::env::var_os("RUSTC").unwrap_or("rustc".into()));
+        let mut rustc = new_rustc();
+        rustc.arg(format!("--extern=meddler={}/libmeddler.so", out.display()));
         rustc
             .args([
                 "--edition=2024",

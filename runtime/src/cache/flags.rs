@@ -20,3 +20,6 @@ pub const DEFAULT_CORE: u16 = 1 << 15;
 
 /// The flags that a class loses by overriding a method, and passes on to its subclasses.
 pub const DEFAULTS: u16 = DEFAULT_LIFECYCLE | DEFAULT_ALLOC | DEFAULT_CORE;
+
+/// The flags of a stand-in, the `isa` of an object whose state is being dropped. No class has them.
+pub const STAND_IN: u16 = UNCOUNTED | SIZE_MASK;

@@ -106,7 +106,6 @@ impl Class {
             side.set_bit(bits::DISPOSED, true, &lock);
             side.set_bit(bits::INITIALIZED, false, &lock);
             side.flush_own_cache(&mut lock);
-            side.state_mut(&mut lock).methods.unindex();
         }
         self.report_flush(lock);
         Ok(())

@@ -8,7 +8,7 @@ use std::alloc::Layout;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 use super::{Class, Origin};
-use crate::cache::flags;
+use crate::cache::{Cache, flags};
 use crate::object::{MAX_ALIGN, MAX_SIZE};
 use crate::{Error, Id, refuse};
 
@@ -56,15 +56,19 @@ impl Constructor {
 /// One class's part of an instance.
 pub struct Layer {
     pub(crate) parent: Option<&'static Layer>,
-    pub(super) class: AtomicPtr<Class>,
+    /// The `isa` of an object while this layer is destroyed. Its superclass is the class that adds
+    /// the layer, to which it passes every lookup.
+    ///
+    /// A `Drop` gets `&mut self`, so it may move the state, `isa` and all, away from the reference
+    /// counts. This `isa` is how any copy says that there are no counts to touch.
+    pub(crate) stand_in: Class,
     pub(crate) state: State,
 }
 
 impl Layer {
     /// The class that adds this layer.
-    pub fn class(&self) -> &'static Class {
-        // SAFETY: it is set before the layer is shared, and classes are never freed.
-        unsafe { &*self.class.load(Ordering::Relaxed) }
+    pub fn class(&'static self) -> &'static Class {
+        self.stand_in.real()
     }
 
     /// `last`, then each layer before it.
@@ -104,6 +108,12 @@ impl Class {
         unsafe { self.data().layer.load(Ordering::Acquire).as_ref() }
     }
 
+    /// The class that this `isa` means: itself, unless it is a layer's stand-in.
+    #[inline(always)]
+    pub(crate) fn real(&'static self) -> &'static Self {
+        if self.flags() == flags::STAND_IN { self.superclass().unwrap_or(self) } else { self }
+    }
+
     /// Whether instances of this class hold `layer`.
     pub fn has_layer(&self, layer: &Layer) -> bool {
         Layer::chain(self.layer()).any(|own| std::ptr::eq(own, layer))
@@ -141,11 +151,13 @@ impl Class {
             if state.destruct.is_some() {
                 fast |= flags::HAS_DESTRUCTOR;
             }
-            Some(Box::leak(Box::new(Layer {
-                parent: inherited,
-                class: self.as_ptr().into(),
-                state,
-            })))
+            let stand_in = Class {
+                isa: self.metaclass().as_ptr().into(),
+                superclass: self.as_ptr().into(),
+                cache: Cache::new(flags::STAND_IN),
+                bits: std::ptr::from_ref(self.data()).expose_provenance().into(),
+            };
+            Some(Box::leak(Box::new(Layer { parent: inherited, stand_in, state })))
         });
         let layer = layer.map_or(std::ptr::null(), std::ptr::from_ref);
         self.data().layer.store(layer.cast_mut(), Ordering::Release);

@@ -168,11 +168,6 @@ impl MethodList {
         None
     }
 
-    /// Makes every search fail. Handles to the methods stay valid.
-    pub fn unindex(&mut self) {
-        self.sorted = Vec::new();
-    }
-
     pub fn remove(&mut self, sel: Sel) {
         let Ok(index) = self.position(sel) else { return };
         let (_, removed) = self.sorted.remove(index);

@@ -63,8 +63,8 @@ impl Id {
     /// The object must be freshly allocated, or being destroyed by this thread.
     #[inline(always)]
     pub unsafe fn init_isa(self, class: &'static Class) {
-        // SAFETY: the object is in memory, and only this thread uses it.
-        unsafe { self.cast::<*mut Class>().write(class.as_ptr()) };
+        // SAFETY: the object is in memory.
+        unsafe { self.isa() }.store(class.as_ptr(), Ordering::Relaxed);
     }
 }
 

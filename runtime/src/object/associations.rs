@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::Id;
@@ -44,6 +45,14 @@ fn shard(object: Id) -> MutexGuard<'static, Shard> {
     acquire(&SHARDS[((object.address() >> 4) ^ (object.address() >> 9)) % SHARD_COUNT])
 }
 
+/// A destructor cannot flag its own object, so once one has set a value, every teardown looks.
+static SET_BY_DESTRUCTORS: AtomicBool = AtomicBool::new(false);
+
+#[inline]
+pub(super) fn any_set_by_destructors() -> bool {
+    SET_BY_DESTRUCTORS.load(Ordering::Relaxed)
+}
+
 /// Sets or removes a value, and returns the one that it replaces.
 ///
 /// # Safety
@@ -55,6 +64,8 @@ pub unsafe fn set(object: Id, key: Key, value: Option<Value>) -> Option<Value> {
     unsafe {
         if object.is_counted() {
             object.counts().set(HAS_ASSOCIATIONS);
+        } else if object.is_being_dropped() {
+            SET_BY_DESTRUCTORS.store(true, Ordering::Relaxed);
         }
     }
     shard(object).insert((object.address(), key), value)

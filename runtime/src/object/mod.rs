@@ -33,7 +33,7 @@ impl Id {
     /// The object that starts at `start`. The result can reach the whole object, not only `T`.
     #[inline(always)]
     pub fn from_ref<T>(start: &T) -> Self {
-        Self(NonNull::with_exposed_provenance(NonNull::from(start).addr()))
+        Self(NonNull::with_exposed_provenance(NonNull::from(start).expose_provenance()))
     }
 
     /// The object's address.
@@ -64,15 +64,15 @@ impl Id {
     #[inline(always)]
     pub unsafe fn class(self) -> &'static Class {
         // SAFETY: the object is alive, and in memory unless it is tagged.
-        if self.is_tagged() { tagged::class_of(self) } else { unsafe { self.untagged_class() } }
+        if self.is_tagged() { tagged::class_of(self) } else { unsafe { self.load_isa() }.real() }
     }
 
-    /// Like [`class`](Self::class), for an object known not to be tagged.
+    /// What a messenger finds in the object: its class, or a stand-in whose cache is always empty.
     ///
     /// # Safety
     /// The object must be alive and not tagged.
     #[inline(always)]
-    pub unsafe fn untagged_class(self) -> &'static Class {
+    pub unsafe fn load_isa(self) -> &'static Class {
         // SAFETY: the object is in memory, and classes are never freed.
         unsafe { &*self.isa().load(Ordering::Acquire) }
     }
@@ -84,7 +84,27 @@ impl Id {
     #[inline(always)]
     pub unsafe fn is_counted(self) -> bool {
         // SAFETY: the object is alive, and not tagged where its class is read.
-        !self.is_tagged() && unsafe { self.untagged_class() }.flags() & flags::UNCOUNTED == 0
+        !self.is_tagged() && unsafe { self.load_isa() }.flags() & flags::UNCOUNTED == 0
+    }
+
+    /// Whether the object's last strong reference has gone.
+    ///
+    /// # Safety
+    /// The object must be alive, or borrowed by its own destructors.
+    #[inline]
+    pub unsafe fn is_dying(self) -> bool {
+        // SAFETY: the object is in memory where it is read, and has counts where they are.
+        unsafe { self.is_being_dropped() || self.is_counted() && self.counts().is_dying() }
+    }
+
+    /// Whether the object is in a destructor of its state, where it is not counted.
+    ///
+    /// # Safety
+    /// As for [`is_dying`](Self::is_dying).
+    #[inline]
+    pub unsafe fn is_being_dropped(self) -> bool {
+        // SAFETY: the object is in memory unless it is tagged.
+        !self.is_tagged() && unsafe { self.load_isa() }.flags() == flags::STAND_IN
     }
 
     /// Makes the object an instance of `new`, which must have the same layout. Returns its old class.
@@ -109,8 +129,7 @@ impl Id {
     ) -> Result<&'static Class, Error> {
         let _lock = lock();
         // SAFETY: the object is alive, and its counts are read only if it has them.
-        let (old, changeable) =
-            unsafe { (self.class(), self.is_counted() && !self.counts().is_dying()) };
+        let (old, changeable) = unsafe { (self.class(), self.is_counted() && !self.is_dying()) };
         let cannot = || format!("cannot change an instance of {old:?} into one of {new:?}");
         if !changeable {
             refuse!(

@@ -60,8 +60,7 @@ impl Id {
     pub(super) unsafe fn destroy(self) {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe {
-            let fast =
-                self.untagged_class().flags() & (flags::DEFAULT_LIFECYCLE | flags::HAS_DESTRUCTOR);
+            let fast = self.load_isa().flags() & (flags::DEFAULT_LIFECYCLE | flags::HAS_DESTRUCTOR);
             if fast == flags::DEFAULT_LIFECYCLE
                 && !self.counts().has(HAS_ASSOCIATIONS | MAY_BE_TALLIED)
             {
@@ -106,10 +105,12 @@ impl Id {
         // SAFETY: the object is whole and this thread's alone. Both `dealloc`s take no arguments.
         unsafe {
             self.counts().begin_dying();
-            let class = self.untagged_class();
+            let class = self.load_isa();
             if class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
-                let both = [Known::Dealloc, Known::RustDealloc];
-                for known in &both[usize::from(!class.origin().is_foreign())..] {
+                let root = class.metaclass().metaclass();
+                let c = class.origin().is_foreign().then_some(Known::Dealloc);
+                let rust = (!root.origin().is_foreign()).then_some(Known::RustDealloc);
+                for known in c.into_iter().chain(rust) {
                     steps.run(|| {
                         if let Some(imp) = class.imp_or_none(known.sel()) {
                             std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp)(
@@ -124,7 +125,7 @@ impl Id {
         }
     }
 
-    /// Destroys an object that was never finished, without sending `dealloc`.
+    /// Destroys an object without sending `dealloc`, as for one that was never finished.
     ///
     /// # Safety
     /// The caller must own the only reference, and just the layers up to `built` must be built.
@@ -134,7 +135,7 @@ impl Id {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe {
             self.counts().begin_dying();
-            self.dispose(self.untagged_class(), built, &mut steps);
+            self.dispose(self.load_isa(), built, &mut steps);
         }
         steps.finish();
     }
@@ -155,11 +156,11 @@ impl Id {
                 if let Some(destruct) = &layer.state.destruct {
                     // As in C++, the object sinks to the class being destroyed, so that a message
                     // from this destructor cannot reach state that is already gone.
-                    self.init_isa(layer.class());
+                    self.init_isa(&layer.stand_in);
                     steps.run(|| destruct(self));
                 }
             }
-            if self.counts().has(HAS_ASSOCIATIONS) {
+            if self.counts().has(HAS_ASSOCIATIONS) || associations::any_set_by_destructors() {
                 for value in associations::take_all(self) {
                     steps.run(|| drop(value));
                 }

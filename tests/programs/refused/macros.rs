@@ -36,3 +36,11 @@ impl Shape {
 fn nul() {
     selector!("a\0", fn()); //~ contain a NUL
 }
+
+#[minobjc::protocol]
+unsafe trait Trusted {} //~ cannot be `unsafe`
+
+#[methods]
+impl Shape {
+    fn sometimes(&self, #[cfg(any())] extra: u8) {} //~ put the `cfg` on the whole method
+}

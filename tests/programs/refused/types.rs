@@ -70,3 +70,7 @@ fn upcast_downward(shape: Obj<Shape>) {
 fn one_site_for_many_signatures<T: 'static>() {
     selector!("generic", fn(T)); //~ can't use generic parameters
 }
+
+#[class] //~ conflicting implementations of trait `Unpin`
+struct Movable;
+impl Unpin for Movable {}
