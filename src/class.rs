@@ -58,11 +58,7 @@ impl Class {
     /// The class called `name`.
     #[doc(alias = "objc_getClass")]
     pub fn named(name: &str) -> Option<&'static Self> {
-        let defined = class_named(name).or_else(|| {
-            registry::define_listed(Some(name));
-            class_named(name)
-        });
-        Self::visible(defined).pop()
+        Self::visible(class_named(name)).pop()
     }
 
     /// Every class, in the order of their names.

@@ -66,6 +66,9 @@ macro_rules! __list {
     };
 }
 
+#[linkme::distributed_slice(runtime::class::MINOBJC_DEFINERS)]
+static DEFINE_BY_NAME: fn(&str) = |name| define_listed(Some(name));
+
 /// Defines the listed classes called `name`, or all of them. One that cannot be defined is left
 /// out, and gives its error when it is used.
 pub(crate) fn define_listed(name: Option<&str>) {

@@ -15,6 +15,7 @@ pub(crate) fn bridge_hooks() -> Result<(), Error> {
         (Object::INITIALIZE.sel(), Known::Initialize),
         (Object::RESOLVE_INSTANCE_METHOD.sel(), Known::ResolveInstanceMethod),
         (Object::RESOLVE_CLASS_METHOD.sel(), Known::ResolveClassMethod),
+        (Object::INIT.sel(), Known::RustInit),
         (Object::DEALLOC.sel(), Known::RustDealloc),
     ];
     // SAFETY: these are the signatures with which the runtime sends them.

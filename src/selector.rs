@@ -5,9 +5,8 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use minobjc_msgsend as msgsend;
-use minobjc_runtime::selector::Typed;
+use minobjc_runtime::selector::{SelCell, Typed};
 use minobjc_runtime::{Error, Sel, class};
-use once_cell::race::OnceNonZeroUsize;
 
 use crate::forward::Forwarder;
 use crate::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
@@ -31,7 +30,7 @@ enum Source<S: 'static> {
 /// A selector written in the source, which is interned on first use.
 #[repr(C)]
 pub struct Site<S> {
-    address: OnceNonZeroUsize,
+    cell: SelCell,
     name: &'static str,
     signature: Invariant<S>,
 }
@@ -39,20 +38,12 @@ pub struct Site<S> {
 impl<S: Signature> Site<S> {
     /// A site for the selector `name`.
     pub const fn new(name: &'static str) -> Self {
-        Self { address: OnceNonZeroUsize::new(), name, signature: PhantomData }
+        Self { cell: SelCell::new(), name, signature: PhantomData }
     }
 
     /// The site's selector.
     pub const fn selector(&'static self) -> Selector<S> {
         Selector(Source::Site(self))
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn intern(&self) -> Sel {
-        let sel = Selector::<S>::new(self.name).unwrap_or_else(|error| panic!("{error}")).sel();
-        let _ = sel.address().try_into().map(|address| self.address.set(address));
-        sel
     }
 }
 
@@ -88,11 +79,10 @@ impl<S: Signature> Selector<S> {
     pub(crate) fn sel(self) -> Sel {
         match self.0 {
             Source::Interned(sel) => sel,
-            Source::Site(site) => match site.address.get() {
-                // SAFETY: only a selector's address is stored.
-                Some(address) => unsafe { Sel::at(address.get()) },
-                None => site.intern(),
-            },
+            Source::Site(site) => site.cell.get_or_init(move || match Self::new(site.name) {
+                Ok(interned) => interned.sel(),
+                Err(error) => panic!("{error}"),
+            }),
         }
     }
 

@@ -110,6 +110,11 @@
     \nil
 .endm
 
+.macro GoForward stub
+    bti c                                   // a landing pad for indirect calls
+    b \stub                                 // the forwarding stub, under another name
+.endm
+
 .macro MsgSend name
     Send \name, CallMethod, GoUncached, ReturnZero
 .endm

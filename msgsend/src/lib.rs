@@ -30,6 +30,24 @@ macro_rules! with_operands {
     };
 }
 
+/// Defines a function that is a messenger itself, under another name. `$body` invokes one of the
+/// assembler macros in the second part of the `.s` files, with that name.
+#[macro_export]
+macro_rules! messenger {
+    ($name:ident, $body:expr) => {
+        #[unsafe(no_mangle)]
+        #[unsafe(naked)]
+        pub unsafe extern "C-unwind" fn $name() {
+            $crate::with_operands!(
+                naked_asm,
+                $crate::bodies_text!(concat!(".cfi_startproc\n", $body, "\n78:\n.cfi_endproc")),
+                "/* {tagged_classes} */",
+                tagged_classes = sym $crate::runtime::object::tagged::CLASSES,
+            )
+        }
+    };
+}
+
 mod debugger;
 mod site;
 mod trampoline;

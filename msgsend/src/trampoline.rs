@@ -4,9 +4,9 @@
 //! reads two words from the same offset in a block of data just after it. Making a trampoline only
 //! writes those words, so no page is ever both writable and executable.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::ops::Range;
 
-use minobjc_runtime::{Error, Imp, imp_at, os, refuse, with_lock};
+use minobjc_runtime::{Error, Guarded, Imp, imp_at, os, refuse};
 
 /// The bytes in one trampoline.
 pub(crate) const SIZE: usize = 32;
@@ -23,25 +23,22 @@ unsafe extern "C" {
 ///
 /// `returns_in_memory` is as [`crate::returns_in_memory`] says of the result.
 pub fn trampoline(entry: Imp, data: *const (), returns_in_memory: bool) -> Result<Imp, Error> {
-    // For each kind: the next unused trampoline, and how many its block has left.
-    static NEXT: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
-    static LEFT: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
+    /// The unused addresses in the newest block of each kind.
+    static UNUSED: Guarded<[Range<usize>; 2]> = Guarded::new([0..0, 0..0]);
     let kind = usize::from(returns_in_memory);
     let template = [&minobjc_trampoline, &minobjc_trampoline_stret][kind];
 
-    let code = with_lock(|| {
-        if LEFT[kind].load(Ordering::Relaxed) == 0 {
-            let fill = |code: &mut [u8]| code.as_chunks_mut().0.fill(*template);
-            match os::map_code_and_data(BLOCK, fill) {
-                Ok(block) => {
-                    NEXT[kind].store(block.as_ptr().expose_provenance(), Ordering::Relaxed)
-                }
+    let code = UNUSED.with(|unused| {
+        let unused = &mut unused[kind];
+        if unused.start == unused.end {
+            match os::map_code_and_data(BLOCK, |code| code.as_chunks_mut().0.fill(*template)) {
+                Ok(block) => unused.start = block.as_ptr().expose_provenance(),
                 Err(error) => refuse!(TooLarge, "cannot map code for a closure: {error}"),
             }
-            LEFT[kind].store(BLOCK / SIZE, Ordering::Relaxed);
+            unused.end = unused.start + BLOCK;
         }
-        LEFT[kind].fetch_sub(1, Ordering::Relaxed);
-        Ok(NEXT[kind].fetch_add(SIZE, Ordering::Relaxed))
+        unused.start += SIZE;
+        Ok(unused.start - SIZE)
     })?;
     let words = std::ptr::with_exposed_provenance_mut::<[*const (); 2]>(code + BLOCK);
     // SAFETY: these words are in the data block, and belong to this trampoline, which is new.

@@ -149,6 +149,11 @@
     \nil
 .endm
 
+.macro GoForward stub
+    endbr64                                 // a landing pad for indirect calls
+    jmp \stub                               // the forwarding stub, under another name
+.endm
+
 .macro MsgSend name, nil=ReturnZero
     Send \name, rdi, rsi, esi, CallMethod, minobjc_msgSend_uncached, \nil
 .endm

@@ -63,9 +63,8 @@ pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory:
     // SAFETY: the receiver is alive.
     let class = unsafe { receiver.class() };
     begin(class, sel);
-    let hook = |known: Known| class.imp_or_none(known.sel()).map(|imp| (imp, known.sel()));
-
-    if let Some((imp, cmd)) = hook(Known::ForwardingTarget) {
+    let cmd = Known::ForwardingTarget.sel();
+    if let Some(imp) = class.imp_or_none(cmd) {
         // SAFETY: this is the signature of `forwardingTargetForSelector:`.
         let ask =
             unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> Option<Id>>(imp) };
@@ -74,14 +73,8 @@ pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory:
             return messengers::get().send[usize::from(in_memory)];
         }
     }
-    if let Some(handler) = imp_at(HANDLERS[usize::from(in_memory)].load(Ordering::Acquire)) {
-        return handler;
-    }
-    if let Some((imp, cmd)) = hook(Known::DoesNotRecognize) {
-        // SAFETY: this is the signature of `doesNotRecognizeSelector:`.
-        unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel)>(imp)(*receiver, cmd, sel) };
-    }
-    panic!("{}", unrecognized(*receiver, class, sel));
+    let handler = imp_at(HANDLERS[usize::from(in_memory)].load(Ordering::Acquire));
+    handler.unwrap_or_else(|| panic!("{}", unrecognized(*receiver, class, sel)))
 }
 
 /// The error for a message that `receiver`, an instance of `class`, did not handle.

@@ -24,7 +24,7 @@ pub mod selector;
 
 pub use class::Class;
 pub use error::{Error, ErrorKind};
-pub use lock::with_lock;
+pub use lock::Guarded;
 pub use object::Id;
 pub use selector::Sel;
 

@@ -56,11 +56,20 @@ pub(crate) fn is_held() -> bool {
     HELD.get()
 }
 
-/// Runs `f`, which must not call the runtime or user code, under the runtime lock. It lets the
-/// layers above keep small tables that stay whole across `fork`.
-pub fn with_lock<R>(f: impl FnOnce() -> R) -> R {
-    let _lock = lock();
-    f()
+/// A small table of a layer above, kept under the runtime lock so that it stays whole across `fork`.
+#[derive(Default)]
+pub struct Guarded<T>(Locked<T>);
+
+impl<T> Guarded<T> {
+    /// Guards `value`.
+    pub const fn new(value: T) -> Self {
+        Self(Locked(UnsafeCell::new(value)))
+    }
+
+    /// Runs `access`, which must not call user code or anything that takes the runtime lock.
+    pub fn with<R>(&self, access: impl FnOnce(&mut T) -> R) -> R {
+        access(self.0.get_mut(&mut lock()))
+    }
 }
 
 /// Takes one of the runtime's mutexes. They guard no state that a panic can leave half changed.

@@ -8,6 +8,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+pub use programs::assert_has;
+
 /// Runs the calling test's `body` alone in a new process, with these environment variables. For
 /// tests that depend on, or change, something process-wide.
 pub fn isolated<F: FnOnce()>(variables: &[(&str, &str)], body: F) {
@@ -41,19 +43,6 @@ pub fn panic_message<R>(body: impl FnOnce() -> R) -> String {
         .downcast_ref::<String>()
         .cloned()
         .unwrap_or_else(|| payload.downcast_ref::<&str>().unwrap().to_string())
-}
-
-/// Asserts that `text` has each of `parts`, in order.
-#[track_caller]
-pub fn assert_has(text: impl ToString, parts: &[&str]) {
-    let text = text.to_string();
-    let mut rest = &*text;
-    for part in parts {
-        rest = rest
-            .split_once(part)
-            .unwrap_or_else(|| panic!("{part:?} is missing or misplaced in:\n{text}"))
-            .1;
-    }
 }
 
 /// A name that no other call gives.

@@ -40,7 +40,7 @@ pub fn skip(reason: &str) {
 
 /// Runs `command` on `input`, and returns how it ended and all that it printed, in order.
 pub fn attempt(command: &mut Command, input: &str) -> (ExitStatus, String) {
-    const LIMIT: Duration = Duration::from_secs(1500);
+    const LIMIT: Duration = Duration::from_secs(400);
     let (mut reader, writer) = std::io::pipe().unwrap();
     command.stdin(Stdio::piped()).stdout(writer.try_clone().unwrap()).stderr(writer);
     let mut child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
@@ -151,4 +151,17 @@ pub fn valgrind() -> Command {
 
     valgrind.env("RUST_BACKTRACE", "0");
     valgrind
+}
+
+/// Asserts that `text` has each of `parts`, in order.
+#[track_caller]
+pub fn assert_has(text: impl ToString, parts: &[&str]) {
+    let text = text.to_string();
+    let mut rest = &*text;
+    for part in parts {
+        rest = rest
+            .split_once(part)
+            .unwrap_or_else(|| panic!("{part:?} is missing or misplaced in:\n{text}"))
+            .1;
+    }
 }

@@ -19,6 +19,8 @@ pub enum Origin {
     Type(&'static TypeId),
     /// Rust built it at run time.
     Built,
+    /// It is one of the C interface's own, and is likewise the same class each time.
+    Library(&'static TypeId),
     /// C built it at run time.
     BuiltInC,
     /// It was compiled from Objective-C.
@@ -33,7 +35,7 @@ impl Origin {
 
     /// Whether the class's methods are C's, which safe Rust must not come upon by itself.
     pub fn is_foreign(self) -> bool {
-        matches!(self, Self::BuiltInC | Self::Compiled)
+        matches!(self, Self::Library(_) | Self::BuiltInC | Self::Compiled)
     }
 }
 
@@ -97,7 +99,9 @@ impl<'a> Definition<'a> {
         // `self` can own user closures. As a parameter it is dropped after this guard.
         let mut lock = lock();
         if let Some(&existing) = lock.classes.get(self.name) {
-            if matches!(self.origin, Origin::Type(_)) && existing.origin() == self.origin {
+            if matches!(self.origin, Origin::Type(_) | Origin::Library(_))
+                && existing.origin() == self.origin
+            {
                 return Ok(existing);
             }
             refuse!(Duplicate, "a class named {} already exists", self.name);
@@ -234,10 +238,18 @@ pub extern "C" fn class_defined() {
     std::hint::black_box(&NEWEST_CLASS);
 }
 
+/// Functions that define, by name, a class that is otherwise defined on its first use.
+#[linkme::distributed_slice]
+pub static MINOBJC_DEFINERS: [fn(&str)];
+
 /// The class called `name`.
 #[doc(alias = "objc_getClass")]
 pub fn class_named(name: &str) -> Option<&'static Class> {
-    lock().classes.get(name).copied()
+    let defined = || lock().classes.get(name).copied();
+    defined().or_else(|| {
+        MINOBJC_DEFINERS.iter().for_each(|define| define(name));
+        defined()
+    })
 }
 
 /// Every class, in the order of their names.

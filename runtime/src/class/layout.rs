@@ -138,10 +138,10 @@ impl Class {
         Layer::same(self.layer(), other.layer()) && traits(self) == traits(other)
     }
 
-    /// Makes `state` this class's layer, or else inherits the superclass's, and sets the flags that
+    /// Adds `state` as a layer, after the superclass's and any that C has added, and sets the flags that
     /// follow from it.
     pub(super) fn set_layer(&self, state: Option<State>) {
-        let inherited = self.superclass().and_then(Self::layer);
+        let inherited = self.layer().or_else(|| self.superclass()?.layer());
         let mut fast = self.superclass().map_or(0, Self::flags);
         fast &= flags::HAS_CONSTRUCTOR | flags::HAS_DESTRUCTOR;
         let layer = state.map_or(inherited, |state| {
@@ -175,7 +175,7 @@ impl Class {
         self.cache.flags.store(kept | fast, Ordering::Relaxed);
     }
 
-    /// Gives a class that C is still building its final state.
+    /// Adds state to a class that C is still building.
     ///
     /// # Safety
     /// The class has no instances or subclasses, and `state` is as [`Definition`](super::Definition)

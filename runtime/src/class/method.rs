@@ -47,17 +47,19 @@ impl NewMethod {
 #[repr(C)]
 pub struct Method {
     sel: Sel,
+    types: AtomicPtr<std::ffi::c_char>,
     imp: AtomicUsize,
     /// The method added to the class before this one. Debuggers walk this list.
     older: AtomicPtr<Method>,
     class: &'static Class,
-    types: AtomicPtr<std::ffi::c_char>,
     kind: MethodKind,
 }
 
 impl Method {
     /// The offset of the selector.
     pub const SEL: usize = offset_of!(Self, sel);
+    /// The offset of the type encoding.
+    pub const TYPES: usize = offset_of!(Self, types);
     /// The offset of the IMP.
     pub const IMP: usize = offset_of!(Self, imp);
     /// The offset of the pointer to the class's next older method.
@@ -78,9 +80,11 @@ impl Method {
         self.class
     }
 
-    /// The Objective-C type encoding, or null.
-    pub fn types(&self) -> *const std::ffi::c_char {
-        self.types.load(Ordering::Relaxed)
+    /// The Objective-C type encoding.
+    pub fn types(&self) -> Option<&'static CStr> {
+        let types = self.types.load(Ordering::Relaxed);
+        // SAFETY: it is null, or came from a `&'static CStr`.
+        (!types.is_null()).then(|| unsafe { CStr::from_ptr(types) })
     }
 
     pub(super) fn store_imp(&self, imp: Imp, _lock: &RuntimeGuard) {

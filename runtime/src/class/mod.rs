@@ -22,7 +22,9 @@ use crate::cache::{Cache, Table, flags};
 use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::{Error, Id, Sel, refuse};
 pub use change::{bridge, flush_all_caches};
-pub use define::{Definition, NEWEST_CLASS, Origin, all_classes, class_defined, class_named};
+pub use define::{
+    Definition, MINOBJC_DEFINERS, NEWEST_CLASS, Origin, all_classes, class_defined, class_named,
+};
 pub use layout::{Construct, Constructor, Hook, Layer, State};
 use method::MethodList;
 pub use method::{Method, MethodKind, NewMethod};

@@ -1,8 +1,6 @@
 //! The selectors that the runtime itself sends or watches.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use super::Sel;
+use super::{Sel, SelCell};
 use crate::cache::flags;
 
 /// A message that the runtime sends.
@@ -16,8 +14,8 @@ pub enum Known {
     ResolveClassMethod,
     /// `-forwardingTargetForSelector:`
     ForwardingTarget,
-    /// `-doesNotRecognizeSelector:`
-    DoesNotRecognize,
+    /// Rust's `init`, which returns nothing, unlike C's.
+    RustInit,
     /// C's `-dealloc`, which may free what the object owns.
     Dealloc,
     /// Rust's `dealloc`. Safe code can send it at any time, so it must never reach C's.
@@ -29,7 +27,7 @@ const NAMES: [&str; 7] = [
     "resolveInstanceMethod:",
     "resolveClassMethod:",
     "forwardingTargetForSelector:",
-    "doesNotRecognizeSelector:",
+    ".rust_init",
     "dealloc",
     ".rust_dealloc",
 ];
@@ -37,24 +35,15 @@ const NAMES: [&str; 7] = [
 impl Known {
     /// The untyped selector.
     pub fn sel(self) -> Sel {
-        static INTERNED: [AtomicUsize; NAMES.len()] = [const { AtomicUsize::new(0) }; NAMES.len()];
-        let slot = &INTERNED[self as usize];
-        match slot.load(Ordering::Acquire) {
-            0 => {
-                let sel = Sel::intern(NAMES[self as usize]).unwrap_or_else(|e| panic!("{e}"));
-                slot.store(sel.address(), Ordering::Release);
-                sel
-            }
-            // SAFETY: only a selector's address is stored.
-            address => unsafe { Sel::at(address) },
-        }
+        static INTERNED: [SelCell; NAMES.len()] = [const { SelCell::new() }; _];
+        INTERNED[self as usize].get_or_init(|| Sel::literal(NAMES[self as usize]))
     }
 }
 
 /// The fast flags that stop being true of a class that has its own method called `name`.
 pub(super) fn flags_cleared_by(name: &str) -> u16 {
     match name {
-        "init" | "dealloc" | ".rust_dealloc" => flags::DEFAULT_LIFECYCLE,
+        "init" | ".rust_init" | "dealloc" | ".rust_dealloc" => flags::DEFAULT_LIFECYCLE,
         "alloc" | "allocWithZone:" => flags::DEFAULT_ALLOC,
         "retain"
         | "release"

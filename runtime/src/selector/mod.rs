@@ -83,6 +83,12 @@ impl Sel {
         Self::find(name, None).map_or_else(|| Self::insert(name, None), Ok)
     }
 
+    /// Like [`intern`](Self::intern), for a name that is known to be valid.
+    #[cold]
+    pub fn literal(name: &'static str) -> Self {
+        Self::intern(name).unwrap_or_else(|error| panic!("{error}"))
+    }
+
     /// The selector called `name` with the signature `id`. `describe` runs only if it is new.
     ///
     /// # Safety
@@ -201,6 +207,33 @@ impl Sel {
     pub unsafe fn at(address: usize) -> Self {
         // SAFETY: a selector's address is not zero.
         Self(unsafe { NonNull::new_unchecked(ptr::with_exposed_provenance_mut(address)) })
+    }
+}
+
+/// Holds a selector from its first use on. Threads that race to fill it get the same one, so none
+/// waits, and a `fork` cannot catch it half filled.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct SelCell(AtomicPtr<u8>);
+
+impl SelCell {
+    /// An empty cell.
+    pub const fn new() -> Self {
+        Self(AtomicPtr::new(ptr::null_mut()))
+    }
+
+    /// The selector, from `intern` if this is the first use.
+    #[inline(always)]
+    pub fn get_or_init(&self, intern: impl FnOnce() -> Sel) -> Sel {
+        NonNull::new(self.0.load(Ordering::Acquire)).map_or_else(|| self.init(intern), Sel)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn init(&self, intern: impl FnOnce() -> Sel) -> Sel {
+        let sel = intern();
+        self.0.store(sel.0.as_ptr(), Ordering::Release);
+        sel
     }
 }
 

@@ -1,0 +1,65 @@
+// The root class. There is no Foundation, so there is no -description and no NSInvocation.
+#ifndef MINOBJC_NSOBJECT_H
+#define MINOBJC_NSOBJECT_H
+
+#include <objc/objc.h>
+
+typedef long NSInteger;
+typedef unsigned long NSUInteger;
+typedef struct _NSZone NSZone;
+
+#ifdef __OBJC__
+
+@class Protocol;
+
+@protocol NSObject
+- (instancetype)self;
+- (Class)class;
+- (Class)superclass;
+- (BOOL)isEqual:(id)other;
+- (NSUInteger)hash;
+- (BOOL)isProxy;
+- (BOOL)isKindOfClass:(Class)cls;
+- (BOOL)isMemberOfClass:(Class)cls;
+- (BOOL)conformsToProtocol:(Protocol *)protocol;
+- (BOOL)respondsToSelector:(SEL)sel;
+- (id)performSelector:(SEL)sel;
+- (id)performSelector:(SEL)sel withObject:(id)object;
+- (id)performSelector:(SEL)sel withObject:(id)first withObject:(id)second;
+- (instancetype)retain MINOBJC_NOT_UNDER_ARC;
+- (oneway void)release MINOBJC_NOT_UNDER_ARC;
+- (instancetype)autorelease MINOBJC_NOT_UNDER_ARC;
+- (NSUInteger)retainCount MINOBJC_NOT_UNDER_ARC;
+@end
+
+OBJC_ROOT_CLASS
+@interface NSObject <NSObject> {
+  Class isa;
+}
++ (void)initialize;
++ (instancetype)alloc;
++ (instancetype)allocWithZone:(NSZone *)zone;
++ (instancetype)new;
+- (instancetype)init;
+- (void)dealloc;
+
+// These send -copyWithZone: and -mutableCopyWithZone:, which a subclass supplies.
+- (id)copy;
+- (id)mutableCopy;
+
++ (Class)class;
++ (Class)superclass;
++ (BOOL)isSubclassOfClass:(Class)cls;
++ (BOOL)conformsToProtocol:(Protocol *)protocol;
++ (BOOL)instancesRespondToSelector:(SEL)sel;
++ (IMP)instanceMethodForSelector:(SEL)sel;
+- (IMP)methodForSelector:(SEL)sel;
+
++ (BOOL)resolveInstanceMethod:(SEL)sel;
++ (BOOL)resolveClassMethod:(SEL)sel;
+- (id)forwardingTargetForSelector:(SEL)sel;
+- (void)doesNotRecognizeSelector:(SEL)sel;
+@end
+
+#endif
+#endif

@@ -1,0 +1,65 @@
+// The basic types of Objective-C. docs/objective-c.md says where minobjc differs from Apple's runtime.
+#ifndef MINOBJC_OBJC_H
+#define MINOBJC_OBJC_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+#define OBJC_EXPORT extern "C" __attribute__((visibility("default")))
+#else
+#define OBJC_EXPORT extern __attribute__((visibility("default")))
+#endif
+
+#ifdef __OBJC__
+#define OBJC_ROOT_CLASS __attribute__((objc_root_class))
+#define MINOBJC_UNRETAINED __unsafe_unretained
+#else
+#define MINOBJC_UNRETAINED
+#endif
+
+// Marks what ARC does by itself, and so forbids.
+#define MINOBJC_NOT_UNDER_ARC
+#ifdef __has_feature
+#if __has_feature(objc_arc)
+#undef MINOBJC_NOT_UNDER_ARC
+#define MINOBJC_NOT_UNDER_ARC __attribute__((unavailable("not available under ARC")))
+#endif
+#endif
+
+typedef struct objc_class *Class;
+struct objc_object {
+  Class isa;
+};
+typedef struct objc_object *id;
+typedef struct objc_selector *SEL;
+
+// Cast it to the method's real type before calling it.
+typedef void (*IMP)(void);
+
+typedef signed char BOOL;
+#define YES ((BOOL)1)
+#define NO ((BOOL)0)
+
+#ifdef __cplusplus
+#define nil nullptr
+#else
+#define nil NULL
+#endif
+#define Nil nil
+
+OBJC_EXPORT SEL sel_registerName(const char *name);
+OBJC_EXPORT SEL sel_getUid(const char *name);
+OBJC_EXPORT const char *sel_getName(SEL sel);
+OBJC_EXPORT BOOL sel_isEqual(SEL a, SEL b);
+
+OBJC_EXPORT const char *object_getClassName(id object);
+// The extra bytes asked of class_createInstance or objc_allocateClassPair.
+OBJC_EXPORT void *object_getIndexedIvars(id object);
+
+#ifdef __OBJC__
+#include <objc/image.h>
+#endif
+
+#endif

@@ -1,0 +1,138 @@
+//! What clang's synthesised accessors and `for`…`in` loops call.
+
+use std::ffi::c_void;
+use std::ptr::NonNull;
+
+use minobjc_runtime::{Guarded, Sel};
+
+use crate::arc::{Variable, objc_autorelease, objc_release, objc_retain};
+use crate::c::{Bool, fatal};
+use crate::messages::sel;
+use crate::object::Object;
+use crate::sync::locked;
+
+fn variable(object: Object, offset: isize) -> Variable {
+    // SAFETY: clang passes the offset of one of the object's variables.
+    unsafe { object.id().cast().byte_offset(offset) }.into()
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_getProperty(
+    object: Option<Object>,
+    _: Option<Sel>,
+    offset: isize,
+    atomic: Bool,
+) -> Option<Object> {
+    let variable = variable(object?, offset);
+    if atomic == 0 {
+        return variable.get();
+    }
+    objc_autorelease(locked(variable.address(), || objc_retain(variable.get())))
+}
+
+/// `copy` is 1 for `copyWithZone:` and 2 for `mutableCopyWithZone:`.
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setProperty(
+    object: Option<Object>,
+    _: Option<Sel>,
+    offset: isize,
+    value: Option<Object>,
+    atomic: Bool,
+    copy: u8,
+) {
+    let Some(variable) = object.map(|object| variable(object, offset)) else { return };
+    let copier = if copy == 2 { sel!("mutableCopyWithZone:") } else { sel!("copyWithZone:") };
+    // SAFETY: both take a zone, which may be null, and return an object.
+    let value = if copy == 0 {
+        objc_retain(value)
+    } else {
+        value.and_then(|value| unsafe { value.send_with(copier, 0_usize) })
+    };
+    let swap = || (variable.get(), variable.set(value)).0;
+    objc_release(if atomic == 0 { swap() } else { locked(variable.address(), swap) });
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setProperty_atomic(
+    object: Option<Object>,
+    cmd: Option<Sel>,
+    value: Option<Object>,
+    offset: isize,
+) {
+    objc_setProperty(object, cmd, offset, value, 1, 0);
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setProperty_nonatomic(
+    object: Option<Object>,
+    cmd: Option<Sel>,
+    value: Option<Object>,
+    offset: isize,
+) {
+    objc_setProperty(object, cmd, offset, value, 0, 0);
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setProperty_atomic_copy(
+    object: Option<Object>,
+    cmd: Option<Sel>,
+    value: Option<Object>,
+    offset: isize,
+) {
+    objc_setProperty(object, cmd, offset, value, 1, 1);
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setProperty_nonatomic_copy(
+    object: Option<Object>,
+    cmd: Option<Sel>,
+    value: Option<Object>,
+    offset: isize,
+) {
+    objc_setProperty(object, cmd, offset, value, 0, 1);
+}
+
+/// Either place may be the property, so both are locked, the lower first.
+fn with_both(a: NonNull<c_void>, b: NonNull<c_void>, copy: impl FnOnce()) {
+    locked(a.min(b).addr().get(), || locked(a.max(b).addr().get(), copy));
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_copyStruct(
+    to: NonNull<c_void>,
+    from: NonNull<c_void>,
+    size: usize,
+    atomic: Bool,
+    _has_strong: Bool,
+) {
+    // SAFETY: clang passes two places of this size.
+    let copy = || unsafe { to.cast::<u8>().copy_from(from.cast(), size) };
+    if atomic == 0 { copy() } else { with_both(to, from, copy) }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_copyCppObjectAtomic(
+    to: NonNull<c_void>,
+    from: NonNull<c_void>,
+    copy: extern "C-unwind" fn(NonNull<c_void>, NonNull<c_void>),
+) {
+    with_both(to, from, || copy(to, from));
+}
+
+type MutationHandler = Option<extern "C-unwind" fn(Option<Object>)>;
+
+static MUTATION_HANDLER: Guarded<MutationHandler> = Guarded::new(None);
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setEnumerationMutationHandler(handler: MutationHandler) {
+    MUTATION_HANDLER.with(|current| *current = handler);
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_enumerationMutation(collection: Option<Object>) {
+    let Some(handler) = MUTATION_HANDLER.with(|handler| *handler) else {
+        let class = collection.map_or("nil", |collection| collection.class().name());
+        fatal(format_args!("an instance of {class} was changed while it was being enumerated"));
+    };
+    handler(collection);
+}

@@ -1,0 +1,92 @@
+//! C's strings, arrays and ways of failing.
+
+use std::ffi::{CStr, CString, c_char, c_uint};
+use std::fmt::Display;
+use std::io::Write;
+use std::ptr;
+
+/// A C string, or null, that is valid during the call that passes it.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Text(*const c_char);
+
+// SAFETY: the string is only read.
+unsafe impl Send for Text {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Text {}
+
+impl Text {
+    pub const NULL: Self = Self(ptr::null());
+
+    pub fn get(&self) -> Option<&CStr> {
+        // SAFETY: it is a C string, from C or from `From`.
+        (!self.0.is_null()).then(|| unsafe { CStr::from_ptr(self.0) })
+    }
+
+    /// The text, unless it is null or not UTF-8, as no name is.
+    pub fn name(&self) -> Option<&str> {
+        self.get()?.to_str().ok()
+    }
+
+    /// A copy that lasts for ever.
+    pub fn keep(&self) -> Option<&'static CStr> {
+        self.get().map(|text| &*Box::leak(CString::from(text).into_boxed_c_str()))
+    }
+}
+
+impl From<Option<&'static CStr>> for Text {
+    fn from(text: Option<&'static CStr>) -> Self {
+        text.map_or(Self::NULL, |text| Self(text.as_ptr()))
+    }
+}
+
+/// `BOOL` as an argument. As a result it is `bool`.
+pub type Bool = u8;
+
+/// Zeroed memory that the caller frees with `free`.
+pub fn calloc<T>(bytes: usize) -> *mut T {
+    // SAFETY: it has no preconditions.
+    let memory = unsafe { libc::calloc(1, bytes) };
+    if memory.is_null() {
+        fatal(format_args!("cannot allocate {bytes} bytes"));
+    }
+    memory.cast()
+}
+
+/// `items` in an array that the caller frees, with a zeroed one after them; null if there are none.
+pub fn copy_list<T: Copy>(items: &[T], count: Count) -> *mut T {
+    if let Some(count) = count {
+        count.write(items.len() as c_uint);
+    }
+    if items.is_empty() {
+        return ptr::null_mut();
+    }
+    let list = calloc::<T>(size_of_val(items) + size_of::<T>());
+    // SAFETY: the array is new, and has room for them.
+    unsafe { list.copy_from_nonoverlapping(items.as_ptr(), items.len()) };
+    list
+}
+
+/// Where to put the length of a list, if anywhere.
+pub type Count<'a> = Option<&'a mut std::mem::MaybeUninit<c_uint>>;
+
+/// `text` as a string that the caller frees.
+pub fn copy_text(text: Option<&[u8]>) -> *mut c_char {
+    text.map_or(ptr::null_mut(), |text| copy_list(&[text, b"\0"].concat(), None).cast())
+}
+
+pub fn warn(message: impl Display) {
+    let _ = writeln!(std::io::stderr(), "minobjc: {message}");
+}
+
+pub fn fatal(message: impl Display) -> ! {
+    warn(message);
+    // SAFETY: with null it flushes every stream, so that what the program printed is not lost.
+    unsafe { libc::fflush(ptr::null_mut()) };
+    std::process::abort()
+}
+
+/// The value, or `None` after saying why there is none. C's functions have no other way to tell.
+pub fn or_warn<T>(result: Result<T, impl Display>) -> Option<T> {
+    result.map_err(warn).ok()
+}

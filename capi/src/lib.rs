@@ -1,0 +1,26 @@
+//! The Objective-C runtime's C interface, and a loader for code compiled by clang.
+//!
+//! The interface is the headers in `include/objc`; `docs/objective-c.md` describes it. This crate
+//! has no Rust interface: a Rust program that links Objective-C says `use minobjc_capi as _;`.
+//!
+//! The functions are safe Rust because only C can call them, and the types of their parameters
+//! ([`c::Text`], [`object::Object`], references) carry what C promises by calling.
+#![allow(non_snake_case, non_upper_case_globals)]
+
+mod accessors;
+mod arc;
+mod associated;
+mod c;
+mod class;
+mod encoding;
+mod ivar;
+mod loader;
+mod messages;
+mod method;
+mod nsobject;
+mod object;
+mod property;
+mod protocol;
+mod sync;
+mod unwind;
+mod weak;

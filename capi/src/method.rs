@@ -1,0 +1,236 @@
+//! Methods.
+
+use std::ffi::{CStr, c_char, c_uint};
+use std::ptr::NonNull;
+
+use minobjc_runtime::class::{Method, NewMethod};
+use minobjc_runtime::selector::Known;
+use minobjc_runtime::{Class, Imp, Sel, imp_at};
+
+use crate::c::{Count, Text, copy_list, copy_text, or_warn};
+use crate::{encoding, messages, nsobject};
+
+/// A function as an IMP.
+pub fn imp(function: *const ()) -> Option<Imp> {
+    imp_at(function.expose_provenance())
+}
+
+/// `struct objc_method_description`
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Description {
+    pub name: Option<Sel>,
+    pub types: Text,
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_getInstanceMethod(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+) -> Option<&'static Method> {
+    let (class, sel) = (class?, sel?);
+    class.method(sel).or_else(|| {
+        // Asking a resolver initialises the class, which merely looking must not.
+        let resolver = if class.is_metaclass() {
+            Known::ResolveClassMethod
+        } else {
+            Known::ResolveInstanceMethod
+        };
+        let resolver = class.instance_class().metaclass().method(resolver.sel())?;
+        if !nsobject::is_stock_resolver(resolver.imp()) {
+            class.imp_for(sel);
+        }
+        class.method(sel)
+    })
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_getClassMethod(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+) -> Option<&'static Method> {
+    class_getInstanceMethod(Some(class?.instance_class().metaclass()), sel)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_respondsToSelector(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+) -> bool {
+    match class.zip(sel) {
+        Some((class, sel)) if class.is_initialized() => class.imp_or_none(sel).is_some(),
+        _ => class_getInstanceMethod(class, sel).is_some(),
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_getMethodImplementation(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+) -> Option<Imp> {
+    class?.imp_or_none(sel?).or(Some(messages::forwarding_stub(false)))
+}
+
+#[cfg(target_arch = "x86_64")]
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_getMethodImplementation_stret(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+) -> Option<Imp> {
+    let stub = messages::forwarding_stub(false) as usize;
+    class_getMethodImplementation(class, sel)
+        .map(|imp| if imp as usize == stub { messages::forwarding_stub(true) } else { imp })
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_copyMethodList(
+    class: Option<&'static Class>,
+    count: Count,
+) -> *mut &'static Method {
+    let mut methods = class.map(Class::own_methods).unwrap_or_default();
+    methods.retain(|method| {
+        method.sel().typed().is_none()
+            || method.sel().twin().is_some_and(|twin| twin.name() == method.sel().name())
+    });
+    copy_list(&methods, count)
+}
+
+/// C's name for the forwarding stub is only a way in. Caches must hold the stub itself, which the
+/// messengers for results in memory recognise.
+fn inward(imp: Imp) -> Imp {
+    if imp as usize == messages::forwarding_stub(false) as usize {
+        minobjc_msgsend::minobjc_msgForward
+    } else {
+        imp
+    }
+}
+
+fn outward(imp: Imp) -> Imp {
+    if imp as usize == minobjc_msgsend::minobjc_msgForward as Imp as usize {
+        messages::forwarding_stub(false)
+    } else {
+        imp
+    }
+}
+
+fn new_method(class: &Class, sel: Sel, imp: Imp, types: Text) -> NewMethod {
+    // A method that exists keeps its types, so they need no copy.
+    let types = class.own_imp(sel).is_none().then(|| types.keep().unwrap_or(c""));
+    NewMethod { types, ..NewMethod::new(sel, inward(imp)) }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_addMethod(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+    imp: Option<Imp>,
+    types: Text,
+) -> bool {
+    let Some(((class, sel), imp)) = class.zip(sel).zip(imp) else { return false };
+    // SAFETY: C vouches for its method.
+    or_warn(unsafe { class.replace_method_if(None, new_method(class, sel, imp, types)) })
+        == Some(true)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn class_replaceMethod(
+    class: Option<&'static Class>,
+    sel: Option<Sel>,
+    imp: Option<Imp>,
+    types: Text,
+) -> Option<Imp> {
+    // SAFETY: C vouches for its method.
+    or_warn(unsafe { class?.replace_method(new_method(class?, sel?, imp?, types)) })?.map(outward)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getName(method: Option<&Method>) -> Option<Sel> {
+    // A bridged method of Rust's is known to C by the untyped selector.
+    method.map(Method::sel).map(|sel| sel.typed().and(sel.twin()).unwrap_or(sel))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getImplementation(method: Option<&Method>) -> Option<Imp> {
+    method.map(Method::imp).map(outward)
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_setImplementation(
+    method: Option<&Method>,
+    imp: Option<Imp>,
+) -> Option<Imp> {
+    // SAFETY: C vouches for its method.
+    Some(outward(unsafe { method?.set_imp(inward(imp?)) }))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_exchangeImplementations(a: Option<&Method>, b: Option<&Method>) {
+    if let Some((a, b)) = a.zip(b) {
+        // SAFETY: C vouches that each suits the other's place.
+        unsafe { a.exchange(b) };
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getTypeEncoding(method: Option<&Method>) -> Text {
+    method.and_then(Method::types).into()
+}
+
+/// The result's type, then the arguments'.
+fn types(method: Option<&Method>) -> impl Iterator<Item = &'static [u8]> {
+    encoding::split(method.and_then(Method::types).map_or(b"", CStr::to_bytes))
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getNumberOfArguments(method: Option<&Method>) -> c_uint {
+    types(method).skip(1).count() as c_uint
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_copyReturnType(method: Option<&Method>) -> *mut c_char {
+    copy_text(types(method).next())
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_copyArgumentType(
+    method: Option<&Method>,
+    index: c_uint,
+) -> *mut c_char {
+    copy_text(types(method).nth(index as usize + 1))
+}
+
+/// Fills a buffer as `strncpy` does.
+fn fill(buffer: Option<NonNull<u8>>, room: usize, text: Option<&[u8]>) {
+    let (Some(buffer), text) = (buffer, text.unwrap_or_default()) else { return };
+    // SAFETY: C passed a buffer of this size.
+    unsafe {
+        buffer.write_bytes(0, room);
+        buffer.as_ptr().copy_from(text.as_ptr(), text.len().min(room));
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getReturnType(
+    method: Option<&Method>,
+    buffer: Option<NonNull<u8>>,
+    room: usize,
+) {
+    fill(buffer, room, types(method).next());
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getArgumentType(
+    method: Option<&Method>,
+    index: c_uint,
+    buffer: Option<NonNull<u8>>,
+    room: usize,
+) {
+    fill(buffer, room, types(method).nth(index as usize + 1));
+}
+
+/// A method starts with its selector and its types, which is all that a description is.
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn method_getDescription(method: Option<&Method>) -> *const Description {
+    const { assert!(Method::SEL == 0 && Method::TYPES == 8) };
+    method.map_or(std::ptr::null(), std::ptr::from_ref).cast()
+}

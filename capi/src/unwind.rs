@@ -1,0 +1,41 @@
+//! Running clean-ups, such as ARC's releases and the end of `@synchronized`, as a Rust panic, a C++
+//! exception or a thread's cancellation passes through Objective-C.
+//!
+//! There is no `objc_exception_throw` or `objc_begin_catch`, so `@throw` and `@catch` do not link.
+
+use std::ffi::{c_int, c_void};
+
+type Personality = unsafe extern "C" fn(c_int, c_int, u64, *mut c_void, *mut c_void) -> c_int;
+
+unsafe extern "C" {
+    /// C's personality, which runs clean-ups and catches nothing.
+    fn __gcc_personality_v0(
+        version: c_int,
+        actions: c_int,
+        class: u64,
+        exception: *mut c_void,
+        context: *mut c_void,
+    ) -> c_int;
+}
+
+/// Objective-C++ names this personality too, so C++'s is used wherever the program has it.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __objc_personality_v0(
+    version: c_int,
+    actions: c_int,
+    class: u64,
+    exception: *mut c_void,
+    context: *mut c_void,
+) -> c_int {
+    // SAFETY: that symbol is a personality or missing, and the arguments are the unwinder's.
+    unsafe {
+        let cpp = libc::dlsym(libc::RTLD_DEFAULT, c"__gxx_personality_v0".as_ptr());
+        let personality = std::mem::transmute::<*mut c_void, Option<Personality>>(cpp);
+        personality.unwrap_or(__gcc_personality_v0)(version, actions, class, exception, context)
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_terminate() {
+    crate::c::fatal("an exception left a clean-up, or code that must not throw");
+}

@@ -1,0 +1,243 @@
+//! Builds and runs the C and Objective-C in `objc/` and `../examples/`.
+
+mod common;
+
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use common::programs::{
+    assert_has, attempt, binutil, command, disassemble, emulator, has_tool, root, run, scratch,
+    skip,
+};
+use common::{clang, library};
+
+fn has_clang() -> bool {
+    has_tool("clang") && has_tool("ld.lld")
+}
+
+fn build(directory: &Path, name: &str, arguments: &[&str]) -> PathBuf {
+    let output = directory.join(name);
+    run(clang().args(arguments).arg("-o").arg(&output));
+    output
+}
+
+/// What `source` prints, built with each of `modes` at -O0 and at -O2.
+fn outputs(source: &str, modes: &[&[&str]]) -> Vec<String> {
+    let directory = scratch(source.rsplit('/').next().unwrap());
+    let builds = modes
+        .iter()
+        .flat_map(|mode| ["-O0", "-O2"].map(|level| [&[source, level], *mode].concat()));
+    builds.map(|arguments| run(&mut command(build(&directory, "program", &arguments)))).collect()
+}
+
+const ARC: &[&str] = &["-fobjc-arc"];
+const MANUAL: &[&str] = &[];
+
+#[track_caller]
+fn passes(source: &str, modes: &[&[&str]]) -> Option<String> {
+    let outputs = has_clang().then(|| outputs(source, modes))?;
+    assert!(outputs.iter().all(|output| output.ends_with("ok\n")), "{outputs:?}");
+    outputs.into_iter().next()
+}
+
+#[test]
+fn classes_from_c() {
+    let Some(output) = passes("classes.c", &[MANUAL]) else { return };
+    assert_has(
+        output,
+        &[
+            "an instance of Root would take",
+            "Early cannot inherit from Root",
+            "layouts differ",
+            "own ancestor",
+            "cannot dispose of Leaf",
+        ],
+    );
+}
+
+#[test]
+fn reflection() {
+    passes("reflection.m", &[ARC, MANUAL]);
+}
+
+#[test]
+fn sends() {
+    passes("sends.m", &[ARC, MANUAL]);
+}
+
+#[test]
+fn manual_reference_counting() {
+    passes("manual.m", &[MANUAL]);
+}
+
+#[test]
+fn automatic_reference_counting() {
+    passes("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-l:libstdc++.so.6"]]);
+}
+
+#[test]
+fn clean_ups_without_cpp() {
+    passes("cleanup.m", &[&["-fobjc-arc", "-fobjc-arc-exceptions", "-fexceptions"]]);
+}
+
+const HELLO: &str = "Animal says ...\nDog says woof\n  and has Animal\nDog says woof\n  and has no friend\nDog bows\n";
+
+#[test]
+fn the_examples() {
+    if !has_clang() {
+        return;
+    }
+    assert_eq!(outputs("../../examples/hello.m", &[ARC, MANUAL]), [HELLO; 4]);
+    let expected = if cfg!(target_arch = "x86_64") {
+        "3,1 3,2 7,1 7,2 7,3 7,4 7,5 15,1"
+    } else {
+        "1,1 1,2 3,1 3,2 3,3 3,4 7,1 7,2"
+    };
+    for output in outputs("../../examples/buckets.m", &[ARC, MANUAL]) {
+        let pairs: Vec<_> = output.lines().filter_map(|line| line.strip_prefix("mask=")).collect();
+        assert_eq!(pairs.join(" ").replace(" occupied=", ","), expected);
+        assert!(output.contains("  sleep  0x") && !output.contains("wrong"), "{output}");
+    }
+}
+
+#[test]
+fn the_wrapper_builds_the_library_and_the_shared_one_works_too() {
+    if !has_clang() {
+        return;
+    }
+    let (directory, source) = (scratch("wrapper"), root().join("capi/examples/hello.m"));
+    let mut plain = Command::new(root().join("capi/minobjc-clang"));
+    plain.current_dir(&directory).args(emulator().map(|_| "--target=aarch64-linux-gnu"));
+    run(plain.arg("-fobjc-arc").arg(&source).args(["-o", "static"]));
+    run(clang()
+        .env("MINOBJC_LIBRARY", library("so"))
+        .arg(&source)
+        .arg("-o")
+        .arg(directory.join("shared")));
+    assert_eq!(
+        ["static", "shared"].map(|name| run(&mut command(directory.join(name)))),
+        [HELLO; 2]
+    );
+}
+
+#[test]
+fn libraries_load_in_order_and_a_plug_in_reaches_warm_caches() {
+    if !has_clang() {
+        return;
+    }
+    let directory = scratch("plugin");
+    for (level, visibility) in [("-O0", "-UHIDDEN"), ("-O2", "-DHIDDEN")] {
+        let library = build(&directory, "library.so", &["library.m", "-shared", level]);
+        let plugin = build(&directory, "plugin.so", &["plugin.m", "-shared", level, visibility]);
+        let host =
+            build(&directory, "host", &["host.m", "-fobjc-arc", level, library.to_str().unwrap()]);
+        let output = run(command(host).arg(plugin));
+        let (warning, printed) = output.split_once('\n').unwrap();
+        assert_has(warning, &["the class Last is defined twice"]);
+        let order = "load Shipped\nload Middle\nload Last\nload Last (Category)\nconstructor\n";
+        assert_eq!(
+            printed,
+            format!("{order}initialize Middle\ninitialize Last\nload Shipped (Plugin)\nok\n")
+        );
+    }
+}
+
+#[test]
+fn mistakes_are_named() {
+    if !has_clang() {
+        return;
+    }
+    let directory = scratch("mistakes");
+    let program = build(&directory, "program", &["mistakes.m"]);
+    for (mistake, message) in [
+        ("instance", "-[Known fly]: unrecognized selector sent to instance 0x"),
+        ("class", "+[Known fly]: unrecognized selector sent to class 0x"),
+        ("root", "-[Bare fly]: unrecognized selector"),
+        ("required", "there is no class called Absent"),
+    ] {
+        let (status, output) = attempt(command(&program).arg(mistake), "");
+        assert_eq!(status.signal(), Some(libc::SIGABRT), "{output}");
+        assert_has(
+            output,
+            &[
+                "superclass of OnOptional is missing",
+                "the superclass of OnRust, Unwritten, is missing",
+                message,
+                "before",
+            ],
+        );
+    }
+
+    let collected =
+        build(&directory, "collected", &["mistakes.m", "-Wl,--gc-sections,-z,start-stop-gc"]);
+    assert_has(attempt(&mut command(collected), "").1, &["link with -Wl,-z,nostart-stop-gc"]);
+    let (status, output) = attempt(
+        clang().args(["-x", "objective-c", "-", "-o", "/dev/null"]),
+        "int main() { @throw (id)0; }",
+    );
+    assert!(!status.success() && output.contains("objc_exception_throw"), "{output}");
+}
+
+#[test]
+fn every_function_in_the_headers_is_exported_and_tested() {
+    if !has_clang() || !has_tool(&binutil("nm")) {
+        return;
+    }
+    let declarations = run(clang().args(["-E", "-P", "-x", "c", "check.h"]));
+    let functions = declarations.split("visibility(\"default\")))").skip(1);
+    let names: Vec<_> = functions
+        .map(|text| text.split('(').next().unwrap().rsplit([' ', '*']).next().unwrap())
+        .collect();
+    assert!(names.len() > 90 && names.contains(&"objc_msgSend"), "{names:?}");
+
+    let nm = |arguments: &[&str], file: PathBuf| {
+        run(Command::new(binutil("nm")).args(arguments).arg(file))
+    };
+    let exported = [nm(&["-D"], library("so")), nm(&["-g", "--quiet"], library("a"))];
+    let directory = scratch("used");
+    let sources = ["classes.c", "reflection.m", "sends.m", "manual.m"];
+    let used =
+        sources.map(|source| nm(&["-u"], build(&directory, "object.o", &["-c", source]))).concat();
+    for name in names {
+        assert!(
+            exported.iter().all(|symbols| symbols.contains(&format!(" T {name}\n"))),
+            "{name} is not exported"
+        );
+        assert!(used.contains(&format!(" U {name}\n")), "no test calls {name}");
+    }
+}
+
+#[test]
+fn objc_msgsend_is_the_messenger_itself() {
+    if !has_tool(&binutil("objdump")) {
+        return;
+    }
+    let operations = |symbol: &str| {
+        let code = disassemble(&library("so"), &[format!("--disassemble={symbol}")]);
+        code.into_iter()
+            .map(|(_, text)| text.split(' ').next().unwrap().to_owned())
+            .collect::<Vec<_>>()
+    };
+    assert!(operations("objc_msgSend").len() > 30);
+    assert_eq!(operations("objc_msgSend"), operations("minobjc_msgSend"));
+}
+
+#[test]
+fn valgrind_finds_nothing() {
+    if emulator().is_some() {
+        return skip("valgrind does not run under qemu");
+    }
+    if has_clang() && has_tool("valgrind") {
+        let directory = scratch("valgrind");
+        for arguments in [
+            &["classes.c"][..],
+            &["manual.m"],
+            &["automatic.mm", "-fobjc-arc", "-std=c++17", "-l:libstdc++.so.6"],
+        ] {
+            let output =
+                run(common::programs::valgrind().arg(build(&directory, "program", arguments)));
+            assert!(output.ends_with("ok\n"));
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Rust and Objective-C in one program, with `objc/with_rust.m`.
+#![allow(clippy::undocumented_unsafe_blocks, reason = "the promises are about with_rust.m")]
+
+mod common;
+
+use std::ffi::{CStr, CString, c_char, c_void};
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use common::programs::{assert_has, has_tool, run, scratch};
+use minobjc::{Class, Init, Obj, Object, class, init, methods, selector};
+use minobjc_capi as _;
+
+static INITS: AtomicUsize = AtomicUsize::new(0);
+static DEALLOCS: AtomicUsize = AtomicUsize::new(0);
+
+#[derive(Debug, PartialEq)]
+#[repr(C)]
+struct Box3(f64, f64, f64);
+
+#[class]
+struct Shape {
+    sides: Vec<f64>,
+}
+
+#[methods]
+impl Shape {
+    #[init]
+    fn new() -> Init<Self> {
+        init!(Self { sides: vec![2.0, 3.0] })
+    }
+
+    fn init(&self) {
+        INITS.fetch_add(1, Relaxed);
+    }
+
+    fn dealloc(&self) {
+        DEALLOCS.fetch_add(self.sides.len() / 2, Relaxed);
+    }
+
+    fn area(&self) -> f64 {
+        self.sides.iter().product()
+    }
+
+    #[selector("boxWithDepth:")]
+    fn extruded(&self, depth: f64) -> Box3 {
+        Box3(self.sides[0], self.sides[1], depth)
+    }
+
+    fn describe(&self) -> String {
+        format!("{} of area {}", self.class(), self.area())
+    }
+
+    fn fail(&self) {
+        panic!("from Rust");
+    }
+}
+
+#[test]
+fn each_language_sends_to_the_other() {
+    if !has_tool("clang") || !has_tool("ld.lld") {
+        return;
+    }
+    let path = scratch("with_rust").join("with_rust.so");
+    run(common::clang()
+        .args([
+            "with_rust.m",
+            "-shared",
+            "-fobjc-arc",
+            "-fobjc-arc-exceptions",
+            "-fexceptions",
+            "-o",
+        ])
+        .arg(&path));
+    let library = unsafe {
+        libc::dlopen(CString::new(path.to_str().unwrap()).unwrap().as_ptr(), libc::RTLD_NOW)
+    };
+    assert!(!library.is_null(), "{:?}", unsafe { CStr::from_ptr(libc::dlerror()) });
+    macro_rules! function {
+        ($name:literal: fn($($parameter:ty),*) -> $result:ty) => {
+            unsafe { std::mem::transmute::<*mut c_void, extern "C-unwind" fn($($parameter),*) -> $result>(libc::dlsym(library, $name.as_ptr())) }
+        };
+    }
+    let (make, release) = (
+        function!(c"make": fn(*const c_char) -> NonNull<c_void>),
+        function!(c"release": fn(NonNull<c_void>) -> ()),
+    );
+    let take = |name: &CStr| {
+        let pointer = make(name.as_ptr());
+        (Obj::retain(unsafe { Object::from_ptr(pointer) }), release(pointer)).0
+    };
+
+    // Safe Rust cannot come upon Objective-C's classes, or reach their methods unasked.
+    assert!(
+        Class::named("Doubled").is_none()
+            && Class::named("NSObject").is_none()
+            && Class::of::<Shape>().subclasses().is_empty()
+    );
+    let (counter, add) = (take(c"Counter"), selector!("add:to:", fn(i32, i32) -> i32));
+    assert_has(
+        counter.try_send(add, (2, 3)).unwrap_err(),
+        &["-[Counter add:to:]", "untyped (C)", "bridged"],
+    );
+    unsafe { [add.bridge(), Shape::AREA.bridge(), Shape::EXTRUDED.bridge(), Shape::FAIL.bridge()] }
+        .into_iter()
+        .for_each(Result::unwrap);
+    assert_has(
+        unsafe { selector!("area", fn()).bridge() }.unwrap_err(),
+        &["area is already bridged"],
+    );
+    assert_eq!(counter.send(add, (2, 3)), 5);
+    assert_has(format!("{counter:?}"), &["<Counter 0x"]);
+
+    // Objective-C overrides a Rust method and calls super, and Rust's own sends see that.
+    let doubled = take(c"Doubled").downcast::<Shape>().unwrap();
+    assert_eq!(
+        (doubled.describe(), doubled.extruded(1.0)),
+        ("Doubled of area 12".to_owned(), Box3(2.0, 3.0, 6.0))
+    );
+    let area_of = function!(c"area_of": fn(&Shape) -> f64);
+    assert_eq!([area_of(&Obj::new(Shape::new())), area_of(&doubled)], [6.0, 12.0]);
+    drop(doubled);
+    assert_eq!([INITS.load(Relaxed), DEALLOCS.load(Relaxed)], [3, 3]);
+
+    // A panic passes through Objective-C and runs its clean-ups.
+    let fail = function!(c"fail_with_a_local": fn() -> ());
+    assert!(std::panic::catch_unwind(|| fail()).is_err());
+    assert_eq!(DEALLOCS.load(Relaxed), 4);
+}
