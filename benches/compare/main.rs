@@ -1,0 +1,164 @@
+//! `cargo bench`: minobjc beside `dyn Trait`, `Arc` and other Objective-C runtimes.
+//!
+//! Every workload runs once in each round, next to what it is compared with. A figure is the median,
+//! over the rounds, of a ratio within one round. `docs/performance.md` describes the workloads.
+
+mod lifetime;
+mod policies;
+mod runtimes;
+mod sends;
+
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+const ROUNDS: usize = 11;
+
+/// One round's measurements, in nanoseconds or bytes.
+#[derive(Default)]
+struct Round(BTreeMap<String, f64>);
+
+impl Round {
+    /// Keeps the least of the values recorded under one name, as noise only adds.
+    fn record(&mut self, name: &str, value: f64) {
+        self.0
+            .entry(name.to_owned())
+            .and_modify(|least| *least = least.min(value))
+            .or_insert(value);
+    }
+
+    /// Times `work`, which does `count` operations.
+    fn time<R>(&mut self, name: &str, count: usize, work: impl FnOnce() -> R) -> R {
+        let start = Instant::now();
+        let result = work();
+        self.record(name, start.elapsed().as_nanos() as f64 / count as f64);
+        result
+    }
+}
+
+struct Results(Vec<Round>);
+
+impl Results {
+    fn median(&self, of: impl Fn(&BTreeMap<String, f64>) -> Option<f64>) -> Option<f64> {
+        let mut values = self.0.iter().map(|round| of(&round.0)).collect::<Option<Vec<_>>>()?;
+        values.sort_by(f64::total_cmp);
+        Some(values[values.len() / 2])
+    }
+
+    /// Prints a row: each of `cells` over its baseline, and the first baseline's own size.
+    fn row(&self, title: &str, baseline: &str, cells: [Option<(String, String)>; 5]) {
+        print!("{title:<44}");
+        for cell in &cells {
+            let ratio = cell
+                .as_ref()
+                .map(|(a, b)| self.median(|round| Some(round.get(a)? / round.get(b)?)));
+            print!(
+                "{:>10}",
+                ratio.map_or("-".to_owned(), |ratio| ratio
+                    .map_or("missing".to_owned(), |ratio| format!("{ratio:.2}")))
+            );
+        }
+        let name = &cells.iter().flatten().next().expect("a row has a cell").1;
+        let unit = if name.ends_with("memory") { "bytes" } else { "ns" };
+        let size = self.median(|round| round.get(name).copied());
+        println!(
+            "   {baseline}{}",
+            size.map_or(String::new(), |size| format!(", {size:.1} {unit}"))
+        );
+    }
+}
+
+fn over(a: impl ToString, b: impl ToString) -> Option<(String, String)> {
+    Some((a.to_string(), b.to_string()))
+}
+
+fn report(results: &Results) {
+    println!(
+        "{:<44}{:>10}{:>10}{:>10}{:>10}{:>10}   as a multiple of",
+        "", "safe Rust", "msgSend", "minobjc C", "libobjc2", "GCC"
+    );
+    let row =
+        |title, baseline, [safe, raw]: [_; 2], in_c: &dyn Fn(&str) -> Option<(String, String)>| {
+            let [ours, gnustep, gcc] = runtimes::NAMES.map(in_c);
+            results.row(title, baseline, [safe, raw, ours, gnustep, gcc]);
+        };
+    for (title, name) in [
+        ("one class, one selector", "one"),
+        ("8 classes x 8 selectors, a run of 64", "run"),
+        ("8 classes in random order", "mixed"),
+        ("1,000 classes x 32 selectors, random", "wide"),
+    ] {
+        let rust =
+            ["safe", "msgSend"].map(|way| over(format!("{name}/{way}"), format!("{name}/dyn")));
+        row(title, "a virtual call", rust, &|c| {
+            over(format!("{c}/{name}/send"), format!("{c}/{name}/call"))
+        });
+    }
+    for (title, name, baseline) in [
+        ("the same, selectors interned far apart", "scattered", "wide"),
+        ("one class, two threads at once", "threads", "threads"),
+        ("a super send", "super", "one"),
+        ("a send to a closure", "closure", "one"),
+        ("a send through a swizzle", "swizzled", "one"),
+        ("a send to a forwarding target", "target", "one"),
+        ("a send through an invocation", "invocation", "one"),
+        ("a miss", "miss", "one"),
+    ] {
+        row(
+            title,
+            "a virtual call",
+            [over(format!("{name}/safe"), format!("{baseline}/dyn")), None],
+            &|_| None,
+        );
+    }
+    for (title, name) in [
+        ("retain + release", "retain"),
+        ("create + destroy", "create"),
+        ("weak upgrade + release", "weak"),
+    ] {
+        let arc = format!("{name}/arc");
+        // GCC's runtime has no reference counting.
+        row(title, "Arc", [over(format!("{name}/safe"), &arc), None], &|c| {
+            over(format!("{c}/{name}"), &arc).filter(|_| c != "gcc")
+        });
+    }
+    row(
+        "create + destroy, state that needs a drop",
+        "Arc",
+        [over("drop/safe", "drop/arc"), None],
+        &|_| None,
+    );
+    for (title, name) in [
+        ("define and warm a class, of 1,000", "define"),
+        ("memory for each", "memory"),
+        ("add a method to their root", "add"),
+        ("replace a method of their root", "replace"),
+        ("intern a known selector", "intern"),
+    ] {
+        row(title, "minobjc", [None, None], &|c| {
+            over(format!("{c}/{name}"), format!("minobjc/{name}"))
+        });
+    }
+    for (title, name) in
+        [("define and warm a class, of 10,000", "define"), ("memory for each", "memory")]
+    {
+        row(title, "of 1,000", [None, None], &|c| {
+            over(format!("large/{name}"), format!("minobjc/{name}")).filter(|_| c == "minobjc")
+        });
+    }
+}
+
+fn main() {
+    if policies::is_child() {
+        return policies::measure();
+    }
+    let (programs, sends) = (runtimes::build(), sends::Workloads::new());
+    let round = |_| {
+        let mut round = Round::default();
+        sends.run(&mut round);
+        lifetime::run(&mut round);
+        runtimes::run(&programs, &mut round);
+        round
+    };
+    report(&Results((0..ROUNDS).map(round).collect()));
+    policies::report();
+}

@@ -1,0 +1,342 @@
+//! Sends beside virtual calls to functions with the same bodies.
+
+use std::hint::black_box;
+use std::mem::transmute;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use minobjc::{
+    AnySelector, Class, ClassBuilder, Error, Invocation, Obj, Object, Selector, class, init,
+    methods, signature,
+};
+use minobjc_msgsend::minobjc_msgSend;
+use minobjc_runtime::{Imp, Sel};
+
+use crate::Round;
+
+const SENDS: usize = 1 << 21;
+/// The length of a random sequence: more than a branch predictor can learn.
+const RANDOM: usize = 1 << 16;
+
+type Number = Selector<signature!(fn() -> usize)>;
+
+macro_rules! hierarchy {
+    ($methods:tt $($Class:ident $base:literal)*) => {
+        hierarchy!(@trait $methods);
+        hierarchy!(@class Base [] 0 $methods);
+        $(hierarchy!(@class $Class [extends = Base] $base $methods);)*
+
+        fn eight() -> ([Obj<Base>; 8], [Box<dyn Virtual>; 8]) {
+            ([$(Obj::new(init!(init!(Base {}), $Class {})).upcast()),*], [$(Box::new(Plain::<$base>(0))),*])
+        }
+    };
+    (@trait [$($method:ident $number:literal)*]) => {
+        trait Virtual: Sync {
+            $(fn $method(&self) -> usize;)*
+        }
+        impl<const BASE: usize> Virtual for Plain<BASE> {
+            $(fn $method(&self) -> usize { BASE + $number })*
+        }
+    };
+    (@class $Class:ident [$($option:tt)*] $base:literal [$($method:ident $number:literal)*]) => {
+        #[class($($option)*)]
+        struct $Class;
+        #[methods]
+        impl $Class {
+            $(fn $method(&self) -> usize { $base + $number })*
+        }
+    };
+}
+
+struct Plain<const BASE: usize>(#[allow(dead_code, reason = "it gives the box an allocation")] u8);
+
+hierarchy!([a 1 b 2 c 3 d 4 e 5 f 6 g 7 h 8] C0 8 C1 16 C2 24 C3 32 C4 40 C5 48 C6 56 C7 64);
+
+#[class(extends = Base)]
+struct Deferring;
+
+#[methods]
+impl Deferring {
+    fn a(&self) -> usize {
+        super.a()
+    }
+}
+
+#[class]
+struct Proxy {
+    target: Obj<Object>,
+    by_invocation: bool,
+}
+
+#[methods]
+impl Proxy {
+    fn forwarding_target(&self, _: AnySelector) -> Option<Obj<Object>> {
+        (!self.by_invocation).then(|| self.target.clone())
+    }
+
+    fn forward_invocation(&self, invocation: &mut Invocation<'_>) -> Result<(), Error> {
+        invocation.invoke(&self.target)
+    }
+}
+
+pub fn next(state: &mut u64) -> usize {
+    *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+    (*state >> 33) as usize
+}
+
+fn raw(selector: Number) -> Sel {
+    // SAFETY: an `AnySelector` is a transparent `Sel`.
+    unsafe { transmute::<AnySelector, Sel>(selector.into()) }
+}
+
+pub fn selectors(prefix: &str, count: usize) -> Vec<(Number, Sel)> {
+    let new = |index| Number::new(&format!("{prefix}{index}")).expect("the name is valid");
+    (0..count).map(new).map(|selector| (selector, raw(selector))).collect()
+}
+
+#[inline(always)]
+fn msg_send(receiver: &Object, sel: Sel) -> usize {
+    // SAFETY: every selector sent this way is a `Number`.
+    unsafe {
+        transmute::<Imp, extern "C-unwind" fn(&Object, Sel) -> usize>(minobjc_msgSend)(
+            receiver, sel,
+        )
+    }
+}
+
+/// Hides a value from the optimiser without sending it through memory, as `black_box` would.
+#[inline(always)]
+fn opaque(mut value: usize) -> usize {
+    // SAFETY: it does nothing.
+    unsafe {
+        std::arch::asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags))
+    };
+    value
+}
+
+#[inline(never)]
+fn sum(count: usize, each: impl Fn(usize) -> usize) -> usize {
+    (0..count).map(|index| each(opaque(index))).sum()
+}
+
+/// An object with a table of functions, as a `dyn Trait` has. A trait cannot have 1,000 types
+/// made at run time, or a method chosen by number.
+struct Tabled(&'static [fn(&Tabled) -> usize; 32]);
+
+/// Classes that have a method for each selector, and their twins for virtual calls.
+pub struct Population {
+    pub objects: Vec<Obj<Object>>,
+    #[allow(clippy::vec_box, reason = "objects are on the heap")]
+    tabled: Vec<Box<Tabled>>,
+}
+
+impl Population {
+    pub fn new(count: usize, selectors: &[(Number, Sel)]) -> Self {
+        type Pair = (fn(&mut ClassBuilder, Number), fn(&Tabled) -> usize);
+        macro_rules! pairs {
+            ($($high:literal)*) => { [$({ let row: [Pair; 8] = pairs!($high: 0 1 2 3 4 5 6 7); row }),*].concat() };
+            ($high:literal: $($low:literal)*) => {
+                [$((|class: &mut ClassBuilder, selector: Number| _ = class.method(selector, |_: &Object, ()| 0x1000 + 8 * $high + $low), |_: &Tabled| 0x1000 + 8 * $high + $low)),*]
+            };
+        }
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        #[allow(clippy::identity_op, clippy::erasing_op)]
+        let pairs = pairs!(0 1 2 3 4 5 6 7);
+        let pair = |class: usize, slot: usize| pairs[(8 * class + slot) % 64];
+        let object = |index| {
+            let mut class = ClassBuilder::new(
+                &format!("Class{}", NEXT.fetch_add(1, Ordering::Relaxed)),
+                Class::of::<Object>(),
+            );
+            selectors
+                .iter()
+                .enumerate()
+                .for_each(|(slot, selector)| pair(index, slot).0(&mut class, selector.0));
+            class.build().and_then(Class::new_instance).expect("the class is valid")
+        };
+        let tabled = |index| {
+            Box::new(Tabled(Box::leak(Box::new(std::array::from_fn(|slot| pair(index, slot).1)))))
+        };
+        let (objects, tabled) = (0..count).map(|index| (object(index), tabled(index))).unzip();
+        Self { objects, tabled }
+    }
+}
+
+/// Many classes, and a random sequence of sends to them.
+struct Wide {
+    population: Population,
+    selectors: [(Number, Sel); 32],
+    order: Box<[(u16, u8); RANDOM]>,
+}
+
+impl Wide {
+    fn new(selectors: Vec<(Number, Sel)>) -> Self {
+        let (population, mut random) = (Population::new(1000, &selectors), 1);
+        for object in &population.objects {
+            selectors
+                .iter()
+                .cycle()
+                .take(6 * 32)
+                .for_each(|selector| _ = object.send(selector.0, ()));
+        }
+        let order: Vec<_> = (0..RANDOM)
+            .map(|_| ((next(&mut random) % 1000) as u16, (next(&mut random) % 32) as u8))
+            .collect();
+        Self {
+            population,
+            selectors: selectors.try_into().expect("there are 32"),
+            order: order.try_into().expect("it has this length"),
+        }
+    }
+
+    #[inline(always)]
+    fn sum<T>(&self, objects: &[T], each: impl Fn(&T, usize) -> usize) -> usize {
+        let order = &*self.order;
+        sum(SENDS, move |index| {
+            let (object, slot) = order[index % RANDOM];
+            each(&objects[usize::from(object)], usize::from(slot) % 32)
+        })
+    }
+}
+
+pub struct Workloads {
+    objects: [Obj<Base>; 8],
+    virtuals: [Box<dyn Virtual>; 8],
+    order: Box<[u8; RANDOM]>,
+    wide: Wide,
+    scattered: Wide,
+    /// Other ways for a message to be answered.
+    indirect: Vec<(&'static str, Obj<Object>)>,
+}
+
+impl Workloads {
+    pub fn new() -> Self {
+        let ((objects, virtuals), mut random) = (eight(), 1);
+        let order: Vec<_> = (0..RANDOM).map(|_| next(&mut random) as u8).collect();
+        let pool = selectors("scattered", 32 * 500);
+        let scattered =
+            Wide::new(pool.chunks(500).map(|run| run[next(&mut random) % 500]).collect());
+
+        let subclass =
+            |name| ClassBuilder::new(name, Class::of::<Base>()).build().expect("the name is free");
+        let ([closure, swizzled], captured) = (["Closure", "Swizzled"].map(subclass), black_box(1));
+        closure.add_method(Base::A, move |_: &Base, ()| captured).expect("it is new");
+        swizzled
+            .swizzle(Base::A, |_: &Base, (), original| original.call(()))
+            .expect("it is inherited");
+        let instance = |class: &Class| class.new_instance().expect("it has no state");
+        let proxy = |by_invocation| {
+            Obj::new(init!(Proxy { target: objects[0].clone().upcast(), by_invocation })).upcast()
+        };
+        let indirect = vec![
+            ("super/safe", instance(Class::of::<Deferring>())),
+            ("closure/safe", instance(closure)),
+            ("swizzled/safe", instance(swizzled)),
+            ("target/safe", proxy(false)),
+            ("invocation/safe", proxy(true)),
+        ];
+        let (order, wide) =
+            (order.try_into().expect("it has this length"), Wide::new(selectors("wide", 32)));
+        Self { objects, virtuals, order, wide, scattered, indirect }
+    }
+
+    pub fn run(&self, round: &mut Round) {
+        (0..3).for_each(|_| self.run_warm(round));
+        for (name, object) in &self.indirect {
+            round.time(name, SENDS / 16, || sum(SENDS / 16, |_| object.send(Base::A, ())));
+        }
+
+        // After a flush each selector misses once, and the table that it needs is allocated anew.
+        let Wide { population, selectors, .. } = &self.wide;
+        population.objects.iter().for_each(|object| object.class().flush_cache());
+        round.time("miss/safe", 32_000, || {
+            sum(32_000, |index| population.objects[index / 32].send(selectors[index % 32].0, ()))
+        });
+
+        let (object, dynamic) = (&*self.objects[0], black_box(&*self.virtuals[0]));
+        round.time("threads/safe", 4 * SENDS, || {
+            on_two_threads(move || sum(4 * SENDS, move |_| object.a()))
+        });
+        round.time("threads/dyn", 4 * SENDS, || {
+            on_two_threads(move || sum(4 * SENDS, move |_| dynamic.a()))
+        });
+    }
+
+    fn run_warm(&self, round: &mut Round) {
+        let mut compare = |name: &str, ways: [&dyn Fn() -> usize; 3]| {
+            let sums = ["safe", "msgSend", "dyn"]
+                .iter()
+                .zip(ways)
+                .map(|(way, work)| round.time(&format!("{name}/{way}"), SENDS, work));
+            let sums: Vec<_> = sums.collect();
+            assert_eq!(sums, [sums[0]; 3], "{name}");
+        };
+        let (objects, virtuals, order) = (&self.objects, black_box(&self.virtuals), &*self.order);
+        let sels =
+            &[Base::A, Base::B, Base::C, Base::D, Base::E, Base::F, Base::G, Base::H].map(raw);
+
+        // Each way fetches its receiver anew, so that no part of a lookup is hoisted out of the loop.
+        let first = |index: usize| index / (2 * SENDS) % 8;
+        compare(
+            "one",
+            [
+                &|| sum(SENDS, move |index| objects[first(index)].a()),
+                &|| sum(SENDS, move |index| msg_send(&objects[first(index)], sels[0])),
+                &|| sum(SENDS, move |index| virtuals[first(index)].a()),
+            ],
+        );
+        macro_rules! all_eight {
+            ($object:expr) => {{
+                let o = &*$object;
+                o.a() + o.b() + o.c() + o.d() + o.e() + o.f() + o.g() + o.h()
+            }};
+        }
+        compare(
+            "run",
+            [
+                &|| sum(SENDS / 8, move |index| all_eight!(objects[index % 8])),
+                &|| {
+                    sum(SENDS / 8, move |index| {
+                        let object = &*objects[index % 8];
+                        sels.iter().map(|&sel| msg_send(object, sel)).sum()
+                    })
+                },
+                &|| sum(SENDS / 8, move |index| all_eight!(virtuals[index % 8])),
+            ],
+        );
+        let random = move |index: usize| usize::from(order[index % RANDOM]) % 8;
+        compare(
+            "mixed",
+            [
+                &|| sum(SENDS, move |index| objects[random(index)].a()),
+                &|| sum(SENDS, move |index| msg_send(&objects[random(index)], sels[0])),
+                &|| sum(SENDS, move |index| virtuals[random(index)].a()),
+            ],
+        );
+        let safely = |wide: &Wide| {
+            wide.sum(&wide.population.objects, |object, slot| {
+                object.send(wide.selectors[slot].0, ())
+            })
+        };
+        let Wide { population, selectors, .. } = &self.wide;
+        compare(
+            "wide",
+            [
+                &|| safely(&self.wide),
+                &|| {
+                    self.wide.sum(&population.objects, |object, slot| {
+                        msg_send(object, selectors[slot].1)
+                    })
+                },
+                &|| self.wide.sum(&population.tabled, |object, slot| object.0[slot](object)),
+            ],
+        );
+        round.time("scattered/safe", SENDS, || safely(&self.scattered));
+    }
+}
+
+fn on_two_threads(work: impl Fn() -> usize + Sync) {
+    std::thread::scope(|scope| {
+        scope.spawn(&work);
+        work();
+    });
+}
