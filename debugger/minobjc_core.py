@@ -146,10 +146,10 @@ class Runtime:
                 return
 
     def methods(self, cls: int) -> Iterator[Method]:
-        method = self.field(self.data(cls), "data_methods")
-        while method:
+        view = self.data(cls) + self.layout["data_methods"]
+        for index in range(self.word(view + 8)):
+            method = self.word(self.word(view) + 8 * index)
             yield Method(cls, self.field(method, "method_sel"), self.field(method, "method_imp"))
-            method = self.field(method, "method_older")
 
     def inherited(self, cls: int) -> Iterator[Method]:
         return (method for above in self.lineage(cls) for method in self.methods(above))

@@ -1,4 +1,4 @@
-//! Sends beside virtual calls to functions with the same bodies.
+//! Sends beside virtual calls.
 
 use std::hint::black_box;
 use std::mem::transmute;
@@ -21,20 +21,11 @@ type Number = Selector<signature!(fn() -> usize)>;
 
 macro_rules! hierarchy {
     ($methods:tt $($Class:ident $base:literal)*) => {
-        hierarchy!(@trait $methods);
         hierarchy!(@class Base [] 0 $methods);
         $(hierarchy!(@class $Class [extends = Base] $base $methods);)*
 
-        fn eight() -> ([Obj<Base>; 8], [Box<dyn Virtual>; 8]) {
-            ([$(Obj::new(init!(init!(Base {}), $Class {})).upcast()),*], [$(Box::new(Plain::<$base>(0))),*])
-        }
-    };
-    (@trait [$($method:ident $number:literal)*]) => {
-        trait Virtual: Sync {
-            $(fn $method(&self) -> usize;)*
-        }
-        impl<const BASE: usize> Virtual for Plain<BASE> {
-            $(fn $method(&self) -> usize { BASE + $number })*
+        fn eight() -> [Obj<Base>; 8] {
+            [$(Obj::new(init!(init!(Base {}), $Class {})).upcast()),*]
         }
     };
     (@class $Class:ident [$($option:tt)*] $base:literal [$($method:ident $number:literal)*]) => {
@@ -47,9 +38,40 @@ macro_rules! hierarchy {
     };
 }
 
-struct Plain<const BASE: usize>(#[allow(dead_code, reason = "it gives the box an allocation")] u8);
-
 hierarchy!([a 1 b 2 c 3 d 4 e 5 f 6 g 7 h 8] C0 8 C1 16 C2 24 C3 32 C4 40 C5 48 C6 56 C7 64);
+
+const EIGHT: [Number; 8] = [Base::A, Base::B, Base::C, Base::D, Base::E, Base::F, Base::G, Base::H];
+
+trait Virtual: Sync {
+    fn a(&self) -> usize;
+}
+
+/// It answers as `C0` does.
+impl Virtual for u8 {
+    fn a(&self) -> usize {
+        9
+    }
+}
+
+/// A `&dyn Trait` made by hand, whose table holds an object's own IMPs. With several targets, how
+/// well a call is predicted depends on their addresses, so both sides must call the same functions.
+struct Dyn<const N: usize>(usize, Box<[extern "C-unwind" fn(usize) -> usize; N]>);
+
+impl<const N: usize> Dyn<N> {
+    fn new(object: &Object, sels: [Sel; N]) -> Self {
+        // SAFETY: the safe API's classes are the runtime's, and these methods ignore their selector.
+        let imp = |sel| unsafe {
+            let class: &minobjc_runtime::Class = object.class().as_ptr().cast().as_ref();
+            transmute::<Imp, extern "C-unwind" fn(usize) -> usize>(class.imp_for(sel))
+        };
+        Self(object.as_ptr().addr().get(), Box::new(sels.map(imp)))
+    }
+
+    #[inline(always)]
+    fn call(&self, slot: usize) -> usize {
+        self.1[slot](self.0)
+    }
+}
 
 #[class(extends = Base)]
 struct Deferring;
@@ -118,60 +140,41 @@ fn sum(count: usize, each: impl Fn(usize) -> usize) -> usize {
     (0..count).map(|index| each(opaque(index))).sum()
 }
 
-/// An object with a table of functions, as a `dyn Trait` has. A trait cannot have 1,000 types
-/// made at run time, or a method chosen by number.
-struct Tabled(&'static [fn(&Tabled) -> usize; 32]);
-
-/// Classes that have a method for each selector, and their twins for virtual calls.
-pub struct Population {
-    pub objects: Vec<Obj<Object>>,
-    #[allow(clippy::vec_box, reason = "objects are on the heap")]
-    tabled: Vec<Box<Tabled>>,
-}
-
-impl Population {
-    pub fn new(count: usize, selectors: &[(Number, Sel)]) -> Self {
-        type Pair = (fn(&mut ClassBuilder, Number), fn(&Tabled) -> usize);
-        macro_rules! pairs {
-            ($($high:literal)*) => { [$({ let row: [Pair; 8] = pairs!($high: 0 1 2 3 4 5 6 7); row }),*].concat() };
-            ($high:literal: $($low:literal)*) => {
-                [$((|class: &mut ClassBuilder, selector: Number| _ = class.method(selector, |_: &Object, ()| 0x1000 + 8 * $high + $low), |_: &Tabled| 0x1000 + 8 * $high + $low)),*]
-            };
-        }
-        static NEXT: AtomicUsize = AtomicUsize::new(0);
-        #[allow(clippy::identity_op, clippy::erasing_op)]
-        let pairs = pairs!(0 1 2 3 4 5 6 7);
-        let pair = |class: usize, slot: usize| pairs[(8 * class + slot) % 64];
-        let object = |index| {
-            let mut class = ClassBuilder::new(
-                &format!("Class{}", NEXT.fetch_add(1, Ordering::Relaxed)),
-                Class::of::<Object>(),
-            );
-            selectors
-                .iter()
-                .enumerate()
-                .for_each(|(slot, selector)| pair(index, slot).0(&mut class, selector.0));
-            class.build().and_then(Class::new_instance).expect("the class is valid")
-        };
-        let tabled = |index| {
-            Box::new(Tabled(Box::leak(Box::new(std::array::from_fn(|slot| pair(index, slot).1)))))
-        };
-        let (objects, tabled) = (0..count).map(|index| (object(index), tabled(index))).unzip();
-        Self { objects, tabled }
+/// An instance each of `count` new classes that have a method for each selector.
+pub fn population(count: usize, selectors: &[(Number, Sel)]) -> Vec<Obj<Object>> {
+    fn add<const HIGH: usize, const LOW: usize>(class: &mut ClassBuilder, selector: Number) {
+        class.method(selector, |_: &Object, ()| 8 * HIGH + LOW);
     }
+    macro_rules! rows {
+        ($($high:literal)*) => { [$(rows!($high: 0 1 2 3 4 5 6 7)),*] };
+        ($high:literal: $($low:literal)*) => { [$(add::<$high, $low> as fn(&mut _, _)),*] };
+    }
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    let adders = rows!(0 1 2 3 4 5 6 7).concat();
+    let object = |index: usize| {
+        let name = format!("Class{}", NEXT.fetch_add(1, Ordering::Relaxed));
+        let mut class = ClassBuilder::new(&name, Class::of::<Object>());
+        for (slot, selector) in selectors.iter().enumerate() {
+            adders[(8 * index + slot) % 64](&mut class, selector.0);
+        }
+        class.build().and_then(Class::new_instance).expect("the class is valid")
+    };
+    (0..count).map(object).collect()
 }
 
 /// Many classes, and a random sequence of sends to them.
 struct Wide {
-    population: Population,
+    objects: Vec<Obj<Object>>,
+    virtuals: Vec<Dyn<32>>,
     selectors: [(Number, Sel); 32],
     order: Box<[(u16, u8); RANDOM]>,
 }
 
 impl Wide {
     fn new(selectors: Vec<(Number, Sel)>) -> Self {
-        let (population, mut random) = (Population::new(1000, &selectors), 1);
-        for object in &population.objects {
+        let selectors: [_; 32] = selectors.try_into().expect("there are 32");
+        let (objects, mut random) = (population(1000, &selectors), 1);
+        for object in &objects {
             selectors
                 .iter()
                 .cycle()
@@ -181,11 +184,11 @@ impl Wide {
         let order: Vec<_> = (0..RANDOM)
             .map(|_| ((next(&mut random) % 1000) as u16, (next(&mut random) % 32) as u8))
             .collect();
-        Self {
-            population,
-            selectors: selectors.try_into().expect("there are 32"),
-            order: order.try_into().expect("it has this length"),
-        }
+        let virtuals = objects
+            .iter()
+            .map(|object| Dyn::new(object, selectors.map(|selector| selector.1)))
+            .collect();
+        Self { objects, virtuals, selectors, order: order.try_into().expect("it has this length") }
     }
 
     #[inline(always)]
@@ -200,7 +203,7 @@ impl Wide {
 
 pub struct Workloads {
     objects: [Obj<Base>; 8],
-    virtuals: [Box<dyn Virtual>; 8],
+    virtuals: [Dyn<8>; 8],
     order: Box<[u8; RANDOM]>,
     wide: Wide,
     scattered: Wide,
@@ -210,7 +213,8 @@ pub struct Workloads {
 
 impl Workloads {
     pub fn new() -> Self {
-        let ((objects, virtuals), mut random) = (eight(), 1);
+        let (objects, mut random) = (eight(), 1);
+        let virtuals = objects.each_ref().map(|object| Dyn::new(object, EIGHT.map(raw)));
         let order: Vec<_> = (0..RANDOM).map(|_| next(&mut random) as u8).collect();
         let pool = selectors("scattered", 32 * 500);
         let scattered =
@@ -246,13 +250,13 @@ impl Workloads {
         }
 
         // After a flush each selector misses once, and the table that it needs is allocated anew.
-        let Wide { population, selectors, .. } = &self.wide;
-        population.objects.iter().for_each(|object| object.class().flush_cache());
+        let Wide { objects, selectors, .. } = &self.wide;
+        objects.iter().for_each(|object| object.class().flush_cache());
         round.time("miss/safe", 32_000, || {
-            sum(32_000, |index| population.objects[index / 32].send(selectors[index % 32].0, ()))
+            sum(32_000, |index| objects[index / 32].send(selectors[index % 32].0, ()))
         });
 
-        let (object, dynamic) = (&*self.objects[0], black_box(&*self.virtuals[0]));
+        let (object, dynamic) = (&*self.objects[0], black_box(&0_u8 as &dyn Virtual));
         round.time("threads/safe", 4 * SENDS, || {
             on_two_threads(move || sum(4 * SENDS, move |_| object.a()))
         });
@@ -271,8 +275,7 @@ impl Workloads {
             assert_eq!(sums, [sums[0]; 3], "{name}");
         };
         let (objects, virtuals, order) = (&self.objects, black_box(&self.virtuals), &*self.order);
-        let sels =
-            &[Base::A, Base::B, Base::C, Base::D, Base::E, Base::F, Base::G, Base::H].map(raw);
+        let (sels, traits) = (&EIGHT.map(raw), black_box(&[&0_u8 as &dyn Virtual; 8]));
 
         // Each way fetches its receiver anew, so that no part of a lookup is hoisted out of the loop.
         let first = |index: usize| index / (2 * SENDS) % 8;
@@ -281,26 +284,28 @@ impl Workloads {
             [
                 &|| sum(SENDS, move |index| objects[first(index)].a()),
                 &|| sum(SENDS, move |index| msg_send(&objects[first(index)], sels[0])),
-                &|| sum(SENDS, move |index| virtuals[first(index)].a()),
+                &|| sum(SENDS, move |index| traits[first(index)].a()),
             ],
         );
-        macro_rules! all_eight {
-            ($object:expr) => {{
-                let o = &*$object;
-                o.a() + o.b() + o.c() + o.d() + o.e() + o.f() + o.g() + o.h()
-            }};
+        macro_rules! each_of_eight {
+            (|$slot:ident| $call:expr) => { each_of_eight!($slot $call; 0 1 2 3 4 5 6 7) };
+            ($slot:ident $call:expr; $($number:literal)*) => { 0 $(+ { let $slot = $number; $call })* };
         }
+        let safely = |o: &Base| o.a() + o.b() + o.c() + o.d() + o.e() + o.f() + o.g() + o.h();
         compare(
             "run",
             [
-                &|| sum(SENDS / 8, move |index| all_eight!(objects[index % 8])),
+                &|| sum(SENDS / 8, move |index| safely(&objects[index % 8])),
                 &|| {
                     sum(SENDS / 8, move |index| {
-                        let object = &*objects[index % 8];
-                        sels.iter().map(|&sel| msg_send(object, sel)).sum()
+                        each_of_eight!(|slot| msg_send(&objects[index % 8], sels[slot]))
                     })
                 },
-                &|| sum(SENDS / 8, move |index| all_eight!(virtuals[index % 8])),
+                &|| {
+                    sum(SENDS / 8, move |index| {
+                        each_of_eight!(|slot| virtuals[index % 8].call(slot))
+                    })
+                },
             ],
         );
         let random = move |index: usize| usize::from(order[index % RANDOM]) % 8;
@@ -309,25 +314,19 @@ impl Workloads {
             [
                 &|| sum(SENDS, move |index| objects[random(index)].a()),
                 &|| sum(SENDS, move |index| msg_send(&objects[random(index)], sels[0])),
-                &|| sum(SENDS, move |index| virtuals[random(index)].a()),
+                &|| sum(SENDS, move |index| virtuals[random(index)].call(0)),
             ],
         );
         let safely = |wide: &Wide| {
-            wide.sum(&wide.population.objects, |object, slot| {
-                object.send(wide.selectors[slot].0, ())
-            })
+            wide.sum(&wide.objects, |object, slot| object.send(wide.selectors[slot].0, ()))
         };
-        let Wide { population, selectors, .. } = &self.wide;
+        let Wide { objects, virtuals, selectors, .. } = &self.wide;
         compare(
             "wide",
             [
                 &|| safely(&self.wide),
-                &|| {
-                    self.wide.sum(&population.objects, |object, slot| {
-                        msg_send(object, selectors[slot].1)
-                    })
-                },
-                &|| self.wide.sum(&population.tabled, |object, slot| object.0[slot](object)),
+                &|| self.wide.sum(objects, |object, slot| msg_send(object, selectors[slot].1)),
+                &|| self.wide.sum(virtuals, |object, slot| object.call(slot)),
             ],
         );
         round.time("scattered/safe", SENDS, || safely(&self.scattered));

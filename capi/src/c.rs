@@ -1,9 +1,12 @@
 //! C's strings, arrays and ways of failing.
 
-use std::ffi::{CStr, CString, c_char, c_uint};
+use std::collections::BTreeSet;
+use std::ffi::{CStr, c_char, c_uint};
 use std::fmt::Display;
 use std::io::Write;
 use std::ptr;
+
+use minobjc_runtime::Guarded;
 
 /// A C string, or null, that is valid during the call that passes it.
 #[derive(Clone, Copy)]
@@ -28,9 +31,16 @@ impl Text {
         self.get()?.to_str().ok()
     }
 
-    /// A copy that lasts for ever.
+    /// A copy that lasts for ever. Equal strings share one, as most type encodings are equal.
     pub fn keep(&self) -> Option<&'static CStr> {
-        self.get().map(|text| &*Box::leak(CString::from(text).into_boxed_c_str()))
+        static KEPT: Guarded<BTreeSet<&'static CStr>> = Guarded::new(BTreeSet::new());
+        let text = self.get()?;
+        KEPT.with(|kept| {
+            if !kept.contains(text) {
+                kept.insert(Box::leak(text.into()));
+            }
+            kept.get(text).copied()
+        })
     }
 }
 

@@ -43,7 +43,8 @@ pub(crate) use sel;
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn sel_registerName(name: Text) -> Option<Sel> {
-    or_warn(Sel::intern(&name.get()?.to_string_lossy()))
+    let name = name.get()?;
+    Sel::find(name.to_bytes(), None).or_else(|| or_warn(Sel::intern(&name.to_string_lossy())))
 }
 
 #[unsafe(no_mangle)]

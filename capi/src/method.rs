@@ -113,10 +113,8 @@ fn outward(imp: Imp) -> Imp {
     }
 }
 
-fn new_method(class: &Class, sel: Sel, imp: Imp, types: Text) -> NewMethod {
-    // A method that exists keeps its types, so they need no copy.
-    let types = class.own_imp(sel).is_none().then(|| types.keep().unwrap_or(c""));
-    NewMethod { types, ..NewMethod::new(sel, inward(imp)) }
+fn new_method(sel: Sel, imp: Imp, types: Text) -> NewMethod {
+    NewMethod { types: types.keep().or(Some(c"")), ..NewMethod::new(sel, inward(imp)) }
 }
 
 #[unsafe(no_mangle)]
@@ -128,8 +126,7 @@ pub extern "C-unwind" fn class_addMethod(
 ) -> bool {
     let Some(((class, sel), imp)) = class.zip(sel).zip(imp) else { return false };
     // SAFETY: C vouches for its method.
-    or_warn(unsafe { class.replace_method_if(None, new_method(class, sel, imp, types)) })
-        == Some(true)
+    or_warn(unsafe { class.replace_method_if(None, new_method(sel, imp, types)) }) == Some(true)
 }
 
 #[unsafe(no_mangle)]
@@ -140,7 +137,7 @@ pub extern "C-unwind" fn class_replaceMethod(
     types: Text,
 ) -> Option<Imp> {
     // SAFETY: C vouches for its method.
-    or_warn(unsafe { class?.replace_method(new_method(class?, sel?, imp?, types)) })?.map(outward)
+    or_warn(unsafe { class?.replace_method(new_method(sel?, imp?, types)) })?.map(outward)
 }
 
 #[unsafe(no_mangle)]

@@ -53,7 +53,6 @@ describe! {
     data_methods = Class::DATA_METHODS,
     method_sel = Method::SEL,
     method_imp = Method::IMP,
-    method_older = Method::OLDER,
     sel_header = selector::HEADER_SIZE,
     typed_forward = std::mem::offset_of!(selector::Typed, forward),
     trampoline_data = crate::trampoline::BLOCK,

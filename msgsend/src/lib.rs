@@ -40,7 +40,7 @@ macro_rules! messenger {
         pub unsafe extern "C-unwind" fn $name() {
             $crate::with_operands!(
                 naked_asm,
-                $crate::bodies_text!(concat!(".cfi_startproc\n", $body, "\n78:\n.cfi_endproc")),
+                $crate::bodies_text!(concat!(".p2align 6\n.cfi_startproc\n", $body, "\n78:\n.cfi_endproc")),
                 "/* {tagged_classes} */",
                 tagged_classes = sym $crate::runtime::object::tagged::CLASSES,
             )
@@ -178,12 +178,12 @@ fn lookup_ranges() -> Vec<Range<usize>> {
 #[cfg(target_arch = "x86_64")]
 fn detect_vector_state() {
     use std::sync::atomic::{AtomicU32, Ordering};
-    const SSE_AND_AVX: u32 = 0b110;
+    const YMM_HI128: u32 = 1 << 2;
     const ZMM_HI256: u32 = 1 << 6;
     unsafe extern "C" {
         safe static minobjc_vector_state: AtomicU32;
     }
-    let mut state = if is_x86_feature_detected!("avx") { SSE_AND_AVX } else { 0 };
+    let mut state = if is_x86_feature_detected!("avx") { YMM_HI128 } else { 0 };
     if is_x86_feature_detected!("avx512f") {
         let place = std::arch::x86_64::__cpuid_count(0xd, ZMM_HI256.ilog2());
         assert!(
@@ -191,6 +191,9 @@ fn detect_vector_state() {
             "this processor's xsave area is too large"
         );
         state |= ZMM_HI256;
+    }
+    if state != 0 && std::arch::x86_64::__cpuid_count(0xd, 1).eax & 0b100 != 0 {
+        state |= 1 << 31;
     }
     minobjc_vector_state.store(state, Ordering::Relaxed);
 }

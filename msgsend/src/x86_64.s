@@ -201,34 +201,52 @@
     push r8                                 // integer argument 5
     push r9                                 // integer argument 6
     push rax                                // al: the count of variadic vector arguments
-    sub rsp, {SAVE_AREA}                    // room for the vector registers
+    sub rsp, {SAVE_AREA} + 8                // room for the vector registers, and for [rbp - 64]
     and rsp, -64                            // xsave wants 64-byte alignment
-    mov eax, [rip + minobjc_vector_state]   // eax = the vector state that this processor has
-    test eax, eax                           // only xmm registers?
-    jz 74f                                  // then the older instruction does
+    mov eax, [rip + minobjc_vector_state]   // eax = the wider registers that this processor has
+    btr eax, 31                             // can it tell which of them are in use?
+    jnc 74f                                 // no: assume all
+    mov r11d, eax                           // r11 = those that it has
+    mov ecx, 1                              // ask which are in use
+    xgetbv                                  // eax = those in use
+    and eax, r11d                           // eax = those that can hold part of an argument
+74:
+    mov [rbp - 64], eax                     // remember which are saved
+    test eax, eax                           // as a rule none, and xsave is slow
+    jnz 75f                                 // some
+.irp n, 0, 1, 2, 3, 4, 5, 6, 7
+    movaps [rsp + 16 * \n], xmm\n           // save a floating-point argument
+.endr
+    jmp 79f                                 // saved
+75:
+    or eax, 2                               // the xmm halves too
     xor edx, edx                            // edx:eax selects what to save
 .irp word, 0, 1, 2, 3, 4, 5, 6, 7
     mov [rsp + 512 + 8 * \word], rdx        // xrstor wants a clean header
 .endr
-    xsave [rsp]                             // save whole xmm, ymm and zmm registers
-    jmp 75f                                 // saved
-74:
-    fxsave [rsp]                            // save the xmm registers
-75:
+    xsave [rsp]                             // save whole ymm and zmm registers
+79:
 .endm
 
 // Also moves the IMP that Rust returned from rax to r10.
 .macro RestoreArguments
     mov r10, rax                            // r10 = the IMP
-    mov eax, [rip + minobjc_vector_state]   // eax = the vector state that was saved
-    test eax, eax                           // only xmm registers?
-    jz 74f                                  // then the older instruction does
-    xor edx, edx                            // edx:eax selects what to restore
-    xrstor [rsp]                            // restore the vector arguments
-    jmp 75f                                 // restored
+    cmp dword ptr [rip + minobjc_vector_state], 0   // are there wider registers?
+    je 74f                                  // no
+    vzeroupper                              // upper parts that were not saved were zero
 74:
-    fxrstor [rsp]                           // restore the xmm registers
+    mov eax, [rbp - 64]                     // eax = those that were saved
+    test eax, eax                           // any?
+    jnz 75f                                 // yes
+.irp n, 0, 1, 2, 3, 4, 5, 6, 7
+    movaps xmm\n, [rsp + 16 * \n]           // restore a floating-point argument
+.endr
+    jmp 79f                                 // restored
 75:
+    or eax, 2                               // the xmm halves too
+    xor edx, edx                            // edx:eax selects what to restore
+    xrstor [rsp]                            // restore whole ymm and zmm registers
+79:
     lea rsp, [rbp - 56]                     // back to the integer arguments
     pop rax                                 // al
     pop r9                                  // integer argument 6
@@ -356,7 +374,8 @@ End minobjc_find_second_argument
 EndDebugInfo
 .popsection
 
-// The xsave components that can hold arguments, or zero without AVX. Set before the first send.
+// The xsave components beyond xmm that can hold arguments, and bit 31 if xgetbv tells which are in
+// use. Zero without AVX. Set before the first send.
 .pushsection .bss.minobjc_vector_state, "aw", @nobits
     .balign 4
     .globl minobjc_vector_state

@@ -20,6 +20,7 @@ pub mod lookup;
 pub mod messengers;
 pub mod object;
 pub mod os;
+mod permanent;
 pub mod selector;
 
 pub use class::Class;

@@ -11,6 +11,7 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::cache::Retired;
 use crate::initialize::Initializing;
+use crate::permanent::Permanent;
 use crate::{Class, fork};
 
 /// The global state that the runtime lock protects.
@@ -19,12 +20,14 @@ pub(crate) struct Runtime {
     /// Tables retired since the collector last looked.
     pub retired: Vec<Retired>,
     pub initializing: Initializing,
+    pub permanent: Permanent,
 }
 
 static RUNTIME: Mutex<Runtime> = Mutex::new(Runtime {
     classes: BTreeMap::new(),
     retired: Vec::new(),
     initializing: Initializing::new(),
+    permanent: Permanent::new(),
 });
 
 thread_local!(static HELD: Cell<bool> = const { Cell::new(false) });

@@ -158,8 +158,10 @@ impl Class {
         }
         let mut methods = BTreeMap::new();
         for list in self.lineage().map(|class| &class.state(&lock).methods) {
-            let sels =
-                list.newest_first().flat_map(|method| [Some(method.sel()), method.sel().twin()]);
+            let sels = list
+                .newest_first()
+                .into_iter()
+                .flat_map(|method| [Some(method.sel()), method.sel().twin()]);
             for (sel, method) in sels.flatten().filter_map(|sel| Some((sel, list.find(sel)?))) {
                 methods.entry(sel).or_insert(method.imp());
             }

@@ -116,10 +116,9 @@ impl<'a> Definition<'a> {
                 superclass.state_mut(&mut lock).subclasses.push(side);
                 side.clear_flags(flags::DEFAULTS & !superclass.flags());
             }
-            let list = &mut side.state_mut(&mut lock).methods;
-            list.reserve(methods.len());
+            side.state_mut(&mut lock).methods.edit(|list| list.reserve_exact(methods.len()));
             for method in methods {
-                list.put(method, side);
+                side.put_in_list(method, &mut lock);
                 side.clear_flags(method.flags_cleared());
             }
         }

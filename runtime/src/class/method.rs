@@ -1,8 +1,8 @@
 //! Methods, and each class's list of them.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_char};
 use std::mem::offset_of;
-use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Class;
 use crate::lock::RuntimeGuard;
@@ -47,13 +47,16 @@ impl NewMethod {
 #[repr(C)]
 pub struct Method {
     sel: Sel,
-    types: AtomicPtr<std::ffi::c_char>,
+    types: *const c_char,
     imp: AtomicUsize,
-    /// The method added to the class before this one. Debuggers walk this list.
-    older: AtomicPtr<Method>,
     class: &'static Class,
+    /// Counts up as the class gains methods.
+    serial: u32,
     kind: MethodKind,
 }
+
+// SAFETY: `types` is null or a `&'static CStr`.
+unsafe impl Sync for Method {}
 
 impl Method {
     /// The offset of the selector.
@@ -62,8 +65,6 @@ impl Method {
     pub const TYPES: usize = offset_of!(Self, types);
     /// The offset of the IMP.
     pub const IMP: usize = offset_of!(Self, imp);
-    /// The offset of the pointer to the class's next older method.
-    pub const OLDER: usize = offset_of!(Self, older);
 
     /// The message that the method answers.
     pub fn sel(&self) -> Sel {
@@ -82,18 +83,12 @@ impl Method {
 
     /// The Objective-C type encoding.
     pub fn types(&self) -> Option<&'static CStr> {
-        let types = self.types.load(Ordering::Relaxed);
         // SAFETY: it is null, or came from a `&'static CStr`.
-        (!types.is_null()).then(|| unsafe { CStr::from_ptr(types) })
+        (!self.types.is_null()).then(|| unsafe { CStr::from_ptr(self.types) })
     }
 
     pub(super) fn store_imp(&self, imp: Imp, _lock: &RuntimeGuard) {
         self.imp.store(imp as usize, Ordering::Release);
-    }
-
-    fn older(&self) -> Option<&'static Self> {
-        // SAFETY: it is null or a method, and methods are never freed.
-        unsafe { self.older.load(Ordering::Relaxed).as_ref() }
     }
 
     /// The error for using this method as if its selector were the namesake `wanted`.
@@ -115,21 +110,20 @@ impl Method {
 #[derive(Default)]
 #[repr(C)]
 pub(crate) struct MethodList {
-    pub newest: Option<&'static Method>,
-    /// The same methods, sorted by selector.
-    sorted: Vec<(Sel, &'static Method)>,
-    /// Removed methods, which handles may still point at. Adding one again reuses it.
-    removed: Vec<&'static Method>,
+    /// For debuggers, which cannot know how a `Vec` is laid out: the address and length of `sorted`.
+    pub view: [usize; 2],
+    /// Sorted by selector.
+    sorted: Vec<&'static Method>,
 }
 
 impl MethodList {
     fn position(&self, sel: Sel) -> Result<usize, usize> {
-        self.sorted.binary_search_by_key(&sel, |&(sel, _)| sel)
+        self.sorted.binary_search_by_key(&sel, |method| method.sel)
     }
 
     /// The method added under exactly this selector.
     pub fn exact(&self, sel: Sel) -> Option<&'static Method> {
-        self.position(sel).ok().map(|index| self.sorted[index].1)
+        self.position(sel).ok().map(|index| self.sorted[index])
     }
 
     /// The method that answers `sel`.
@@ -138,55 +132,49 @@ impl MethodList {
         self.exact(sel).or_else(|| self.exact(sel.twin()?))
     }
 
-    pub fn newest_first(&self) -> impl Iterator<Item = &'static Method> + use<> {
-        std::iter::successors(self.newest, |method| method.older())
+    pub fn newest_first(&self) -> Vec<&'static Method> {
+        let mut methods = self.sorted.clone();
+        methods.sort_unstable_by_key(|method| std::cmp::Reverse(method.serial));
+        methods
     }
 
-    pub fn reserve(&mut self, more: usize) {
-        self.sorted.reserve(more);
-    }
-
-    /// Adds a method, or gives the one with its selector its IMP. Returns the IMP replaced.
-    pub fn put(&mut self, new: &NewMethod, class: &'static Class) -> Option<Imp> {
-        let index = match self.position(new.sel) {
-            Ok(index) => {
-                return imp_at(self.sorted[index].1.imp.swap(new.imp as usize, Ordering::AcqRel));
-            }
-            Err(index) => index,
-        };
-        let reused =
-            self.removed.extract_if(.., |old| (old.sel, old.kind) == (new.sel, new.kind)).next();
-        let method = reused.unwrap_or_else(|| {
-            let (imp, older, types) = Default::default();
-            Box::leak(Box::new(Method { sel: new.sel, imp, older, class, types, kind: new.kind }))
-        });
-        method.imp.store(new.imp as usize, Ordering::Release);
-        method
-            .older
-            .store(self.newest.map_or(std::ptr::null(), |m| m).cast_mut(), Ordering::Relaxed);
-        method
-            .types
-            .store(new.types.map_or(std::ptr::null(), CStr::as_ptr).cast_mut(), Ordering::Relaxed);
-        self.newest = Some(method);
-        self.sorted.insert(index, (new.sel, method));
-        None
+    pub fn edit(&mut self, edit: impl FnOnce(&mut Vec<&'static Method>)) {
+        edit(&mut self.sorted);
+        self.view = [self.sorted.as_ptr().addr(), self.sorted.len()];
     }
 
     pub fn remove(&mut self, sel: Sel) {
-        let Ok(index) = self.position(sel) else { return };
-        let (_, removed) = self.sorted.remove(index);
-        self.removed.push(removed);
-        let precedes = |method: &&Method| method.older().is_some_and(|older| older.sel == sel);
-        match self.newest_first().find(precedes) {
-            Some(newer) => {
-                newer.older.store(removed.older.load(Ordering::Relaxed), Ordering::Relaxed)
-            }
-            None => self.newest = removed.older(),
-        }
+        self.edit(|methods| methods.retain(|method| method.sel != sel));
     }
 }
 
 impl Class {
+    /// Adds a method to the list, or gives the one with its selector its IMP. Returns the IMP replaced.
+    pub(super) fn put_in_list(
+        &'static self,
+        new: &NewMethod,
+        lock: &mut RuntimeGuard,
+    ) -> Option<Imp> {
+        let list = &self.state(lock).methods;
+        let index = match list.position(new.sel) {
+            Ok(index) => {
+                return imp_at(list.sorted[index].imp.swap(new.imp as usize, Ordering::AcqRel));
+            }
+            Err(index) => index,
+        };
+        let method = Method {
+            sel: new.sel,
+            types: new.types.map_or(std::ptr::null(), CStr::as_ptr),
+            imp: AtomicUsize::new(new.imp as usize),
+            class: self,
+            serial: list.sorted.len() as u32,
+            kind: new.kind,
+        };
+        let method = lock.permanent.keep(method);
+        self.state_mut(lock).methods.edit(|methods| methods.insert(index, method));
+        None
+    }
+
     /// The method that answers `sel`, in this class or above it.
     pub(crate) fn search(&'static self, sel: Sel, lock: &RuntimeGuard) -> Option<&'static Method> {
         self.lineage().find_map(|class| class.state(lock).methods.find(sel))

@@ -102,8 +102,8 @@ impl Class {
     pub const DATA_CLASS: usize = offset_of!(Data, instance_class);
     /// The offset, in the class's data, of the pointer to the data of the class defined before it.
     pub const DATA_OLDER: usize = offset_of!(Data, older);
-    /// The offset, in the class's data, of the pointer to its newest [`Method`].
-    pub const DATA_METHODS: usize = offset_of!(Data, state) + offset_of!(Mutable, methods.newest);
+    /// The offset, in the class's data, of a pointer to pointers to its methods, and their number.
+    pub const DATA_METHODS: usize = offset_of!(Data, state) + offset_of!(Mutable, methods.view);
 
     #[inline]
     pub(crate) fn data(&self) -> &'static Data {
@@ -280,7 +280,7 @@ impl Class {
     /// The class's own methods, newest first.
     #[doc(alias = "class_copyMethodList")]
     pub fn own_methods(&self) -> Vec<&'static Method> {
-        self.state(&lock()).methods.newest_first().collect()
+        self.state(&lock()).methods.newest_first()
     }
 }
 

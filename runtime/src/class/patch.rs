@@ -27,7 +27,13 @@ fn commit(changes: &[Changed], mut lock: RuntimeGuard) {
         for key in [Some(sel), sel.twin()].into_iter().flatten() {
             let imp = top.search(key, &lock).map_or_else(|| forward::stub(key), Method::imp);
             top.visit_down(&mut lock, |class, lock| {
-                let inherits = class == top || class.state(lock).methods.find(key).is_none();
+                let state = class.state(lock);
+                // For most classes there is nothing to do, and the cache says so sooner than the list.
+                if cleared == 0 && state.subclasses.is_empty() && class.cached(key, lock).is_none()
+                {
+                    return false;
+                }
+                let inherits = class == top || state.methods.find(key).is_none();
                 if inherits {
                     class.clear_flags(cleared);
                     patches.add(class, key, imp, lock);
@@ -68,7 +74,7 @@ impl Class {
     }
 
     fn put(&'static self, new: &NewMethod, lock: &mut RuntimeGuard) -> (Option<Imp>, Changed) {
-        let old = self.state_mut(lock).methods.put(new, self);
+        let old = self.put_in_list(new, lock);
         (old, Changed(self, new.sel, new.flags_cleared()))
     }
 

@@ -1,7 +1,7 @@
 //! Chooses the addresses of selectors, and so their buckets.
 //!
 //! A cache hashes a selector's address. Heap addresses are aligned and would all fall in a few
-//! buckets, so the arena places each name where its hash is one more than that of the name before.
+//! buckets, so the arena places each name where its hash is a fixed, odd step past that of the one before.
 //! Selectors interned together, as one class's are, then do not collide.
 
 use std::ptr::NonNull;
@@ -12,8 +12,12 @@ use crate::{Error, os, refuse};
 
 const CHUNK: usize = 256 << 10;
 
-/// Hashes are consecutive modulo this. Doubling it doubles the room that a short name takes.
+/// Hashes are chosen modulo this. Doubling it doubles the room that a short name takes.
 const PERIOD: usize = 64;
+
+/// Any odd step keeps one run of selectors apart. This one also spreads the run over the table, so
+/// that an inherited run falls into its gaps; a step of one nearly doubles the probes per hit.
+const STEP: usize = 27;
 
 pub(super) struct Arena {
     free: usize,
@@ -47,11 +51,11 @@ impl Arena {
         while hash(address, PERIOD - 1) != self.next_hash {
             address += 1;
         }
-        self.next_hash = (self.next_hash + 1) % PERIOD;
+        self.next_hash = (self.next_hash + STEP) % PERIOD;
         // A hash ending in binary 11 could be the end marker's slot. Tables with a marker are at
         // most three quarters full, so the other hashes suffice.
         if END_MARKER && self.next_hash % 4 == 3 {
-            self.next_hash = (self.next_hash + 1) % PERIOD;
+            self.next_hash = (self.next_hash + STEP) % PERIOD;
         }
         self.free = address + name.len() + 1;
         let start = std::ptr::with_exposed_provenance_mut::<u8>(address);

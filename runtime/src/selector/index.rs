@@ -35,22 +35,22 @@ fn load(slot: &AtomicUsize) -> Option<Sel> {
 impl Slots {
     /// The selector called `name`, or else the empty slot where it would go.
     #[inline]
-    fn search(&self, name: &str) -> Result<Sel, &AtomicUsize> {
+    fn search(&self, name: &[u8]) -> Result<Sel, &AtomicUsize> {
         let mut hasher = foldhash::fast::FixedState::with_seed(0).build_hasher();
-        hasher.write(name.as_bytes());
+        hasher.write(name);
         let mut index = hasher.finish() as usize;
         loop {
             let slot = &self.slots[index & (self.slots.len() - 1)];
             match load(slot) {
                 None => return Err(slot),
-                Some(sel) if sel.name() == name => return Ok(sel),
+                Some(sel) if sel.name().as_bytes() == name => return Ok(sel),
                 Some(_) => index = index.wrapping_add(1),
             }
         }
     }
 
     fn put(&self, sel: Sel) {
-        if let Err(slot) = self.search(sel.name()) {
+        if let Err(slot) = self.search(sel.name().as_bytes()) {
             slot.store(sel.address(), Ordering::Release);
         }
     }
@@ -58,7 +58,7 @@ impl Slots {
 
 /// The first selector that was interned with this name.
 #[inline]
-pub(super) fn find(name: &str) -> Option<Sel> {
+pub(super) fn find(name: &[u8]) -> Option<Sel> {
     current()?.search(name).ok()
 }
 

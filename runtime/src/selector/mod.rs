@@ -80,7 +80,7 @@ impl Sel {
     #[doc(alias = "sel_registerName")]
     #[inline]
     pub fn intern(name: &str) -> Result<Self, Error> {
-        Self::find(name, None).map_or_else(|| Self::insert(name, None), Ok)
+        Self::find(name.as_bytes(), None).map_or_else(|| Self::insert(name, None), Ok)
     }
 
     /// Like [`intern`](Self::intern), for a name that is known to be valid.
@@ -98,12 +98,13 @@ impl Sel {
         id: TypeId,
         describe: impl FnOnce() -> Typed,
     ) -> Result<Self, Error> {
-        Self::find(name, Some(id)).map_or_else(|| Self::insert(name, Some(describe())), Ok)
+        Self::find(name.as_bytes(), Some(id))
+            .map_or_else(|| Self::insert(name, Some(describe())), Ok)
     }
 
     /// The selector with this name and signature, if it is interned.
     #[inline]
-    fn find(name: &str, id: Option<TypeId>) -> Option<Self> {
+    pub fn find(name: &[u8], id: Option<TypeId>) -> Option<Self> {
         index::find(name)?.namesake(id)
     }
 
@@ -111,7 +112,7 @@ impl Sel {
     fn insert(name: &str, typed: Option<Typed>) -> Result<Self, Error> {
         check_name("selector", name)?;
         let mut table = lock_table();
-        let ring = index::find(name);
+        let ring = index::find(name.as_bytes());
         if let Some(sel) = ring.and_then(|ring| ring.namesake(typed.as_ref().map(|t| t.id))) {
             return Ok(sel);
         }
