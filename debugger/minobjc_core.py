@@ -321,7 +321,7 @@ class Send:
             yield self.class_in, runtime.describe(held) if held in runtime.classes else "the IMP"
         if self.note.phase == "hash":
             # Nothing branches here, and each comment says what its instruction leaves behind.
-            written = {}
+            written: dict[str, str] = {}
             before = sorted((a for a in self.notes if a < self.pc), reverse=True)
             for note in (self.notes[address] for address in before):
                 if note.phase != "hash":
@@ -341,7 +341,7 @@ class Send:
             return "return zero without calling any method"
         if cls is None:
             return "search the cache" if self.note.phase == "entry" else "leave the messenger"
-        steps = []
+        steps: list[str] = []
         for slot in runtime.probe(cls, self.sel):
             sel, imp = runtime.bucket(cls, slot)
             if sel == self.sel:
@@ -350,7 +350,9 @@ class Send:
             if sel == runtime.layout["marker"]:
                 steps.append(f"bucket {slot} is the end marker")
             else:
-                steps.append(f"bucket {slot} {'holds ' + runtime.string(sel) if sel else 'is empty'}")
+                steps.append(
+                    f"bucket {slot} {'holds ' + runtime.string(sel) if sel else 'is empty'}"
+                )
         return "; ".join([*steps, "a miss: call lookUpImpOrForward"])
 
 

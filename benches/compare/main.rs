@@ -87,14 +87,21 @@ fn report(results: &Results) {
         ("8 classes in random order", "mixed"),
         ("1,000 classes x 32 selectors, random", "wide"),
     ] {
-        let rust =
-            ["safe", "msgSend"].map(|way| over(format!("{name}/{way}"), format!("{name}/dyn")));
-        row(title, "a virtual call", rust, &|c| {
-            over(format!("{c}/{name}/send"), format!("{c}/{name}/call"))
-        });
+        let rust = |baseline| {
+            ["safe", "msgSend"]
+                .map(|way| over(format!("{name}/{way}"), format!("{name}/{baseline}")))
+        };
+        let in_c = |c: &str| over(format!("{c}/{name}/send"), format!("{c}/{name}/call"));
+        row(title, "a dyn call", rust("dyn"), &|_| None);
+        row(
+            "",
+            "a C++ virtual call",
+            if name == "one" { [None, None] } else { rust("thin") },
+            &in_c,
+        );
     }
     for (title, name, baseline) in [
-        ("the same, selectors interned far apart", "scattered", "wide"),
+        ("1,000 x 32, selectors interned far apart", "scattered", "wide"),
         ("one class, two threads at once", "threads", "threads"),
         ("a super send", "super", "one"),
         ("a send to a closure", "closure", "one"),
@@ -105,7 +112,7 @@ fn report(results: &Results) {
     ] {
         row(
             title,
-            "a virtual call",
+            "a dyn call",
             [over(format!("{name}/safe"), format!("{baseline}/dyn")), None],
             &|_| None,
         );

@@ -5,7 +5,7 @@ use std::process::Command;
 use minobjc::collector::stats;
 use minobjc_msgsend::minobjc_cache_getImp;
 
-use crate::sends::{next, population, selectors};
+use crate::sends::{instance_of_new_class, next, selectors};
 
 const CHILD: &str = "--measure-policy";
 
@@ -43,7 +43,7 @@ pub fn measure() {
         own.sort_unstable();
         own.dedup();
         let own: Vec<_> = own.into_iter().map(|index| pool[index]).collect();
-        let object = &population(1, &own)[0];
+        let object = instance_of_new_class(&own);
         for _ in 0..40 * width {
             let (selector, sel) = own[next(&mut random) % own.len()];
             // SAFETY: the safe API's classes are the runtime's.

@@ -161,12 +161,13 @@ static void lifetime(void) {
 #endif
 }
 
+// Without the pages of files, such as the runtime's own code.
 static double resident_bytes(void) {
-  long pages = 0;
+  long pages = 0, of_files = 0;
   FILE *file = fopen("/proc/self/statm", "r");
-  if (fscanf(file, "%*d %ld", &pages) != 1) abort();
+  if (fscanf(file, "%*d %ld %ld", &pages, &of_files) != 2) abort();
   fclose(file);
-  return (double)pages * sysconf(_SC_PAGESIZE);
+  return (double)(pages - of_files) * sysconf(_SC_PAGESIZE);
 }
 
 // `count` subclasses of one root, each with 20 selectors of its own.

@@ -73,6 +73,9 @@ impl<const N: usize> Dyn<N> {
     }
 }
 
+/// The same table reached through the object, as C++ does it and as a send must.
+type Thin<const N: usize> = Box<Dyn<N>>;
+
 #[class(extends = Base)]
 struct Deferring;
 
@@ -140,8 +143,8 @@ fn sum(count: usize, each: impl Fn(usize) -> usize) -> usize {
     (0..count).map(|index| each(opaque(index))).sum()
 }
 
-/// An instance each of `count` new classes that have a method for each selector.
-pub fn population(count: usize, selectors: &[(Number, Sel)]) -> Vec<Obj<Object>> {
+/// An instance of a new class that has a method for each selector.
+pub fn instance_of_new_class(selectors: &[(Number, Sel)]) -> Obj<Object> {
     fn add<const HIGH: usize, const LOW: usize>(class: &mut ClassBuilder, selector: Number) {
         class.method(selector, |_: &Object, ()| 8 * HIGH + LOW);
     }
@@ -151,21 +154,19 @@ pub fn population(count: usize, selectors: &[(Number, Sel)]) -> Vec<Obj<Object>>
     }
     static NEXT: AtomicUsize = AtomicUsize::new(0);
     let adders = rows!(0 1 2 3 4 5 6 7).concat();
-    let object = |index: usize| {
-        let name = format!("Class{}", NEXT.fetch_add(1, Ordering::Relaxed));
-        let mut class = ClassBuilder::new(&name, Class::of::<Object>());
-        for (slot, selector) in selectors.iter().enumerate() {
-            adders[(8 * index + slot) % 64](&mut class, selector.0);
-        }
-        class.build().and_then(Class::new_instance).expect("the class is valid")
-    };
-    (0..count).map(object).collect()
+    let index = NEXT.fetch_add(1, Ordering::Relaxed);
+    let mut class = ClassBuilder::new(&format!("Class{index}"), Class::of::<Object>());
+    for (slot, selector) in selectors.iter().enumerate() {
+        adders[(8 * index + slot) % 64](&mut class, selector.0);
+    }
+    class.build().and_then(Class::new_instance).expect("the class is valid")
 }
 
 /// Many classes, and a random sequence of sends to them.
 struct Wide {
     objects: Vec<Obj<Object>>,
     virtuals: Vec<Dyn<32>>,
+    thin: Vec<Thin<32>>,
     selectors: [(Number, Sel); 32],
     order: Box<[(u16, u8); RANDOM]>,
 }
@@ -173,7 +174,15 @@ struct Wide {
 impl Wide {
     fn new(selectors: Vec<(Number, Sel)>) -> Self {
         let selectors: [_; 32] = selectors.try_into().expect("there are 32");
-        let (objects, mut random) = (population(1000, &selectors), 1);
+        let (mut objects, mut thin, mut random) = (Vec::new(), Vec::new(), 1);
+        // Made in turn, so that both kinds of object are as far apart as each other.
+        for _ in 0..1000 {
+            objects.push(instance_of_new_class(&selectors));
+            thin.push(Box::new(Dyn::new(
+                &objects[objects.len() - 1],
+                selectors.map(|selector| selector.1),
+            )));
+        }
         for object in &objects {
             selectors
                 .iter()
@@ -188,7 +197,13 @@ impl Wide {
             .iter()
             .map(|object| Dyn::new(object, selectors.map(|selector| selector.1)))
             .collect();
-        Self { objects, virtuals, selectors, order: order.try_into().expect("it has this length") }
+        Self {
+            objects,
+            virtuals,
+            thin,
+            selectors,
+            order: order.try_into().expect("it has this length"),
+        }
     }
 
     #[inline(always)]
@@ -204,6 +219,7 @@ impl Wide {
 pub struct Workloads {
     objects: [Obj<Base>; 8],
     virtuals: [Dyn<8>; 8],
+    thin: [Thin<8>; 8],
     order: Box<[u8; RANDOM]>,
     wide: Wide,
     scattered: Wide,
@@ -240,7 +256,8 @@ impl Workloads {
         ];
         let (order, wide) =
             (order.try_into().expect("it has this length"), Wide::new(selectors("wide", 32)));
-        Self { objects, virtuals, order, wide, scattered, indirect }
+        let thin = objects.each_ref().map(|object| Box::new(Dyn::new(object, EIGHT.map(raw))));
+        Self { objects, virtuals, thin, order, wide, scattered, indirect }
     }
 
     pub fn run(&self, round: &mut Round) {
@@ -266,22 +283,23 @@ impl Workloads {
     }
 
     fn run_warm(&self, round: &mut Round) {
-        let mut compare = |name: &str, ways: [&dyn Fn() -> usize; 3]| {
-            let sums = ["safe", "msgSend", "dyn"]
+        let mut compare = |name: &str, ways: &[&dyn Fn() -> usize]| {
+            let sums = ["safe", "msgSend", "dyn", "thin"]
                 .iter()
                 .zip(ways)
                 .map(|(way, work)| round.time(&format!("{name}/{way}"), SENDS, work));
             let sums: Vec<_> = sums.collect();
-            assert_eq!(sums, [sums[0]; 3], "{name}");
+            assert!(sums.iter().all(|&sum| sum == sums[0]), "{name}: {sums:?}");
         };
         let (objects, virtuals, order) = (&self.objects, black_box(&self.virtuals), &*self.order);
+        let thin = black_box(&self.thin);
         let (sels, traits) = (&EIGHT.map(raw), black_box(&[&0_u8 as &dyn Virtual; 8]));
 
         // Each way fetches its receiver anew, so that no part of a lookup is hoisted out of the loop.
         let first = |index: usize| index / (2 * SENDS) % 8;
         compare(
             "one",
-            [
+            &[
                 &|| sum(SENDS, move |index| objects[first(index)].a()),
                 &|| sum(SENDS, move |index| msg_send(&objects[first(index)], sels[0])),
                 &|| sum(SENDS, move |index| traits[first(index)].a()),
@@ -294,7 +312,7 @@ impl Workloads {
         let safely = |o: &Base| o.a() + o.b() + o.c() + o.d() + o.e() + o.f() + o.g() + o.h();
         compare(
             "run",
-            [
+            &[
                 &|| sum(SENDS / 8, move |index| safely(&objects[index % 8])),
                 &|| {
                     sum(SENDS / 8, move |index| {
@@ -306,27 +324,30 @@ impl Workloads {
                         each_of_eight!(|slot| virtuals[index % 8].call(slot))
                     })
                 },
+                &|| sum(SENDS / 8, move |index| each_of_eight!(|slot| thin[index % 8].call(slot))),
             ],
         );
         let random = move |index: usize| usize::from(order[index % RANDOM]) % 8;
         compare(
             "mixed",
-            [
+            &[
                 &|| sum(SENDS, move |index| objects[random(index)].a()),
                 &|| sum(SENDS, move |index| msg_send(&objects[random(index)], sels[0])),
                 &|| sum(SENDS, move |index| virtuals[random(index)].call(0)),
+                &|| sum(SENDS, move |index| thin[random(index)].call(0)),
             ],
         );
         let safely = |wide: &Wide| {
             wide.sum(&wide.objects, |object, slot| object.send(wide.selectors[slot].0, ()))
         };
-        let Wide { objects, virtuals, selectors, .. } = &self.wide;
+        let Wide { objects, virtuals, thin, selectors, .. } = &self.wide;
         compare(
             "wide",
-            [
+            &[
                 &|| safely(&self.wide),
                 &|| self.wide.sum(objects, |object, slot| msg_send(object, selectors[slot].1)),
                 &|| self.wide.sum(virtuals, |object, slot| object.call(slot)),
+                &|| self.wide.sum(thin, |object, slot| object.call(slot)),
             ],
         );
         round.time("scattered/safe", SENDS, || safely(&self.scattered));

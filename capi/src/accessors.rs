@@ -42,10 +42,10 @@ pub extern "C-unwind" fn objc_setProperty(
 ) {
     let Some(variable) = object.map(|object| variable(object, offset)) else { return };
     let copier = if copy == 2 { sel!("mutableCopyWithZone:") } else { sel!("copyWithZone:") };
-    // SAFETY: both take a zone, which may be null, and return an object.
     let value = if copy == 0 {
         objc_retain(value)
     } else {
+        // SAFETY: both take a zone, which may be null, and return an object.
         value.and_then(|value| unsafe { value.send_with(copier, 0_usize) })
     };
     let swap = || (variable.get(), variable.set(value)).0;

@@ -65,10 +65,10 @@ pub fn root_release(object: Object) {
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_retain(object: Option<Object>) -> Option<Object> {
-    // SAFETY: this is its signature.
     if has_default_core(object?) {
         object.map(root_retain)
     } else {
+        // SAFETY: this is its signature.
         unsafe { object?.send(sel!("retain")) }
     }
 }
@@ -84,10 +84,10 @@ pub extern "C-unwind" fn objc_release(object: Option<Object>) {
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_autorelease(object: Option<Object>) -> Option<Object> {
-    // SAFETY: this is its signature.
     if has_default_core(object?) {
         object.map(root_autorelease)
     } else {
+        // SAFETY: this is its signature.
         unsafe { object?.send(sel!("autorelease")) }
     }
 }

@@ -4,7 +4,7 @@
 //! has no Rust interface: a Rust program that links Objective-C says `use minobjc_capi as _;`.
 //!
 //! The functions are safe Rust because only C can call them, and the types of their parameters
-//! ([`c::Text`], [`object::Object`], references) carry what C promises by calling.
+//! (`Text`, `Object`, references) carry what C promises by calling.
 #![allow(non_snake_case, non_upper_case_globals)]
 
 mod accessors;

@@ -136,7 +136,7 @@ impl Class {
     }
 
     /// The slot that holds `sel`, or else the empty one where it would go.
-    fn slot_for<'a>(buckets: &'a [Bucket], sel: usize) -> Option<(usize, &'a Bucket)> {
+    fn slot_for(buckets: &[Bucket], sel: usize) -> Option<(usize, &Bucket)> {
         probe(sel, buckets.len())
             .map(|slot| (slot, &buckets[slot]))
             .find(|(_, bucket)| [sel, 0].contains(&bucket.read().0))

@@ -114,6 +114,12 @@ pub(crate) struct MethodList {
     pub view: [usize; 2],
     /// Sorted by selector.
     sorted: Vec<&'static Method>,
+    /// The [`summary_bit`] of each selector ever added, so that most failed searches read no method.
+    summary: u64,
+}
+
+fn summary_bit(sel: Sel) -> u64 {
+    1 << (sel.address().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58)
 }
 
 impl MethodList {
@@ -123,6 +129,9 @@ impl MethodList {
 
     /// The method added under exactly this selector.
     pub fn exact(&self, sel: Sel) -> Option<&'static Method> {
+        if self.summary & summary_bit(sel) == 0 {
+            return None;
+        }
         self.position(sel).ok().map(|index| self.sorted[index])
     }
 
@@ -171,7 +180,9 @@ impl Class {
             kind: new.kind,
         };
         let method = lock.permanent.keep(method);
-        self.state_mut(lock).methods.edit(|methods| methods.insert(index, method));
+        let list = &mut self.state_mut(lock).methods;
+        list.summary |= summary_bit(new.sel);
+        list.edit(|methods| methods.insert(index, method));
         None
     }
 

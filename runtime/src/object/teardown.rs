@@ -19,13 +19,14 @@ use crate::{Class, Imp, Sel};
 /// chain of objects takes bounded stack.
 const MAX_DEPTH: usize = 32;
 
-struct Nesting {
-    depth: Cell<usize>,
-    /// Empty whenever `depth` is zero, so it needs no destructor and works while a thread exits.
-    deferred: Cell<Option<ManuallyDrop<Vec<Id>>>>,
+thread_local! {
+    static DEPTH: Cell<usize> = const { Cell::new(0) };
+    /// Empty whenever `DEPTH` is zero, so it needs no destructor and works while a thread exits.
+    static DEFERRED: Cell<Option<ManuallyDrop<Vec<Id>>>> = const { Cell::new(None) };
 }
 
-thread_local!(static NESTING: Nesting = const { Nesting { depth: Cell::new(0), deferred: Cell::new(None) } });
+/// In `DEPTH`: some teardown is waiting in `DEFERRED`.
+const HAS_DEFERRED: usize = 1 << 16;
 
 /// Runs steps, and remembers the first that panics.
 #[derive(Default)]
@@ -73,55 +74,83 @@ impl Id {
 
     /// # Safety
     /// As for `destroy`.
-    #[inline(never)]
+    #[inline(always)]
     unsafe fn destroy_nested(self) {
-        NESTING.with(|Nesting { depth, deferred }| {
-            let outer = depth.get();
-            if outer == MAX_DEPTH {
-                let mut list = deferred.take().unwrap_or_default();
-                list.push(self);
-                return deferred.set(Some(list));
-            }
-            depth.set(outer + 1);
-            let mut steps = Steps::default();
-            // SAFETY: each of these objects has lost its last strong reference, and is torn down once.
-            unsafe {
-                self.tear_down(&mut steps);
-                while let Some(list) = (outer == 0).then(|| deferred.take()).flatten() {
-                    ManuallyDrop::into_inner(list)
-                        .into_iter()
-                        .for_each(|object| object.tear_down(&mut steps));
-                }
-            }
-            depth.set(outer);
-            steps.finish();
-        });
+        let outer = DEPTH.get();
+        if outer % HAS_DEFERRED == MAX_DEPTH {
+            return self.defer();
+        }
+        DEPTH.set(outer + 1);
+        let mut steps = Steps::default();
+        // SAFETY: as the caller promises.
+        unsafe { self.tear_down(&mut steps) };
+        if outer == 0 && DEPTH.get() != 1 {
+            Self::tear_down_deferred(&mut steps);
+        }
+        DEPTH.set(DEPTH.get() - 1);
+        steps.finish();
+    }
+
+    #[cold]
+    fn defer(self) {
+        let mut list = DEFERRED.take().unwrap_or_default();
+        list.push(self);
+        DEFERRED.set(Some(list));
+        DEPTH.set(DEPTH.get() | HAS_DEFERRED);
+    }
+
+    #[cold]
+    fn tear_down_deferred(steps: &mut Steps) {
+        while let Some(list) = DEFERRED.take() {
+            // SAFETY: each of these has lost its last strong reference, and is on the list once.
+            ManuallyDrop::into_inner(list)
+                .into_iter()
+                .for_each(|object| unsafe { object.tear_down(steps) });
+        }
+        DEPTH.set(1);
     }
 
     /// # Safety
     /// As for `destroy`.
-    #[inline]
+    #[inline(always)]
     unsafe fn tear_down(self, steps: &mut Steps) {
+        // SAFETY: the object is whole and this thread's alone.
+        unsafe {
+            let class = self.load_isa();
+            if class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
+                self.send_dealloc(class, steps);
+            }
+            self.dispose(class, class.layer(), steps);
+        }
+    }
+
+    /// # Safety
+    /// As for `destroy`, and the object must be an instance of `class`.
+    #[inline(never)]
+    unsafe fn send_dealloc(self, class: &'static Class, steps: &mut Steps) {
         // SAFETY: the object is whole and this thread's alone. Both `dealloc`s take no arguments.
         unsafe {
             self.counts().begin_dying();
-            let class = self.load_isa();
-            if class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
-                let root = class.metaclass().metaclass();
-                let c = class.origin().is_foreign().then_some(Known::Dealloc);
-                let rust = (!root.origin().is_foreign()).then_some(Known::RustDealloc);
-                for known in c.into_iter().chain(rust) {
-                    steps.run(|| {
-                        if let Some(imp) = class.imp_or_none(known.sel()) {
-                            std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp)(
-                                self,
-                                known.sel(),
-                            );
-                        }
-                    });
-                }
+            let root = class.metaclass().metaclass();
+            let c = class.origin().is_foreign().then_some(Known::Dealloc);
+            let rust = (!root.origin().is_foreign()).then_some(Known::RustDealloc);
+            for known in c.into_iter().chain(rust) {
+                steps.run(|| {
+                    if let Some(imp) = class.imp_or_none(known.sel()) {
+                        std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp)(
+                            self,
+                            known.sel(),
+                        );
+                    }
+                });
             }
-            self.dispose(class, class.layer(), steps);
+        }
+    }
+
+    #[inline(never)]
+    fn release_associations(self, steps: &mut Steps) {
+        for value in associations::take_all(self) {
+            steps.run(|| drop(value));
         }
     }
 
@@ -143,7 +172,7 @@ impl Id {
     /// # Safety
     /// The object, an instance of `class`, must be dying, with just the layers up to `built` built.
     #[doc(alias = "objc_destructInstance")]
-    #[inline]
+    #[inline(always)]
     unsafe fn dispose(
         self,
         class: &'static Class,
@@ -161,9 +190,7 @@ impl Id {
                 }
             }
             if self.counts().has(HAS_ASSOCIATIONS) || associations::any_set_by_destructors() {
-                for value in associations::take_all(self) {
-                    steps.run(|| drop(value));
-                }
+                self.release_associations(steps);
             }
             if self.counts().has(MAY_BE_TALLIED) {
                 class.uncount_instance();

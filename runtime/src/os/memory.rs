@@ -86,8 +86,8 @@ impl MemoryReader {
             return Some(copied == bytes as isize);
         }
         let mut pipe = [0; 2];
-        // SAFETY: `pipe` has room for two descriptors.
         if self.pipe.is_some()
+            // SAFETY: `pipe` has room for two descriptors.
             || unsafe { libc::pipe2(pipe.as_mut_ptr(), libc::O_CLOEXEC | libc::O_NONBLOCK) } != 0
         {
             return None;
