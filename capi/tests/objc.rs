@@ -73,7 +73,7 @@ fn manual_reference_counting() {
 
 #[test]
 fn automatic_reference_counting() {
-    passes("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-l:libstdc++.so.6"]]);
+    passes("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-nostdinc++", "-l:libstdc++.so.6"]]);
 }
 
 #[test]
@@ -233,7 +233,7 @@ fn valgrind_finds_nothing() {
         for arguments in [
             &["classes.c"][..],
             &["manual.m"],
-            &["automatic.mm", "-fobjc-arc", "-std=c++17", "-l:libstdc++.so.6"],
+            &["automatic.mm", "-fobjc-arc", "-std=c++17", "-nostdinc++", "-l:libstdc++.so.6"],
         ] {
             let output =
                 run(common::programs::valgrind().arg(build(&directory, "program", arguments)));

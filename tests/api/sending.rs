@@ -212,9 +212,18 @@ fn the_release_assembly_of_a_warm_send() {
         let code = own_instructions(start..start + 160);
         let leaves = |text: &str| text.starts_with("jmp *") || text.starts_with("br ");
         let hit = &code[..=code.iter().position(|(_, text)| leaves(text)).unwrap()];
-        // Registers and addresses vary with the compiler, so the snapshot holds the operations.
-        let operations: Vec<_> =
-            hit.iter().map(|(_, text)| text.split(' ').next().unwrap()).collect();
+        // How registers are chosen, saved and shuffled varies with the compiler, so that is left out.
+        let is_shuffle = |text: &str| {
+            text.starts_with("mov ") && !text.contains('(')
+                || ["push", "pop"].iter().any(|op| text.starts_with(op))
+                || text.contains("sp")
+                || text.contains("x30")
+        };
+        let work = hit
+            .iter()
+            .map(|(_, text)| text.split(" <").next().unwrap())
+            .filter(|text| !is_shuffle(text));
+        let operations: Vec<_> = work.map(|text| text.split(' ').next().unwrap()).collect();
         let snapshot = if cfg!(target_arch = "x86_64") {
             include_str!("send_x86_64.txt")
         } else {

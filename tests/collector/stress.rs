@@ -1,6 +1,7 @@
 //! Many senders, a writer, thread churn and a profiler, with every result checked.
 //!
-//! `MINOBJC_STRESS_SECONDS` sets the length of each of the three runs.
+//! `MINOBJC_STRESS_SECONDS` sets the length of each of the three runs, and
+//! `MINOBJC_STRESS_UNPROTECTED` takes tables from the allocator, as a program does.
 
 use std::ffi::{c_int, c_void};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::*};
@@ -185,6 +186,7 @@ fn stress(senders: u64) {
     );
     println!("peak resident KiB in each quarter: {resident:?}\n{during:?}");
     assert!(most_waiting < 8 << 20);
+    assert!(resident[3] < resident[0] + (4 << 10) || seconds < 60, "the process grew");
     // A short run on a busy machine can end before every thread has had a turn.
     assert!(during.freed_bytes > 0 || seconds < 10);
     assert!(collect_all().freed_bytes > 0);

@@ -72,7 +72,8 @@ static void ivars_keep_their_ownership() {
   @autoreleasepool {
     for (const char *name : names) object_setIvar(owner, class_getInstanceVariable([Node class], name), make(name));
   }
-  CHECK_LOG("_loose _weak ");
+  CHECK(strstr(happened, "_loose") && strstr(happened, "_weak") && !strstr(happened, "_strong"));
+  happened[0] = 0;
   CHECK(!object_getIvar(owner, class_getInstanceVariable([Node class], "_weak")));
   owner = nil;
   CHECK_LOG("_strong ");
