@@ -370,7 +370,7 @@ fn sleeping_threads_see_no_eintr_through_a_thousand_collections() {
 #[ignore = "a measurement: see docs/freeing-buckets.md"]
 fn measure_the_window_for_eintr() {
     isolated(&[], || {
-        for work in [0, 100].map(Duration::from_micros) {
+        for work in [0, 100, 5000].map(Duration::from_micros) {
             let (stop, before) = (AtomicBool::new(false), stats());
             let (calls, interrupted) = thread::scope(|scope| {
                 let poller = scope.spawn(|| {
@@ -383,7 +383,7 @@ fn measure_the_window_for_eintr() {
                     }
                     (calls, interrupted)
                 });
-                for _ in 0..50_000 {
+                for _ in 0..20_000 {
                     make_garbage();
                     collect_all();
                 }

@@ -30,6 +30,10 @@ const THRESHOLD_PER_THREAD: usize = 512;
 /// How long [`collect`] waits for running threads to answer.
 const PATIENCE: Duration = Duration::from_millis(250);
 
+/// A thread is signalled only after it has been found running, and never asleep, for this long. One
+/// that mostly sleeps is soon seen asleep, and is spared the risk of `EINTR` as it wakes.
+const BUSY: Duration = Duration::from_millis(1);
+
 /// The epoch of the last table retired.
 static EPOCH: AtomicU64 = AtomicU64::new(0);
 /// Bytes retired since the last collection.
@@ -48,6 +52,8 @@ pub(crate) struct Collector {
     /// Oldest first.
     garbage: Vec<Retired>,
     sightings: BTreeMap<Tid, Sighting>,
+    /// When each thread that has not been seen asleep since was first found running.
+    running_since: BTreeMap<Tid, Instant>,
     /// The epoch at the last complete list of threads. A thread not on it was born later.
     listed_at: u64,
     emulated: Option<bool>,
@@ -58,6 +64,7 @@ pub(crate) struct Collector {
 static COLLECTOR: Mutex<Collector> = Mutex::new(Collector {
     garbage: Vec::new(),
     sightings: BTreeMap::new(),
+    running_since: BTreeMap::new(),
     listed_at: 0,
     emulated: None,
     scan: None,
@@ -197,6 +204,7 @@ impl Collector {
         for (thread, _) in exited.collect::<Vec<_>>() {
             self.close_mailbox(thread);
         }
+        self.running_since.retain(|thread, _| threads.binary_search(thread).is_ok());
         for &thread in &threads {
             self.sightings
                 .entry(thread)
@@ -280,6 +288,7 @@ impl Collector {
                 Err(Postponed::NoAnswer)
             }
             Some(Whereabouts::InSystemCall(sp)) => {
+                self.running_since.remove(&thread);
                 let pins = self.search(Start {
                     sp,
                     end: None,
@@ -292,8 +301,10 @@ impl Collector {
             }
             Some(Whereabouts::Running) => {
                 may_ask?;
-                self.prepare_to_ask()?;
-                self.ask(thread);
+                if self.running_since.entry(thread).or_insert_with(Instant::now).elapsed() >= BUSY {
+                    self.prepare_to_ask()?;
+                    self.ask(thread);
+                }
                 Err(Postponed::NoAnswer)
             }
         }

@@ -11,7 +11,7 @@ use crate::cache::LIVE_BYTES;
 pub enum Postponed {
     /// A thread was in the middle of a lookup in that table.
     InLookup,
-    /// A running thread had been signalled and had not answered yet.
+    /// A thread was running, and had not answered yet.
     NoAnswer,
     /// A running thread blocks the signal.
     SignalBlocked,
