@@ -116,6 +116,11 @@ extern "C" fn profile(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
 }
 
 fn resident_kib() -> usize {
+    // qemu keeps memory for every thread that has exited, so there it is the program's heap that counts.
+    if crate::common::programs::emulator().is_some() {
+        let heap = unsafe { libc::mallinfo2() };
+        return (heap.arena + heap.hblkhd) >> 10;
+    }
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     status.split_once("VmRSS:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
 }

@@ -210,3 +210,28 @@ fn a_hit_is_within_its_budget_of_instructions() {
     assert_eq!(code[0].1, pad);
     assert!(count <= budget, "{count} instructions: {code:#x?}");
 }
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn upper_halves_that_were_not_in_use_come_back_zero() {
+    extern "C-unwind" fn dirty(_: usize) -> bool {
+        unsafe { std::arch::asm!("vcmptrueps ymm1, ymm1, ymm1", clobber_abi("C")) };
+        false
+    }
+    if !is_x86_feature_detected!("avx") {
+        return crate::common::programs::skip("this processor has no AVX");
+    }
+    let (class, sel) = (raw::class(None, &[]), raw::sel("clean"));
+    // `+initialize` runs in the middle of the miss.
+    raw::put(class.metaclass(), raw::sel("initialize"), imp!(dirty));
+    raw::put(class.metaclass(), sel, raw::returning(0));
+    let mut upper = [1_u64; 2];
+    unsafe {
+        std::arch::asm!(
+            "vzeroupper; call {}; vextractf128 [r12], ymm1, 1",
+            sym msgsend::minobjc_msgSend,
+            in("rdi") class.address(), in("rsi") sel.address(), in("r12") &mut upper, clobber_abi("C"),
+        );
+    }
+    assert_eq!(upper, [0; 2]);
+}

@@ -75,7 +75,7 @@ impl Class {
     pub(super) fn report_flush(&self, lock: RuntimeGuard) {
         drop(lock);
         event!(DEBUG, class = ?self, "flush");
-        collector::collect_if_due();
+        collector::collect_after_flush();
     }
 
     /// Unregisters a class that was built at run time and is no longer used.
@@ -123,7 +123,7 @@ fn flush_all(lock: &mut RuntimeGuard) {
 pub fn flush_all_caches() {
     flush_all(&mut lock());
     event!(DEBUG, class = "(all)", "flush");
-    collector::collect_if_due();
+    collector::collect_after_flush();
 }
 
 /// Makes the methods of a typed selector and an untyped one answer each other's messages.

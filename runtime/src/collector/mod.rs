@@ -96,6 +96,23 @@ pub(crate) fn collect_if_due() {
     }
 }
 
+/// Like [`collect_if_due`], after a flush. Flushes can make garbage faster than a thread that is off
+/// the processor can answer, so once much has gathered they wait. If that does not help, the next
+/// wait comes only after a quarter more.
+pub(crate) fn collect_after_flush() {
+    const MUCH: usize = 2 << 20;
+    static NEXT_WAIT: AtomicUsize = AtomicUsize::new(MUCH);
+    let waiting = WAITING_BYTES.load(Ordering::Relaxed);
+    if waiting >= NEXT_WAIT.load(Ordering::Relaxed) {
+        NEXT_WAIT.store(MUCH.max(collect().waiting_bytes / 4 * 5), Ordering::Relaxed);
+    } else {
+        if waiting < MUCH {
+            NEXT_WAIT.store(MUCH, Ordering::Relaxed);
+        }
+        collect_if_due();
+    }
+}
+
 /// Frees every replaced table that can be shown to be unused, and returns the counters.
 ///
 /// It waits up to a quarter of a second for running threads to answer.
@@ -288,7 +305,6 @@ impl Collector {
                 Err(Postponed::NoAnswer)
             }
             Some(Whereabouts::InSystemCall(sp)) => {
-                self.running_since.remove(&thread);
                 let pins = self.search(Start {
                     sp,
                     end: None,
@@ -297,7 +313,11 @@ impl Collector {
                 // The search proves something only if the thread slept right through it.
                 let slept = Whereabouts::of(thread) == Some(Whereabouts::InSystemCall(sp))
                     && Status::of(thread).is_some_and(|after| after.switches == status.switches);
-                if slept { pins } else { Err(Postponed::ThreadsChanging) }
+                if !slept {
+                    return Err(Postponed::ThreadsChanging);
+                }
+                self.running_since.remove(&thread);
+                pins
             }
             Some(Whereabouts::Running) => {
                 may_ask?;
