@@ -72,10 +72,7 @@ impl Class {
     pub(crate) fn visible(
         classes: impl IntoIterator<Item = &'static runtime::Class>,
     ) -> Vec<&'static Self> {
-        let is_rust = |class: &&'static runtime::Class| {
-            !class.lineage().any(|class| class.origin().is_foreign())
-        };
-        classes.into_iter().filter(is_rust).map(Self::wrap).collect()
+        classes.into_iter().filter(|class| class.foreign_base().is_none()).map(Self::wrap).collect()
     }
 
     /// The class's name. A metaclass has the name of its class.
@@ -121,6 +118,7 @@ impl Class {
     }
 
     pub(crate) fn allocate(&self) -> Result<Obj<Object>, Error> {
+        self.check_is_rust("make an instance of")?;
         // SAFETY: a new instance comes with one strong reference.
         self.raw().create_instance(0).map(|object| unsafe { Obj::adopt(object) })
     }
@@ -131,6 +129,7 @@ impl Class {
     /// # Errors
     /// If this class does not inherit from `T`, or a `#[class]` between them has state.
     pub fn instantiate<T: Inheritable>(&self, init: Init<T>) -> Result<Obj<T>, Error> {
+        self.check_is_rust("make an instance of")?;
         let (class, base) = (self.raw(), Self::of::<T>().raw());
         if !class.inherits_from(base) {
             refuse!(
@@ -146,6 +145,18 @@ impl Class {
             )
         };
         Ok(object.finish(class.flags()))
+    }
+
+    /// Objective-C's methods rely on an `-init` that Rust cannot send, so no object may come to be
+    /// an instance of its classes by Rust's doing.
+    fn check_is_rust(&self, action: &str) -> Result<(), Error> {
+        if let Some(base) = self.raw().foreign_base() {
+            refuse!(
+                IncompatibleClass,
+                "cannot {action} {self:?}: {base} is a class of Objective-C's"
+            );
+        }
+        Ok(())
     }
 
     /// Checks that a closure that takes `&T` can be a method of this class.
@@ -223,6 +234,8 @@ impl Class {
     /// from the same class.
     #[doc(alias = "class_setSuperclass")]
     pub fn set_superclass(&self, superclass: &Self) -> Result<(), Error> {
+        self.check_is_rust("change the superclass of")?;
+        superclass.check_is_rust("move a class under")?;
         self.raw().set_superclass(superclass.raw())
     }
 

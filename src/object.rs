@@ -8,7 +8,7 @@ use std::marker::{PhantomData, PhantomPinned};
 use std::panic::RefUnwindSafe;
 use std::ptr::NonNull;
 
-use minobjc_runtime::{Error, Id};
+use minobjc_runtime::{Error, Id, refuse};
 
 use crate::registry::ClassInfo;
 use crate::{Class, Protocol, ProtocolType};
@@ -133,6 +133,13 @@ impl Object {
     /// tagged value, or being destroyed.
     #[doc(alias = "object_setClass")]
     pub fn set_class(&self, class: &Class) -> Result<&'static Class, Error> {
+        let old = self.class();
+        if old.raw().foreign_base() != class.raw().foreign_base() {
+            refuse!(
+                IncompatibleClass,
+                "cannot change an instance of {old:?} into one of {class:?}: they differ in their Objective-C classes"
+            );
+        }
         // SAFETY: the object is borrowed.
         unsafe { self.id().set_class(class.raw()) }.map(Class::wrap)
     }
@@ -146,8 +153,7 @@ impl Object {
     ///
     /// # Safety
     /// It must be an object or a class of this runtime, and live for `'a`. Whatever safe Rust can
-    /// then do with it must be sound: use it from any thread, make and destroy instances of its
-    /// class, and change that class as [`Class`] allows.
+    /// then do with it must be sound: retain it, and use and release it on any thread.
     pub unsafe fn from_ptr<'a>(object: NonNull<c_void>) -> &'a Self {
         // SAFETY: as the caller promises.
         unsafe { object.cast().as_ref() }

@@ -9,7 +9,7 @@ use crate::arc::{Variable, objc_autorelease, objc_release, objc_retain};
 use crate::c::{Bool, fatal};
 use crate::messages::sel;
 use crate::object::Object;
-use crate::sync::locked;
+use crate::sync::PropertyLock;
 
 fn variable(object: Object, offset: isize) -> Variable {
     // SAFETY: clang passes the offset of one of the object's variables.
@@ -27,7 +27,10 @@ pub extern "C-unwind" fn objc_getProperty(
     if atomic == 0 {
         return variable.get();
     }
-    objc_autorelease(locked(variable.address(), || objc_retain(variable.get())))
+    let lock = PropertyLock::for_object(variable.address());
+    let value = objc_retain(variable.get());
+    drop(lock);
+    objc_autorelease(value)
 }
 
 /// `copy` is 1 for `copyWithZone:` and 2 for `mutableCopyWithZone:`.
@@ -48,8 +51,11 @@ pub extern "C-unwind" fn objc_setProperty(
         // SAFETY: both take a zone, which may be null, and return an object.
         value.and_then(|value| unsafe { value.send_with(copier, 0_usize) })
     };
-    let swap = || (variable.get(), variable.set(value)).0;
-    objc_release(if atomic == 0 { swap() } else { locked(variable.address(), swap) });
+    let lock = (atomic != 0).then(|| PropertyLock::for_object(variable.address()));
+    let old = variable.get();
+    variable.set(value);
+    drop(lock);
+    objc_release(old);
 }
 
 #[unsafe(no_mangle)]
@@ -92,11 +98,6 @@ pub extern "C-unwind" fn objc_setProperty_nonatomic_copy(
     objc_setProperty(object, cmd, offset, value, 0, 1);
 }
 
-/// Either place may be the property, so both are locked, the lower first.
-fn with_both(a: NonNull<c_void>, b: NonNull<c_void>, copy: impl FnOnce()) {
-    locked(a.min(b).addr().get(), || locked(a.max(b).addr().get(), copy));
-}
-
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_copyStruct(
     to: NonNull<c_void>,
@@ -107,7 +108,8 @@ pub extern "C-unwind" fn objc_copyStruct(
 ) {
     // SAFETY: clang passes two places of this size.
     let copy = || unsafe { to.cast::<u8>().copy_from(from.cast(), size) };
-    if atomic == 0 { copy() } else { with_both(to, from, copy) }
+    static COPYING: Guarded<()> = Guarded::new(());
+    if atomic == 0 { copy() } else { COPYING.with(|()| copy()) }
 }
 
 #[unsafe(no_mangle)]
@@ -116,7 +118,10 @@ pub extern "C-unwind" fn objc_copyCppObjectAtomic(
     from: NonNull<c_void>,
     copy: extern "C-unwind" fn(NonNull<c_void>, NonNull<c_void>),
 ) {
-    with_both(to, from, || copy(to, from));
+    // Either place may be the property, so both are locked, the lower first.
+    let _locks =
+        [to.min(from), to.max(from)].map(|place| PropertyLock::for_value(place.addr().get()));
+    copy(to, from);
 }
 
 type MutationHandler = Option<extern "C-unwind" fn(Option<Object>)>;

@@ -1,10 +1,8 @@
-//! What clang calls for reference counting and allocation, and autorelease pools.
+//! What clang calls for reference counting and allocation.
 //!
 //! Each function does the root class's work directly, unless the class's flags say that it has a
 //! method of its own for it.
 
-use std::cell::RefCell;
-use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use minobjc_runtime::cache::flags;
@@ -13,6 +11,7 @@ use minobjc_runtime::{Class, Sel};
 use crate::messages::sel;
 use crate::nsobject;
 use crate::object::Object;
+use crate::pool::root_autorelease;
 
 /// The address of a C variable that holds an object. It is valid during the call that passes it.
 #[derive(Clone, Copy)]
@@ -135,51 +134,14 @@ pub extern "C-unwind" fn objc_unsafeClaimAutoreleasedReturnValue(
     object
 }
 
-/// Empties the pools of a thread that exits.
-struct Drain;
-
-impl Drop for Drain {
-    fn drop(&mut self) {
-        objc_autoreleasePoolPop(1);
-        POOL.with_borrow_mut(|pool| pool.shrink_to_fit());
-    }
-}
-
-thread_local! {
-    /// The objects of all this thread's pools. It has no destructor, so it outlives `DRAIN`.
-    static POOL: RefCell<ManuallyDrop<Vec<Object>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
-    static DRAIN: Drain = const { Drain };
-}
-
-pub fn root_autorelease(object: Object) -> Object {
-    if object.is_counted() && !object.is_dying() {
-        let _ = DRAIN.try_with(|_| ());
-        POOL.with_borrow_mut(|pool| pool.push(object));
-    }
-    object
-}
-
-/// A pool is known by how many objects are below it, plus one so that it is not null.
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_autoreleasePoolPush() -> usize {
-    POOL.with_borrow(|pool| pool.len()) + 1
-}
-
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_autoreleasePoolPop(token: usize) {
-    // One at a time, since a release can autorelease more.
-    while let Some(object) = POOL
-        .with_borrow_mut(|pool| if token != 0 && pool.len() >= token { pool.pop() } else { None })
-    {
-        objc_release(Some(object));
-    }
-}
-
 /// Sends `sel`, which is `alloc` or `allocWithZone:`, unless that would only reach the root class.
 fn alloc(receiver: Option<Object>, sel: Sel) -> Option<Object> {
     let receiver = receiver?;
-    match receiver.as_class().filter(|class| class.metaclass().flags() & flags::DEFAULT_ALLOC != 0)
-    {
+    // Until `+initialize` has run, it may yet add an override.
+    let is_default = |class: &&Class| {
+        class.is_initialized() && class.metaclass().flags() & flags::DEFAULT_ALLOC != 0
+    };
+    match receiver.as_class().filter(is_default) {
         Some(class) if nsobject::has_stock_root(class) => Some(nsobject::allocate(class)),
         // SAFETY: both return an object, and take at most a zone, which may be null.
         _ => unsafe { receiver.send_with(sel, 0_usize) },

@@ -91,8 +91,17 @@ pub fn warn(message: impl Display) {
 
 pub fn fatal(message: impl Display) -> ! {
     warn(message);
-    // SAFETY: with null it flushes every stream, so that what the program printed is not lost.
-    unsafe { libc::fflush(ptr::null_mut()) };
+    unsafe extern "C" {
+        static stdout: *mut libc::FILE;
+        fn ftrylockfile(stream: *mut libc::FILE) -> std::ffi::c_int;
+    }
+    // What the program printed should not be lost, but another thread may hold a stream for ever.
+    // SAFETY: this is C's standard output.
+    unsafe {
+        if ftrylockfile(stdout) == 0 {
+            libc::fflush(stdout);
+        }
+    }
     std::process::abort()
 }
 

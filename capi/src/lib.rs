@@ -19,6 +19,7 @@ mod messages;
 mod method;
 mod nsobject;
 mod object;
+mod pool;
 mod property;
 mod protocol;
 mod sync;

@@ -3,7 +3,7 @@
 use std::ffi::c_char;
 
 use minobjc_msgsend::messenger;
-use minobjc_runtime::{Imp, Sel, forward};
+use minobjc_runtime::{Guarded, Imp, Sel, forward};
 
 use crate::c::{Text, fatal, or_warn};
 use crate::object::Object;
@@ -66,12 +66,15 @@ pub extern "C-unwind" fn sel_isEqual(a: Option<Sel>, b: Option<Sel>) -> bool {
 /// Null for either restores the default, which ends the program.
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_setForwardHandler(plain: Option<Imp>, stret: Option<Imp>) {
-    // Setting up would otherwise undo this.
-    crate::nsobject::class();
-    set_forward_handlers(plain, stret);
+    set_forward_handlers(plain, stret, true);
 }
 
-pub fn set_forward_handlers(plain: Option<Imp>, stret: Option<Imp>) {
+/// Leaves alone any handlers that the program has set.
+pub fn set_default_forward_handlers() {
+    set_forward_handlers(None, None, false);
+}
+
+fn set_forward_handlers(plain: Option<Imp>, stret: Option<Imp>, replace: bool) {
     extern "C-unwind" fn unhandled(receiver: Object, sel: Sel) {
         let last_chance = sel!("doesNotRecognizeSelector:");
         if receiver.class().method(last_chance).is_some() {
@@ -85,8 +88,14 @@ pub fn set_forward_handlers(plain: Option<Imp>, stret: Option<Imp>) {
     }
     let plain = plain.or(crate::method::imp(unhandled as *const ()));
     let stret = stret.or(crate::method::imp(unhandled_stret as *const ()));
-    // SAFETY: C vouches for its handlers. Ours read only the receiver and the selector, and never return.
-    unsafe { forward::set_handlers([plain, stret]) };
+    static ARE_SET: Guarded<bool> = Guarded::new(false);
+    ARE_SET.with(|are_set| {
+        if !std::mem::replace(are_set, true) || replace {
+            // SAFETY: C vouches for its handlers. Ours read only the receiver and the selector, and
+            // never return.
+            unsafe { forward::set_handlers([plain, stret]) };
+        }
+    });
 }
 
 pub fn unrecognized(receiver: Object, sel: Sel) -> ! {

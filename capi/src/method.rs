@@ -114,6 +114,9 @@ fn outward(imp: Imp) -> Imp {
 }
 
 fn new_method(sel: Sel, imp: Imp, types: Text) -> NewMethod {
+    // A resolver or a `_cmd` can give C a typed selector, whose signature C cannot vouch for.
+    let untyped = || sel.twin().unwrap_or_else(|| Sel::literal(sel.name()));
+    let sel = if sel.typed().is_some() { untyped() } else { sel };
     NewMethod { types: types.keep().or(Some(c"")), ..NewMethod::new(sel, inward(imp)) }
 }
 

@@ -9,16 +9,15 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Origin, class_named};
 use minobjc_runtime::selector::Known;
-use minobjc_runtime::{Class, Imp, Sel};
+use minobjc_runtime::{Class, Imp, Sel, os};
 
-use crate::arc::{
-    objc_alloc_init, objc_allocWithZone, root_autorelease, root_release, root_retain,
-};
+use crate::arc::{objc_alloc_init, objc_allocWithZone, root_release, root_retain};
 use crate::c::fatal;
 use crate::ivar::{Ivar, Ownership};
 use crate::messages::{self, sel};
 use crate::method::{Description, class_getMethodImplementation, class_respondsToSelector, imp};
 use crate::object::{Object, object_dispose};
+use crate::pool::root_autorelease;
 use crate::protocol::{Members, Protocol, class_conformsToProtocol};
 
 /// Room for a class that compiled code names by a symbol.
@@ -238,8 +237,11 @@ pub fn class() -> &'static Class {
         // SAFETY: the methods suit any object.
         unsafe { rust_root.attach(&instance_methods(), &class_methods(), &[]) }
             .unwrap_or_else(|error| fatal(error));
+        minobjc_runtime::object::send_c_dealloc_to_all();
     }
-    messages::set_forward_handlers(None, None);
+    messages::set_default_forward_handlers();
+    extern "C" fn nothing() {}
+    os::at_fork(nothing, nothing, crate::sync::abandon_other_threads);
     IS_READY.store(true, Ordering::Release);
     class
 }

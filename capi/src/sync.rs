@@ -1,72 +1,103 @@
-//! `@synchronized`: a recursive lock for any address, which exists while some thread wants it.
+//! A recursive lock for any address, which exists while some thread wants it. It is the program's
+//! own, for `@synchronized` and atomic properties, so its code may run under it.
 
 use std::collections::BTreeMap;
 use std::ffi::c_int;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar};
 
 use minobjc_runtime::{Guarded, os};
 
+use crate::c::fatal;
 use crate::object::Object;
 
 #[derive(Default)]
 struct Monitor {
-    /// The thread that holds it, and how many times.
-    holder: Mutex<(usize, usize)>,
-    released: Condvar,
+    holder: usize,
+    /// How many times the holder has entered. At zero there is no holder.
+    depth: usize,
+    waiters: usize,
+    released: Option<Arc<Condvar>>,
 }
 
-impl Monitor {
-    fn holder(&self) -> MutexGuard<'_, (usize, usize)> {
-        self.holder.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
+/// The holder of a monitor, in the child of a `fork` that left the real one behind.
+const GONE: usize = 0;
 
-/// Each monitor, with the number of `enter`s that have not had their `exit`.
-static MONITORS: Guarded<BTreeMap<usize, (Arc<Monitor>, usize)>> = Guarded::new(BTreeMap::new());
+static MONITORS: Guarded<BTreeMap<usize, Monitor>> = Guarded::new(BTreeMap::new());
 
-fn enter(address: usize) {
-    let monitor = MONITORS.with(|all| {
-        let (monitor, users) = all.entry(address).or_default();
-        *users += 1;
-        monitor.clone()
+/// Runs in the child of a `fork`.
+pub extern "C" fn abandon_other_threads() {
+    MONITORS.with(|all| {
+        all.retain(|_, monitor| monitor.depth != 0);
+        for monitor in all.values_mut() {
+            monitor.waiters = 0;
+            if monitor.holder != os::thread_identity() {
+                monitor.holder = GONE;
+            }
+        }
     });
-    let me = os::thread_identity();
-    let held_by_another = |holder: &mut (usize, usize)| holder.1 != 0 && holder.0 != me;
-    let mut holder = monitor
-        .released
-        .wait_while(monitor.holder(), held_by_another)
-        .unwrap_or_else(PoisonError::into_inner);
-    *holder = (me, holder.1 + 1);
+}
+
+/// Takes the lock. Returns false if it had to be taken from a thread that is gone, which may have
+/// left what it guards half changed.
+fn enter(address: usize) -> bool {
+    let (me, mut is_waiting) = (os::thread_identity(), false);
+    MONITORS.with_waiting(|all| {
+        let monitor = all.entry(address).or_default();
+        monitor.waiters -= usize::from(is_waiting);
+        let was_abandoned = monitor.depth != 0 && monitor.holder == GONE;
+        is_waiting = monitor.depth != 0 && monitor.holder != me && !was_abandoned;
+        if is_waiting {
+            monitor.waiters += 1;
+            return Err(monitor.released.get_or_insert_default().clone());
+        }
+        (monitor.holder, monitor.depth) = (me, if was_abandoned { 1 } else { monitor.depth + 1 });
+        Ok(!was_abandoned)
+    })
 }
 
 /// `None` if this thread does not hold the lock.
 fn exit(address: usize) -> Option<()> {
-    let monitor = MONITORS.with(|all| Some(all.get(&address)?.0.clone()))?;
-    Some(monitor.holder())
-        .filter(|holder| holder.1 != 0 && holder.0 == os::thread_identity())?
-        .1 -= 1;
-    let users = MONITORS.with(|all| {
-        let users = all.get_mut(&address).map(|entry| &mut entry.1)?;
-        *users -= 1;
-        if *users == 0 { all.remove(&address).map(|_| 0) } else { Some(*users) }
-    })?;
-    if users != 0 {
-        monitor.released.notify_one();
-    }
-    Some(())
+    MONITORS.with(|all| {
+        let is_mine =
+            |monitor: &&mut Monitor| monitor.depth != 0 && monitor.holder == os::thread_identity();
+        let monitor = all.get_mut(&address).filter(is_mine)?;
+        monitor.depth -= 1;
+        match (monitor.depth, monitor.waiters) {
+            (0, 0) => drop(all.remove(&address)),
+            (0, _) => monitor.released.as_ref()?.notify_one(),
+            _ => {}
+        }
+        Some(())
+    })
 }
 
-/// Runs `work`, which may be user code, under the lock for `address`.
-pub fn locked<R>(address: usize, work: impl FnOnce() -> R) -> R {
-    struct Exit(usize);
-    impl Drop for Exit {
-        fn drop(&mut self) {
-            exit(self.0);
-        }
+fn abandoned(what: impl std::fmt::Display) -> ! {
+    fatal(format_args!("the lock of {what} was held by another thread when this process forked"))
+}
+
+/// Holds the lock of an atomic property until it is dropped.
+pub struct PropertyLock(usize);
+
+impl PropertyLock {
+    /// For an object, which one store changes, and which is therefore always whole.
+    pub fn for_object(address: usize) -> Self {
+        enter(address);
+        Self(address)
     }
-    enter(address);
-    let _exit = Exit(address);
-    work()
+
+    /// For a C++ value.
+    pub fn for_value(address: usize) -> Self {
+        if !enter(address) {
+            abandoned(format_args!("the atomic property at {address:#x}"));
+        }
+        Self(address)
+    }
+}
+
+impl Drop for PropertyLock {
+    fn drop(&mut self) {
+        exit(self.0);
+    }
 }
 
 const SUCCESS: c_int = 0;
@@ -74,7 +105,9 @@ const NOT_OWNING_THREAD: c_int = -1;
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_sync_enter(object: Option<Object>) -> c_int {
-    object.inspect(|object| enter(object.id().address()));
+    if let Some(object) = object.filter(|object| !enter(object.id().address())) {
+        abandoned(format_args!("an instance of {:?}", object.class()));
+    }
     SUCCESS
 }
 

@@ -4,6 +4,7 @@
 //! There is no `objc_exception_throw` or `objc_begin_catch`, so `@throw` and `@catch` do not link.
 
 use std::ffi::{c_int, c_void};
+use std::sync::atomic::{AtomicPtr, Ordering};
 
 type Personality = unsafe extern "C" fn(c_int, c_int, u64, *mut c_void, *mut c_void) -> c_int;
 
@@ -18,6 +19,21 @@ unsafe extern "C" {
     ) -> c_int;
 }
 
+static CPP_PERSONALITY: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
+
+/// Looks for C++'s personality in an image that stays loaded, and in what it depends on. That takes
+/// the dynamic linker's lock, so it cannot wait until something unwinds.
+pub fn find_cpp_personality(library: *mut c_void) {
+    // SAFETY: `library` is a handle from `dlopen`, or the default.
+    let found = unsafe { libc::dlsym(library, c"__gxx_personality_v0".as_ptr()) };
+    if found.is_null() {
+        // SAFETY: it has no preconditions. The program must not find our failure here.
+        unsafe { libc::dlerror() };
+    } else {
+        CPP_PERSONALITY.store(found, Ordering::Release);
+    }
+}
+
 /// Objective-C++ names this personality too, so C++'s is used wherever the program has it.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn __objc_personality_v0(
@@ -27,9 +43,9 @@ unsafe extern "C" fn __objc_personality_v0(
     exception: *mut c_void,
     context: *mut c_void,
 ) -> c_int {
-    // SAFETY: that symbol is a personality or missing, and the arguments are the unwinder's.
+    // SAFETY: it is a personality or null, and the arguments are the unwinder's.
     unsafe {
-        let cpp = libc::dlsym(libc::RTLD_DEFAULT, c"__gxx_personality_v0".as_ptr());
+        let cpp = CPP_PERSONALITY.load(Ordering::Acquire);
         let personality = std::mem::transmute::<*mut c_void, Option<Personality>>(cpp);
         personality.unwrap_or(__gcc_personality_v0)(version, actions, class, exception, context)
     }

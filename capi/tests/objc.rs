@@ -81,6 +81,30 @@ fn clean_ups_without_cpp() {
     passes("cleanup.m", &[&["-fobjc-arc", "-fobjc-arc-exceptions", "-fexceptions"]]);
 }
 
+#[test]
+fn what_holds_while_an_object_is_destroyed() {
+    if !has_clang() {
+        return;
+    }
+    let program = build(&scratch("teardown"), "program", &["teardown.m", "-fobjc-arc"]);
+    let fails = |case: &&str| {
+        let (status, output) = attempt(command(&program).arg(case), "");
+        println!("{case}: {status}: {output}");
+        !status.success() || output != "ok\n"
+    };
+    let cases = ["retain", "class", "again", "deep", "cancel", "exit"];
+    assert_eq!(cases.into_iter().filter(fails).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+fn the_child_of_a_fork_never_waits_for_a_thread_that_is_gone() {
+    let Some(output) = passes("fork.m", &[MANUAL]) else { return };
+    assert_has(
+        output,
+        &["an instance of Holder was held by another thread when this process forked"],
+    );
+}
+
 const HELLO: &str = "Animal says ...\nDog says woof\n  and has Animal\nDog says woof\n  and has no friend\nDog bows\n";
 
 #[test]
@@ -129,13 +153,18 @@ fn libraries_load_in_order_and_a_plug_in_reaches_warm_caches() {
     let directory = scratch("plugin");
     for (level, visibility) in [("-O0", "-UHIDDEN"), ("-O2", "-DHIDDEN")] {
         let library = build(&directory, "library.so", &["library.m", "-shared", level]);
-        let plugin = build(&directory, "plugin.so", &["plugin.m", "-shared", level, visibility]);
+        let plugin = build(
+            &directory,
+            "plugin.so",
+            &["plugin.m", "-shared", "-fexceptions", level, visibility],
+        );
         let host =
             build(&directory, "host", &["host.m", "-fobjc-arc", level, library.to_str().unwrap()]);
         let output = run(command(host).arg(plugin));
         let (warning, printed) = output.split_once('\n').unwrap();
         assert_has(warning, &["the class Last is defined twice"]);
-        let order = "load Shipped\nload Middle\nload Last\nload Last (Category)\nconstructor\n";
+        let order =
+            "load Shipped\nearly 2\nload Middle\nload Last\nload Last (Category)\nconstructor\n";
         assert_eq!(
             printed,
             format!("{order}initialize Middle\ninitialize Last\nload Shipped (Plugin)\nok\n")
@@ -154,6 +183,7 @@ fn mistakes_are_named() {
         ("instance", "-[Known fly]: unrecognized selector sent to instance 0x"),
         ("class", "+[Known fly]: unrecognized selector sent to class 0x"),
         ("root", "-[Bare fly]: unrecognized selector"),
+        ("reading", "-[Known fly]: unrecognized selector"),
         ("required", "there is no class called Absent"),
     ] {
         let (status, output) = attempt(command(&program).arg(mistake), "");
@@ -238,6 +268,10 @@ fn valgrind_finds_nothing() {
             let output =
                 run(common::programs::valgrind().arg(build(&directory, "program", arguments)));
             assert!(output.ends_with("ok\n"));
+        }
+        let program = build(&directory, "program", &["teardown.m", "-fobjc-arc"]);
+        for case in ["retain", "again"] {
+            assert_eq!(run(common::programs::valgrind().arg(&program).arg(case)), "ok\n");
         }
     }
 }

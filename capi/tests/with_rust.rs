@@ -8,7 +8,7 @@ use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use common::programs::{assert_has, has_tool, run, scratch};
-use minobjc::{Class, Init, Obj, Object, class, init, methods, selector};
+use minobjc::{Class, ClassBuilder, ErrorKind, Init, Obj, Object, class, init, methods, selector};
 use minobjc_capi as _;
 
 static INITS: AtomicUsize = AtomicUsize::new(0);
@@ -66,6 +66,7 @@ fn each_language_sends_to_the_other() {
         .args([
             "with_rust.m",
             "-shared",
+            "-O2",
             "-fobjc-arc",
             "-fobjc-arc-exceptions",
             "-fexceptions",
@@ -111,6 +112,13 @@ fn each_language_sends_to_the_other() {
     assert_eq!(counter.send(add, (2, 3)), 5);
     assert_has(format!("{counter:?}"), &["<Counter 0x"]);
 
+    // What a resolver adds is C's too, whichever selector it was asked about.
+    let (by_name, by_identity) =
+        (selector!("byName", fn() -> i32), selector!("byIdentity", fn() -> i32));
+    assert_has(counter.try_send(by_name, ()).unwrap_err(), &["untyped (C)"]);
+    unsafe { by_name.bridge().and(by_identity.bridge()) }.unwrap();
+    assert_eq!([counter.send(by_name, ()), counter.send(by_identity, ())], [7, 7]);
+
     // Objective-C overrides a Rust method and calls super, and Rust's own sends see that.
     let doubled = take(c"Doubled").downcast::<Shape>().unwrap();
     assert_eq!(
@@ -119,11 +127,32 @@ fn each_language_sends_to_the_other() {
     );
     let area_of = function!(c"area_of": fn(&Shape) -> f64);
     assert_eq!([area_of(&Obj::new(Shape::new())), area_of(&doubled)], [6.0, 12.0]);
-    drop(doubled);
-    assert_eq!([INITS.load(Relaxed), DEALLOCS.load(Relaxed)], [3, 3]);
+    assert_eq!(function!(c"hashes_call_super": fn(&Shape) -> i32)(&doubled), 1);
+
+    // Rust's hooks are handed such objects unasked, so it cannot make one that has had no -init.
+    let subclass = |name, of| ClassBuilder::new(name, of).build().unwrap();
+    let observed = subclass("Observed", doubled.class());
+    let (stateless, plain) = (take(c"Stateless"), subclass("Plain", Class::of::<Shape>()));
+    let refusals = [
+        observed.new_instance().err(),
+        doubled.class().instantiate(Shape::new()).err(),
+        stateless.set_class(plain).err(),
+        plain.new_instance().unwrap().set_class(stateless.class()).err(),
+        plain.set_superclass(stateless.class()).err(),
+        stateless.class().set_superclass(plain).err(),
+    ];
+    for (index, error) in refusals.into_iter().enumerate() {
+        let error = error.unwrap_or_else(|| panic!("{index} was allowed"));
+        assert!(error.kind() == ErrorKind::IncompatibleClass, "{error}");
+        assert_has(error, &["Objective-C"]);
+    }
+    doubled.set_class(observed).unwrap();
+    drop((doubled, stateless));
+    assert_eq!(function!(c"deallocs": fn() -> i32)(), 1);
+    assert_eq!([INITS.load(Relaxed), DEALLOCS.load(Relaxed)], [5, 5]);
 
     // A panic passes through Objective-C and runs its clean-ups.
     let fail = function!(c"fail_with_a_local": fn() -> ());
     assert!(std::panic::catch_unwind(|| fail()).is_err());
-    assert_eq!(DEALLOCS.load(Relaxed), 4);
+    assert_eq!(DEALLOCS.load(Relaxed), 6);
 }

@@ -7,7 +7,7 @@
 use std::cell::{Cell, UnsafeCell};
 use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::cache::Retired;
 use crate::initialize::Initializing;
@@ -72,6 +72,17 @@ impl<T> Guarded<T> {
     /// Runs `access`, which must not call user code or anything that takes the runtime lock.
     pub fn with<R>(&self, access: impl FnOnce(&mut T) -> R) -> R {
         access(self.0.get_mut(&mut lock()))
+    }
+
+    /// Like [`with`](Self::with), until `attempt` succeeds. When it fails it says what to wait for.
+    pub fn with_waiting<R>(&self, mut attempt: impl FnMut(&mut T) -> Result<R, Arc<Condvar>>) -> R {
+        let mut lock = lock();
+        loop {
+            match attempt(self.0.get_mut(&mut lock)) {
+                Ok(result) => return result,
+                Err(changed) => lock = lock.wait(&changed),
+            }
+        }
     }
 }
 

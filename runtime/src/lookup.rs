@@ -136,12 +136,14 @@ impl Class {
         else {
             return;
         };
+        // C's resolver compares addresses, so it is asked about its own half of a bridged pair.
+        let asked = sel.typed().and(sel.twin()).filter(|_| method.sel() == resolver).unwrap_or(sel);
         // SAFETY: this is the signature of both resolvers, and the class has the method. `BOOL` is
         // one byte.
         let resolved = unsafe {
             let resolve =
                 std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> u8>(method.imp());
-            resolve(class.as_id(), resolver, sel) != 0
+            resolve(class.as_id(), resolver, asked) != 0
         };
         event!(DEBUG, class = ?self, selector = %sel, resolved, "resolve");
     }

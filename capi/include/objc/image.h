@@ -8,7 +8,7 @@
 // In the order of `Image` in capi/src/loader/abi.rs.
 #define MINOBJC_SECTIONS(X)                                                     \
   X(objc_imageinfo) X(objc_selrefs) X(objc_protolist) X(objc_protorefs)         \
-  X(objc_classlist) X(objc_classrefs) X(objc_catlist)
+  X(objc_classlist) X(objc_classrefs) X(objc_superrefs) X(objc_catlist)
 
 // The linker defines these around each section that the image has.
 #define MINOBJC_DECLARE(section)                                                \
@@ -18,28 +18,39 @@
 
 MINOBJC_SECTIONS(MINOBJC_DECLARE)
 
-OBJC_EXPORT void _minobjc_load_image(char *const *sections);
+OBJC_EXPORT void _minobjc_load_image(char **image);
 
-// Being weak and hidden, it is shared by the source files of one image.
+// Being weak and hidden, these are shared by the source files of one image.
+extern char *_minobjc_image[];
+__attribute__((weak, used, visibility("hidden"))) char *_minobjc_image[] = {
+    (char *)_minobjc_load_image, 0, MINOBJC_SECTIONS(MINOBJC_BOUNDS)};
 extern int _minobjc_image_is_loaded;
 __attribute__((weak, visibility("hidden"))) int _minobjc_image_is_loaded;
 
+// Lets the loader find this image before its constructor has run.
+__asm__(".pushsection .note.minobjc, \"a\", %note\n"
+        ".balign 4\n"
+        ".long 8, 4, 1\n"
+        ".asciz \"minobjc\"\n"
+        ".long _minobjc_image - .\n"
+        ".popsection");
+
 __attribute__((constructor(101))) static void _minobjc_image_constructor(void) {
-  static char *const sections[] = {MINOBJC_SECTIONS(MINOBJC_BOUNDS)};
   if (!_minobjc_image_is_loaded++)
-    _minobjc_load_image(sections);
+    _minobjc_load_image(_minobjc_image);
 }
 
 // Lets Objective-C name and subclass a class that is defined in Rust. Write it at file scope in
 // one source file of the image, and declare the class with an @interface that has no variables.
+// Rust then sees the subclasses' instances, and may use and release them on any thread.
 #define MINOBJC_RUST_CLASS(name)                                                \
-  MINOBJC_PLACEHOLDER(name, class, "OBJC_CLASS_$_" #name);                      \
-  MINOBJC_PLACEHOLDER(name, metaclass, "OBJC_METACLASS_$_" #name)
+  MINOBJC_PLACEHOLDER(name, 0, "OBJC_CLASS_$_" #name);                          \
+  MINOBJC_PLACEHOLDER(name, 1, "OBJC_METACLASS_$_" #name)
 
-// A class with no isa, and with its name for data. The loader swaps in the real one.
+// A class (side 0) or metaclass with no isa, and its name for data. The loader swaps in the real one.
 #define MINOBJC_PLACEHOLDER(name, side, symbol)                                 \
   static const char *const _minobjc_##side##_##name[5] __asm__("minobjc_" #side "_" #name) \
-      __attribute__((used)) = {0, 0, 0, 0, #name};                              \
+      __attribute__((used)) = {0, 0, 0, (const char *)side, #name};             \
   __asm__(".weak \"" symbol "\"\n.set \"" symbol "\", minobjc_" #side "_" #name)
 
 #endif

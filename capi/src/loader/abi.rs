@@ -5,6 +5,7 @@
 use std::ffi::{CStr, c_char};
 use std::marker::PhantomData;
 use std::ptr::NonNull;
+use std::sync::atomic::AtomicBool;
 
 use minobjc_runtime::Imp;
 
@@ -40,9 +41,13 @@ impl<T> Section<T> {
     }
 }
 
-/// `struct minobjc_image`, which `objc/image.h` passes from each image's constructor.
+/// `_minobjc_image`, which `objc/image.h` passes from each image's constructor.
 #[repr(C)]
 pub struct Image {
+    /// The `_minobjc_load_image` that it is linked to, which tells copies of the runtime apart.
+    pub loader: usize,
+    /// The first byte of a word that starts as zero.
+    pub is_read: AtomicBool,
     /// Every object file has this, so it shows whether the linker kept the sections.
     pub info: Section<u8>,
     pub selector_refs: Section<Name>,
@@ -50,6 +55,7 @@ pub struct Image {
     pub protocol_refs: Section<&'static Protocol>,
     pub classes: Section<NonNull<Class>>,
     pub class_refs: Section<Option<NonNull<Class>>>,
+    pub super_refs: Section<Option<NonNull<Class>>>,
     pub categories: Section<&'static Category>,
 }
 
@@ -60,7 +66,8 @@ pub struct Class {
     pub isa: Option<NonNull<Class>>,
     pub superclass: Option<NonNull<Class>>,
     pub cache: usize,
-    _vtable: usize,
+    /// Apple's `vtable`. In a placeholder it says which side of the Rust class is meant.
+    pub is_metaclass: usize,
     /// A [`ClassInfo`]; in a placeholder for a Rust class, its name.
     pub data: *const (),
 }

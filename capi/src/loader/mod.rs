@@ -2,10 +2,12 @@
 //!
 //! `objc/image.h` gives each image a constructor that calls [`_minobjc_load_image`] with the bounds
 //! of its sections. The dynamic linker runs constructors one at a time, an image's dependencies
-//! first, at start-up and in `dlopen` alike.
+//! first, at start-up and in `dlopen` alike. A library's `+load` can reach the classes of an image
+//! that comes later, so the first constructor reads them all, and each sends its own `+load`s.
 
 mod abi;
 mod class;
+mod images;
 mod members;
 
 use std::mem::transmute;
@@ -15,11 +17,10 @@ use minobjc_runtime::class::MethodKind;
 use minobjc_runtime::{Class, Imp, Sel, os};
 
 use crate::c::{fatal, warn};
-use crate::nsobject;
 use crate::protocol::Protocol;
+use crate::{nsobject, unwind};
 use class::{Compiled, realize};
 
-#[doc(alias("_read_images", "load_images"))]
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
     if image.info.values().next().is_none() {
@@ -27,8 +28,18 @@ pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
     }
     nsobject::class();
     // Classes, methods and caches will point into the image, and any thread may be running it.
-    os::keep_loaded(std::ptr::from_ref(image).addr());
+    unwind::find_cpp_personality(os::keep_loaded(std::ptr::from_ref(image).addr()));
 
+    if !image.is_read.load(Ordering::Relaxed) {
+        let mut new = images::mapped(image);
+        new.retain(|image| !image.is_read.swap(true, Ordering::Relaxed));
+        new.iter().copied().for_each(read_names);
+        new.iter().copied().for_each(read_classes);
+    }
+    send_loads(image);
+}
+
+fn read_names(image: &'static abi::Image) {
     // SAFETY: these entries are the image's own writable pointers, which its code has not used yet.
     unsafe {
         for entry in image.selector_refs.entries() {
@@ -39,6 +50,10 @@ pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
             entry.cast::<&Protocol>().write(members::protocol(entry.read()));
         }
     }
+}
+
+#[doc(alias = "_read_images")]
+fn read_classes(image: &'static abi::Image) {
     // A class that cannot be loaded is nil to the code that names it.
     let mut reported = Vec::new();
     let mut load = |pointer| match realize(pointer) {
@@ -49,6 +64,30 @@ pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
         }
         found => found.ok(),
     };
+    image.classes.values().for_each(|class| _ = load(class));
+    // SAFETY: these entries are the image's own writable pointers, which its code has not used yet.
+    // Each is to a class or a placeholder, or is null for a weakly linked class that is missing.
+    unsafe {
+        for entry in image.class_refs.entries() {
+            entry.cast().write(entry.read().and_then(&mut load));
+        }
+        // Only a category of a Rust class has a placeholder here. Any other class loads in place.
+        for entry in image.super_refs.entries() {
+            if let Some(pointer) = entry.read().filter(|class| (*class.as_ptr()).isa.is_none()) {
+                let side = |class: &'static Class| {
+                    if pointer.as_ref().is_metaclass != 0 { class.metaclass() } else { class }
+                };
+                entry.cast().write(load(pointer).map(side));
+            }
+        }
+    }
+    for category in image.categories.values() {
+        attach(category, category.class.and_then(&mut load));
+    }
+}
+
+#[doc(alias = "load_images")]
+fn send_loads(image: &'static abi::Image) {
     let is_new = |class: &&'static Class| {
         // The dynamic linker has given the image another's class of the same name.
         let was_claimed = class
@@ -60,44 +99,33 @@ pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
         }
         !was_claimed
     };
-    let classes: Vec<_> = image.classes.values().filter_map(&mut load).filter(is_new).collect();
-    for entry in image.class_refs.entries() {
-        // SAFETY: as above. It is null for a weakly linked class that is missing.
-        unsafe { entry.cast().write(entry.read().and_then(&mut load)) };
-    }
-    let categories: Vec<_> = image
-        .categories
-        .values()
-        .filter_map(|category| {
-            Some((attach(category, category.class.and_then(&mut load))?, category))
-        })
-        .collect();
+    let classes = image.classes.values().filter_map(|class| realize(class).ok()).filter(is_new);
 
     // Superclasses first, then the categories.
-    let mut loads: Vec<_> = classes
-        .into_iter()
-        .filter_map(|class| Some((class, class.notes::<Compiled>().pop()?.load?)))
-        .collect();
+    let mut loads: Vec<_> =
+        classes.filter_map(|class| Some((class, class.notes::<Compiled>().pop()?.load?))).collect();
     loads.sort_by_key(|(class, _)| class.lineage().count());
-    loads.extend(categories.into_iter().filter_map(|(class, category)| {
-        Some((class, members::find_method(&category.class_methods, "load")?))
+    loads.extend(image.categories.values().filter_map(|category| {
+        Some((
+            realize(category.class?).ok()?,
+            members::find_method(&category.class_methods, "load")?,
+        ))
     }));
-    let pool = crate::arc::objc_autoreleasePoolPush();
+    let pool = crate::pool::objc_autoreleasePoolPush();
     for (class, (imp, sel)) in loads {
         // SAFETY: this is the signature of `+load`. It is called directly, so no `+initialize` runs.
         unsafe { transmute::<Imp, extern "C-unwind" fn(&Class, Sel)>(imp)(class, sel) };
     }
-    crate::arc::objc_autoreleasePoolPop(pool);
+    crate::pool::objc_autoreleasePoolPop(pool);
 }
 
-/// Attaches a category, and returns its class.
-fn attach(category: &abi::Category, class: Option<&'static Class>) -> Option<&'static Class> {
+fn attach(category: &abi::Category, class: Option<&'static Class>) {
     let Some(class) = class else {
         warn(format_args!(
             "ignoring the category {}, whose class is missing",
             category.name.text()
         ));
-        return None;
+        return;
     };
     let [methods, class_methods] = [&category.methods, &category.class_methods]
         .map(|list| members::methods(list, MethodKind::Category));
@@ -106,5 +134,4 @@ fn attach(category: &abi::Category, class: Option<&'static Class>) -> Option<&'s
     unsafe { class.attach(&methods, &class_methods, &notes) }.unwrap_or_else(|error| fatal(error));
     members::properties(&category.class_properties)
         .for_each(|property| class.metaclass().add_note(property));
-    Some(class)
 }

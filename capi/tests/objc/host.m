@@ -15,6 +15,15 @@ typedef struct { _Alignas(32) long value; } Aligned;
 @interface Last : Middle
 @end
 
+@interface Early : NSObject
+@end
+@implementation Early
++ (int)one { return 1; }
+@end
+@implementation Early (Category)
++ (int)early { return [self one] + [Early one]; }
+@end
+
 // In the opposite order to that of their +load.
 @implementation Last (Category)
 + (void)load { puts("load Last (Category)"); }
@@ -32,6 +41,8 @@ __attribute__((constructor)) static void constructor(void) { puts("constructor")
 static Last *object;
 static atomic_int warm, is_loaded, is_closed;
 
+static void *quit(void *unused) { pthread_exit(NULL); }
+
 static void *send_throughout(void *unused) {
   CHECK([object version] == 1);
   warm++;
@@ -48,7 +59,11 @@ int main(int count, char **arguments) {
   CHECK([object hiddenSum] == 5 && (uintptr_t)&object->aligned % 32 == 0);
   CHECK(ivar_getOffset(class_getInstanceVariable([Last class], "own")) >= 48);
 
+  // glibc loads the unwinder on first use, which it could not do for the plug-in's +load.
   pthread_t threads[2];
+  pthread_create(&threads[0], NULL, quit, NULL);
+  pthread_join(threads[0], NULL);
+
   for (int n = 0; n < 2; n++) pthread_create(&threads[n], NULL, send_throughout, NULL);
   while (warm < 2) sched_yield();
   for (int round = 0; round < 2; round++) {

@@ -5,3 +5,7 @@
 - (int)version;
 - (long)hiddenSum;
 @end
+
+@interface NSObject (Early)
++ (int)early;
+@end

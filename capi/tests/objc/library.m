@@ -4,7 +4,11 @@
 @implementation Shipped {
   long hidden[5];
 }
-+ (void)load { puts("load Shipped"); }
++ (void)load {
+  puts("load Shipped");
+  // The program's own constructor has not run yet.
+  printf("early %d\n", [objc_getClass("Early") early]);
+}
 - (instancetype)init {
   for (int n = 0; n < 5; n++) hidden[n] = 1;
   return self;

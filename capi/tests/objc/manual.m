@@ -31,7 +31,18 @@
 - (oneway void)release { LOG("release"); [super release]; }
 @end
 
+static id refuse_to_allocate(Class self, SEL _cmd, NSZone *zone) { return nil; }
+
+@interface Late : NSObject
+@end
+@implementation Late
++ (void)initialize {
+  class_addMethod(object_getClass(self), @selector(allocWithZone:), (IMP)refuse_to_allocate, "@@:^v");
+}
+@end
+
 static void counting(void) {
+  CHECK(![Late alloc]);
   Noisy *noisy = [Noisy named:"plain"];
   CHECK([[noisy retain] retainCount] == 2 && [[Noisy retain] retainCount] == (NSUInteger)-1);
   [noisy release];

@@ -1,5 +1,7 @@
 // Each argument names a mistake to make.
 #include "check.h"
+#include <pthread.h>
+#include <unistd.h>
 
 @interface Known : NSObject
 - (void)fly;
@@ -31,11 +33,24 @@ MINOBJC_RUST_CLASS(Unwritten);
 @implementation OnRust
 @end
 
+// As a thread that is waiting for input does.
+static void *hold_stdin(void *unused) {
+  flockfile(stdin);
+  return pause(), NULL;
+}
+
 int main(int count, char **arguments) {
   CHECK(![OnOptional class] && ![OnRust new] && !objc_getClass("OnRust"));
   puts("before");
   if (!strcmp(arguments[1], "instance")) [[Known new] fly];
   if (!strcmp(arguments[1], "class")) [Known fly];
   if (!strcmp(arguments[1], "root")) [class_createInstance(objc_getClass("Bare"), 0) fly];
+  if (!strcmp(arguments[1], "reading")) {
+    pthread_t thread;
+    pthread_create(&thread, NULL, hold_stdin, NULL);
+    while (!ftrylockfile(stdin)) funlockfile(stdin), usleep(1000);
+    alarm(20);
+    [[Known new] fly];
+  }
   if (!strcmp(arguments[1], "required")) objc_getRequiredClass("Absent");
 }

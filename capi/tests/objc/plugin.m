@@ -1,5 +1,7 @@
 // A plug-in for host.m.
 #include "library.h"
+#include <pthread.h>
+#include <unistd.h>
 
 @protocol Versioned
 @property(readonly) int version;
@@ -8,9 +10,20 @@
 @interface Shipped (Plugin) <Versioned>
 @end
 
+static void *unwind(void *class) {
+  @synchronized((id)class) { pthread_exit(NULL); }
+}
+
 #pragma clang diagnostic ignored "-Wobjc-protocol-method-implementation"
 @implementation Shipped (Plugin)
-+ (void)load { puts("load Shipped (Plugin)"); }
++ (void)load {
+  puts("load Shipped (Plugin)");
+  // This runs under the dynamic linker's lock, which unwinding must not need.
+  pthread_t thread;
+  alarm(60);
+  pthread_create(&thread, NULL, unwind, self);
+  pthread_join(thread, NULL);
+}
 - (int)version { return 2; }
 @end
 

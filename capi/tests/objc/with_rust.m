@@ -10,6 +10,17 @@ MINOBJC_RUST_CLASS(Shape);
 - (void)fail;
 @end
 
+static int objc_deallocs;
+int deallocs(void) { return objc_deallocs; }
+
+@implementation Shape (Super)
+- (NSUInteger)hash { return [super hash] + 1; }
++ (NSUInteger)hash { return [super hash] + 2; }
+@end
+int hashes_call_super(Shape *shape) {
+  return [shape hash] == (NSUInteger)shape + 1 && [Shape hash] == (NSUInteger)[Shape class] + 2;
+}
+
 @interface Doubled : Shape
 @property(strong) id held;
 @property int extra;
@@ -22,12 +33,23 @@ MINOBJC_RUST_CLASS(Shape);
 }
 - (double)area { return 2 * [super area]; }
 - (Box)boxWithDepth:(double)depth { return [super boxWithDepth:depth + _extra]; }
-- (void)dealloc { CHECK([_held area] == 6); }
+- (void)dealloc { CHECK([_held area] == 6), objc_deallocs++; }
+@end
+
+@interface Stateless : Shape
+@end
+@implementation Stateless
 @end
 
 @interface Counter : NSObject
 @end
+static int seven(void) { return 7; }
+
 @implementation Counter
++ (BOOL)resolveInstanceMethod:(SEL)sel {
+  BOOL is_ours = sel == @selector(byIdentity) || !strcmp(sel_getName(sel), "byName");
+  return is_ours && class_addMethod(self, sel, (IMP)seven, "i@:");
+}
 - (int)add:(int)a to:(int)b { return a + b; }
 @end
 

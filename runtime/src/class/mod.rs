@@ -224,6 +224,11 @@ impl Class {
         self.data().origin
     }
 
+    /// The nearest class that C made, from this one up.
+    pub fn foreign_base(&'static self) -> Option<&'static Self> {
+        self.lineage().find(|class| class.origin().is_foreign())
+    }
+
     #[inline]
     fn has_bit(&self, bit: usize) -> bool {
         self.bits.load(Ordering::Acquire) & bit != 0

@@ -17,6 +17,7 @@ use crate::lock::lock;
 use crate::{Class, Error, refuse};
 pub(crate) use allocate::DISPOSED_COUNT;
 pub use allocate::{MAX_ALIGN, MAX_SIZE};
+pub use teardown::send_c_dealloc_to_all;
 
 /// A pointer to an object, a class, or a tagged value. It does not keep the object alive.
 #[doc(alias = "id")]

@@ -7,16 +7,18 @@ use std::any::Any;
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::counts::{HAS_ASSOCIATIONS, MAY_BE_TALLIED};
 use super::{Id, associations};
 use crate::cache::flags;
 use crate::class::Layer;
 use crate::selector::Known;
-use crate::{Class, Imp, Sel};
+use crate::{Class, Imp, Sel, os};
 
 /// How deeply teardowns may nest. Deeper ones wait for the outermost, so that dropping a long
-/// chain of objects takes bounded stack.
+/// chain of objects takes bounded stack. Objective-C's never wait: one may use, in its `dealloc`, a
+/// parent that it does not retain.
 const MAX_DEPTH: usize = 32;
 
 thread_local! {
@@ -27,6 +29,14 @@ thread_local! {
 
 /// In `DEPTH`: some teardown is waiting in `DEFERRED`.
 const HAS_DEFERRED: usize = 1 << 16;
+
+static ALL_HAVE_C_DEALLOC: AtomicBool = AtomicBool::new(false);
+
+/// Says that Rust's root class has been given C's `dealloc`, which a subclass or a category in
+/// Objective-C may override.
+pub fn send_c_dealloc_to_all() {
+    ALL_HAVE_C_DEALLOC.store(true, Ordering::Relaxed);
+}
 
 /// Runs steps, and remembers the first that panics.
 #[derive(Default)]
@@ -76,9 +86,12 @@ impl Id {
     /// As for `destroy`.
     #[inline(always)]
     unsafe fn destroy_nested(self) {
+        // SAFETY: the object is counted, in memory, and this thread's alone.
+        unsafe { self.counts().begin_dying() };
         let outer = DEPTH.get();
         if outer % HAS_DEFERRED == MAX_DEPTH {
-            return self.defer();
+            // SAFETY: as the caller promises.
+            return unsafe { self.destroy_too_deep() };
         }
         DEPTH.set(outer + 1);
         let mut steps = Steps::default();
@@ -91,8 +104,17 @@ impl Id {
         steps.finish();
     }
 
+    /// # Safety
+    /// As for `destroy`.
     #[cold]
-    fn defer(self) {
+    unsafe fn destroy_too_deep(self) {
+        // SAFETY: the object is whole and this thread's alone.
+        if unsafe { self.load_isa() }.foreign_base().is_some() {
+            let mut steps = Steps::default();
+            // SAFETY: as the caller promises.
+            unsafe { self.tear_down(&mut steps) };
+            return steps.finish();
+        }
         let mut list = DEFERRED.take().unwrap_or_default();
         list.push(self);
         DEFERRED.set(Some(list));
@@ -120,7 +142,7 @@ impl Id {
             if class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
                 self.send_dealloc(class, steps);
             }
-            self.dispose(class, class.layer(), steps);
+            self.dispose(class, class.layer(), true, steps);
         }
     }
 
@@ -130,11 +152,8 @@ impl Id {
     unsafe fn send_dealloc(self, class: &'static Class, steps: &mut Steps) {
         // SAFETY: the object is whole and this thread's alone. Both `dealloc`s take no arguments.
         unsafe {
-            self.counts().begin_dying();
             let root = class.metaclass().metaclass();
-            let c = class.origin().is_foreign().then_some(Known::Dealloc);
-            let rust = (!root.origin().is_foreign()).then_some(Known::RustDealloc);
-            for known in c.into_iter().chain(rust) {
+            let mut send = |known: Known| {
                 steps.run(|| {
                     if let Some(imp) = class.imp_or_none(known.sel()) {
                         std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp)(
@@ -143,14 +162,24 @@ impl Id {
                         );
                     }
                 });
+            };
+            let is_rust = !root.origin().is_foreign();
+            if !is_rust || ALL_HAVE_C_DEALLOC.load(Ordering::Relaxed) {
+                os::without_cancellation(|| send(Known::Dealloc));
+            }
+            if is_rust {
+                send(Known::RustDealloc);
             }
         }
     }
 
     #[inline(never)]
     fn release_associations(self, steps: &mut Steps) {
-        for value in associations::take_all(self) {
-            steps.run(|| drop(value));
+        // Releasing one value can attach another.
+        while let values = associations::take_all(self)
+            && !values.is_empty()
+        {
+            values.into_iter().for_each(|value| steps.run(|| drop(value)));
         }
     }
 
@@ -164,19 +193,22 @@ impl Id {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe {
             self.counts().begin_dying();
-            self.dispose(self.load_isa(), built, &mut steps);
+            let class = self.load_isa();
+            self.dispose(class, built, Layer::same(built, class.layer()), &mut steps);
         }
         steps.finish();
     }
 
     /// # Safety
-    /// The object, an instance of `class`, must be dying, with just the layers up to `built` built.
+    /// The object, an instance of `class`, must be dying, with just the layers up to `built` built,
+    /// and `is_whole` only if those are all that it has.
     #[doc(alias = "objc_destructInstance")]
     #[inline(always)]
     unsafe fn dispose(
         self,
         class: &'static Class,
         built: Option<&'static Layer>,
+        mut is_whole: bool,
         steps: &mut Steps,
     ) {
         // SAFETY: the object is counted, in memory, and this thread's alone.
@@ -185,7 +217,11 @@ impl Id {
                 if let Some(destruct) = &layer.state.destruct {
                     // As in C++, the object sinks to the class being destroyed, so that a message
                     // from this destructor cannot reach state that is already gone.
-                    self.init_isa(&layer.stand_in);
+                    // Objective-C's variables are left nil instead, and its objects keep their class.
+                    is_whole &= layer.is_foreign;
+                    if !is_whole {
+                        self.init_isa(&layer.stand_in);
+                    }
                     steps.run(|| destruct(self));
                 }
             }

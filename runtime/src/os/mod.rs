@@ -13,14 +13,16 @@ pub fn thread_identity() -> usize {
     unsafe { libc::pthread_self() as usize }
 }
 
-pub(crate) fn at_fork(prepare: extern "C" fn(), parent: extern "C" fn(), child: extern "C" fn()) {
+/// Registers fork handlers. The child runs those registered first, first.
+pub fn at_fork(prepare: extern "C" fn(), parent: extern "C" fn(), child: extern "C" fn()) {
     // SAFETY: the handlers are safe functions.
     let status = unsafe { libc::pthread_atfork(Some(prepare), Some(parent), Some(child)) };
     assert!(status == 0, "no memory is left for the fork handlers");
 }
 
-/// Makes `dlclose` leave the library that contains `address` in memory.
-pub fn keep_loaded(address: usize) {
+/// Makes `dlclose` leave the library that contains `address` in memory. Returns a handle in which
+/// `dlsym` can search it.
+pub fn keep_loaded(address: usize) -> *mut libc::c_void {
     // SAFETY: `Dl_info` is plain data, and `dladdr` gives a C string as the file name. With
     // `RTLD_NOLOAD` nothing is loaded, so no initialiser runs.
     unsafe {
@@ -30,9 +32,11 @@ pub fn keep_loaded(address: usize) {
             found.then_some((info.dli_fbase, info.dli_fname))
         };
         let program = base_and_name(libc::getauxval(libc::AT_PHDR) as usize);
-        if let Some((_, name)) = base_and_name(address).filter(|&library| Some(library) != program)
-        {
-            libc::dlopen(name, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE);
+        match base_and_name(address).filter(|&library| Some(library) != program) {
+            Some((_, name)) => {
+                libc::dlopen(name, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE)
+            }
+            None => libc::RTLD_DEFAULT,
         }
     }
 }
