@@ -9,15 +9,15 @@ use minobjc::{AnySelector, Obj, Object, Tagged, class, init, methods};
 struct Animal;
 
 /// Selectors get their buckets in the order written. `speak` and `fetch` are far enough apart to
-/// want the same one in a class's first, smallest table.
+/// want the same one in a class's first, smallest table: the one from which a probe wraps.
 #[methods]
 impl Animal {
-    fn speak(&self) {
-        println!("...");
-    }
-
     fn eat(&self) {
         println!("munch");
+    }
+
+    fn speak(&self) {
+        println!("...");
     }
 
     fn sleep(&self) {
@@ -29,6 +29,8 @@ impl Animal {
     fn run(&self) {}
 
     fn swim(&self) {}
+
+    fn sit(&self) {}
 
     fn fetch(&self) {
         println!("got it");
