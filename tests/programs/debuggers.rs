@@ -249,7 +249,7 @@ fn breakpoints_on_methods_and_printers_for_values() {
 fn bad_input_gets_one_clear_line() {
     let mistakes = [
         ("objc-class 0x10", "Cannot read memory at 0x10."),
-        ("objc-cache $sp", "is not a class or an object."),
+        ("objc-cache $pc", "is not a class or an object."),
         ("objc-cache 0xffffffffffffffffff", "Cannot read memory at 0xffffffffffffffffff."),
         ("objc-class Cat", "No class or variable is called Cat"),
         ("objc-class $nothing", "There is no register called nothing."),
@@ -280,10 +280,10 @@ fn bad_input_gets_one_clear_line() {
 #[test]
 fn every_instruction_has_a_whole_backtrace_and_its_source() {
     for debugger in launchable() {
-        // Stepping over calls, this passes through all the sends up to nil. It uses no script.
+        // Stepping over calls, this passes through the sends as far as nil. It uses no script.
         // lldb takes a jump to another function for a call, so the stubs get breakpoints.
         let mut commands = vec!["break minobjc_msgSend_uncached", "break minobjc_msgNil"];
-        commands.extend(["nexti", "bt"].repeat(if emulator().is_some() { 560 } else { 850 }));
+        commands.extend(["nexti", "bt"].repeat(900));
         let output = debugger.launch(&commands);
         let backtraces =
             output.split(if debugger == Gdb { "\n#0 " } else { "* frame #0:" }).skip(1);
