@@ -9,9 +9,14 @@ mod runtimes;
 mod sends;
 
 use std::collections::BTreeMap;
+use std::path::Path;
+use std::process::Command;
 use std::time::Instant;
 
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 21;
+
+/// Each round is a new process, since a process's addresses bias all its branch predictions alike.
+const ONE_ROUND: &str = "--one-round";
 
 /// One round's measurements, in nanoseconds or bytes.
 #[derive(Default)]
@@ -24,6 +29,14 @@ impl Round {
             .entry(name.to_owned())
             .and_modify(|least| *least = least.min(value))
             .or_insert(value);
+    }
+
+    /// Records the names and values that a program prints.
+    fn record_program(&mut self, prefix: &str, program: &Path, argument: &str) {
+        for line in runtimes::output(Command::new(program).arg(argument)).lines() {
+            let (name, value) = line.split_once(' ').expect("a name and a value");
+            self.record(&format!("{prefix}{name}"), value.parse().expect("a number"));
+        }
     }
 
     /// Times `work`, which does `count` operations.
@@ -53,8 +66,7 @@ impl Results {
                 .map(|(a, b)| self.median(|round| Some(round.get(a)? / round.get(b)?)));
             print!(
                 "{:>10}",
-                ratio.map_or("-".to_owned(), |ratio| ratio
-                    .map_or("missing".to_owned(), |ratio| format!("{ratio:.2}")))
+                ratio.map_or("-".to_owned(), |ratio| ratio.map_or("missing".to_owned(), show))
             );
         }
         let name = &cells.iter().flatten().next().expect("a row has a cell").1;
@@ -65,6 +77,10 @@ impl Results {
             size.map_or(String::new(), |size| format!(", {size:.1} {unit}"))
         );
     }
+}
+
+fn show(ratio: f64) -> String {
+    if ratio < 0.1 { format!("{ratio:.4}") } else { format!("{ratio:.2}") }
 }
 
 fn over(a: impl ToString, b: impl ToString) -> Option<(String, String)> {
@@ -158,11 +174,16 @@ fn main() {
     if policies::is_child() {
         return policies::measure();
     }
-    let (programs, sends) = (runtimes::build(), sends::Workloads::new());
+    if std::env::args().any(|argument| argument == ONE_ROUND) {
+        let mut round = Round::default();
+        sends::Workloads::new().run(&mut round);
+        lifetime::run(&mut round);
+        return round.0.iter().for_each(|(name, value)| println!("{name} {value}"));
+    }
+    let (programs, this) = (runtimes::build(), std::env::current_exe().expect("it is running"));
     let round = |_| {
         let mut round = Round::default();
-        sends.run(&mut round);
-        lifetime::run(&mut round);
+        round.record_program("", &this, ONE_ROUND);
         runtimes::run(&programs, &mut round);
         round
     };

@@ -7,7 +7,7 @@ use crate::Round;
 
 pub const NAMES: [&str; 3] = ["minobjc", "libobjc2", "gcc"];
 
-fn output(command: &mut Command) -> String {
+pub fn output(command: &mut Command) -> String {
     let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
     assert!(
         output.status.success(),
@@ -56,14 +56,10 @@ pub fn build() -> Vec<(&'static str, PathBuf)> {
 }
 
 pub fn run(programs: &[(&str, PathBuf)], round: &mut Round) {
-    let mut measure = |prefix: &str, program: &Path, argument| {
-        for line in output(Command::new(program).arg(argument)).lines() {
-            let (name, value) = line.split_once(' ').expect("a name and a value");
-            round.record(&format!("{prefix}/{name}"), value.parse().expect("a number"));
-        }
-    };
     for argument in ["sends", "1000"] {
-        programs.iter().for_each(|(name, program)| measure(name, program, argument));
+        for (name, program) in programs {
+            round.record_program(&format!("{name}/"), program, argument);
+        }
     }
-    measure("large", &programs[0].1, "10000");
+    round.record_program("large/", &programs[0].1, "10000");
 }

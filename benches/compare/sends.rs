@@ -1,5 +1,6 @@
 //! Sends beside virtual calls.
 
+use std::arch::asm;
 use std::hint::black_box;
 use std::mem::transmute;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -118,28 +119,34 @@ pub fn selectors(prefix: &str, count: usize) -> Vec<(Number, Sel)> {
     (0..count).map(new).map(|selector| (selector, raw(selector))).collect()
 }
 
+/// A direct call, as C makes to each runtime. rustc would call through a pointer.
 #[inline(always)]
 fn msg_send(receiver: &Object, sel: Sel) -> usize {
-    // SAFETY: every selector sent this way is a `Number`.
+    let (receiver, sel) = (std::ptr::from_ref(receiver), sel.address());
+    let result;
+    // SAFETY: every selector sent this way is a `Number`, whose methods do not unwind.
     unsafe {
-        transmute::<Imp, extern "C-unwind" fn(&Object, Sel) -> usize>(minobjc_msgSend)(
-            receiver, sel,
-        )
+        #[cfg(target_arch = "x86_64")]
+        asm!("call {}", sym minobjc_msgSend, in("rdi") receiver, in("rsi") sel, lateout("rax") result, clobber_abi("C"));
+        #[cfg(target_arch = "aarch64")]
+        asm!("bl {}", sym minobjc_msgSend, in("x0") receiver, in("x1") sel, lateout("x0") result, clobber_abi("C"));
     }
+    result
 }
 
 /// Hides a value from the optimiser without sending it through memory, as `black_box` would.
 #[inline(always)]
 fn opaque(mut value: usize) -> usize {
     // SAFETY: it does nothing.
-    unsafe {
-        std::arch::asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags))
-    };
+    unsafe { asm!("/* {} */", inout(reg) value, options(nomem, nostack, preserves_flags)) };
     value
 }
 
 #[inline(never)]
 fn sum(count: usize, each: impl Fn(usize) -> usize) -> usize {
+    // Every loop starts a cache line, as those in C do, or its place would decide a ratio.
+    // SAFETY: it is padding.
+    unsafe { asm!(".p2align 6", options(nomem, nostack, preserves_flags)) };
     (0..count).map(|index| each(opaque(index))).sum()
 }
 
