@@ -73,7 +73,7 @@ fn manual_reference_counting() {
 
 #[test]
 fn automatic_reference_counting() {
-    passes("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-nostdinc++", "-l:libstdc++.so.6"]]);
+    passes("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-nostdinc++"]]);
 }
 
 #[test]
@@ -131,17 +131,19 @@ fn the_wrapper_builds_the_library_and_the_shared_one_works_too() {
         return;
     }
     let (directory, source) = (scratch("wrapper"), root().join("capi/examples/hello.m"));
-    let mut plain = Command::new(root().join("capi/minobjc-clang"));
-    plain.current_dir(&directory).args(emulator().map(|_| "--target=aarch64-linux-gnu"));
-    run(plain.arg("-fobjc-arc").arg(&source).args(["-o", "static"]));
+    for (name, flag) in [("static", "-fobjc-arc"), ("whole", "-flto")] {
+        let mut plain = Command::new(root().join("capi/minobjc-clang"));
+        plain.current_dir(&directory).args(emulator().map(|_| "--target=aarch64-linux-gnu"));
+        run(plain.arg(flag).arg(&source).args(["-o", name]));
+    }
     run(clang()
         .env("MINOBJC_LIBRARY", library("so"))
         .arg(&source)
         .arg("-o")
         .arg(directory.join("shared")));
     assert_eq!(
-        ["static", "shared"].map(|name| run(&mut command(directory.join(name)))),
-        [HELLO; 2]
+        ["static", "whole", "shared"].map(|name| run(&mut command(directory.join(name)))),
+        [HELLO; 3]
     );
 }
 
@@ -263,7 +265,7 @@ fn valgrind_finds_nothing() {
         for arguments in [
             &["classes.c"][..],
             &["manual.m"],
-            &["automatic.mm", "-fobjc-arc", "-std=c++17", "-nostdinc++", "-l:libstdc++.so.6"],
+            &["automatic.mm", "-fobjc-arc", "-std=c++17", "-nostdinc++"],
         ] {
             let output =
                 run(common::programs::valgrind().arg(build(&directory, "program", arguments)));

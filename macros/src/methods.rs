@@ -101,8 +101,10 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
             ));
         }
         (Some(trait_), category) => {
-            private.push(quote!(#(#attributes)* impl #trait_ for #class { #(#kept)* }));
             is_category = category.is_some();
+            let mark = (!is_category).then(crate::protocol::mark).into_iter();
+            private
+                .push(quote!(#(#attributes)* impl #trait_ for #class { #(#kept)* #(#mark {})* }));
             public = category
                 .map(|visibility| quote!(#(#docs)* #[allow(dead_code)] #visibility trait #trait_ { #(#declared)* }))
                 .unwrap_or_default();

@@ -7,6 +7,11 @@ use syn::{Error, ItemTrait, Result, TraitItem, parse_quote};
 
 use crate::message::Message;
 
+/// A required method that only `#[methods]` supplies. A plain `impl` would register no messages.
+pub fn mark() -> TokenStream {
+    quote!(#[doc(hidden)] fn __the_methods_attribute_on_this_impl(&self))
+}
+
 pub fn expand(item: ItemTrait) -> Result<TokenStream> {
     let ItemTrait { attrs, vis, ident, generics, supertraits, items, .. } = &item;
     if !generics.params.is_empty() {
@@ -55,13 +60,14 @@ pub fn expand(item: ItemTrait) -> Result<TokenStream> {
     }
 
     let (name, parents) = (ident.unraw().to_string(), supertraits.iter().collect::<Vec<_>>());
+    let mark = mark();
     Ok(quote! {
         #(#attrs)*
         #[allow(unused_braces)]
-        #vis trait #ident: ::core::convert::AsRef<::minobjc::Object> + ::core::marker::Sync #(+ #parents)* { #(#declared)* }
+        #vis trait #ident: ::core::convert::AsRef<::minobjc::Object> + ::core::marker::Sync #(+ #parents)* { #(#declared)* #mark; }
 
         impl dyn #ident { #(#constants)* }
-        impl #ident for ::minobjc::__private::Conforming { #(#senders)* }
+        impl #ident for ::minobjc::__private::Conforming { #(#senders)* #mark {} }
 
         impl ::minobjc::ProtocolType for dyn #ident {
             const __PROTOCOL: &'static ::minobjc::Protocol = {
