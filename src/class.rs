@@ -105,7 +105,8 @@ impl Class {
     /// Makes an instance by sending [`alloc`](Object::alloc) and then [`init`](Object::init).
     ///
     /// # Errors
-    /// If some class's state has no initialiser that takes no arguments, or memory runs out.
+    /// If some class's state has no initialiser that takes no arguments, this class is or
+    /// inherits from one of Objective-C's, or memory runs out.
     #[doc(alias = "new")]
     pub fn new_instance(&self) -> Result<Obj<Object>, Error> {
         let object = if self.raw().metaclass().flags() & flags::DEFAULT_ALLOC != 0 {
@@ -127,7 +128,8 @@ impl Class {
     /// [built at run time](crate::ClassBuilder) chains to its superclass's initialiser.
     ///
     /// # Errors
-    /// If this class does not inherit from `T`, or a `#[class]` between them has state.
+    /// If this class does not inherit from `T`, or a class between them is Objective-C's or a
+    /// `#[class]` with state.
     pub fn instantiate<T: Inheritable>(&self, init: Init<T>) -> Result<Obj<T>, Error> {
         self.check_is_rust("make an instance of")?;
         let (class, base) = (self.raw(), Self::of::<T>().raw());
@@ -230,8 +232,8 @@ impl Class {
     /// Gives the class another superclass.
     ///
     /// # Errors
-    /// If that would make a cycle, or unless the old superclass and the new get all their state
-    /// from the same class.
+    /// If that would make a cycle, if either class is or inherits from one of Objective-C's, or
+    /// unless the old superclass and the new get all their state from the same class.
     #[doc(alias = "class_setSuperclass")]
     pub fn set_superclass(&self, superclass: &Self) -> Result<(), Error> {
         self.check_is_rust("change the superclass of")?;

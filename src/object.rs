@@ -129,8 +129,8 @@ impl Object {
     /// Makes the object an instance of `class`, and returns the class that it had.
     ///
     /// # Errors
-    /// Unless both classes get all their state from the same class, or if the object is a class, a
-    /// tagged value, or being destroyed.
+    /// Unless both classes get all their state from the same class and have the same Objective-C
+    /// classes in their chains, or if the object is a class, a tagged value, or being destroyed.
     #[doc(alias = "object_setClass")]
     pub fn set_class(&self, class: &Class) -> Result<&'static Class, Error> {
         let old = self.class();

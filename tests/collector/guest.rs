@@ -277,6 +277,7 @@ fn a_stopped_thread_postpones() {
             return skip("qemu has no ptrace");
         }
         let tracer = libc::fork();
+        assert!(tracer >= 0, "cannot fork");
         if tracer == 0 {
             libc::ptrace(libc::PTRACE_SEIZE, running.tid, 0, 0);
             libc::ptrace(libc::PTRACE_INTERRUPT, running.tid, 0, 0);
