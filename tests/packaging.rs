@@ -104,9 +104,10 @@ fn the_readme_example_runs_from_the_packages() {
     manifest += &format!("minobjc = '{version}'\nminobjc-capi = '{version}'\n[patch.crates-io]\n");
     for name in ["minobjc", "minobjc-capi", "minobjc-macros", "minobjc-msgsend", "minobjc-runtime"]
     {
+        // A package's files all have one old date, by which cargo would reuse an earlier build.
         run(Command::new("tar")
             .current_dir(&project.0)
-            .arg("xf")
+            .args(["--touch", "-xf"])
             .arg(directory.join(format!("package/{name}-{version}.crate"))));
         manifest += &format!("{name}.path = '{name}-{version}'\n");
     }
