@@ -115,8 +115,8 @@ fn outward(imp: Imp) -> Imp {
 
 fn new_method(sel: Sel, imp: Imp, types: Text) -> NewMethod {
     // A resolver or a `_cmd` can give C a typed selector, whose signature C cannot vouch for.
-    let untyped = || sel.twin().unwrap_or_else(|| Sel::literal(sel.name()));
-    let sel = if sel.typed().is_some() { untyped() } else { sel };
+    let sel = sel.for_c();
+    let sel = if sel.typed().is_some() { Sel::literal(sel.name()) } else { sel };
     NewMethod { types: types.keep().or(Some(c"")), ..NewMethod::new(sel, inward(imp)) }
 }
 
@@ -145,8 +145,7 @@ pub extern "C-unwind" fn class_replaceMethod(
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn method_getName(method: Option<&Method>) -> Option<Sel> {
-    // A bridged method of Rust's is known to C by the untyped selector.
-    method.map(Method::sel).map(|sel| sel.typed().and(sel.twin()).unwrap_or(sel))
+    method.map(|method| method.sel().for_c())
 }
 
 #[unsafe(no_mangle)]

@@ -137,7 +137,7 @@ impl Class {
             return;
         };
         // C's resolver compares addresses, so it is asked about its own half of a bridged pair.
-        let asked = sel.typed().and(sel.twin()).filter(|_| method.sel() == resolver).unwrap_or(sel);
+        let asked = if method.sel() == resolver { sel.for_c() } else { sel };
         // SAFETY: this is the signature of both resolvers, and the class has the method. `BOOL` is
         // one byte.
         let resolved = unsafe {

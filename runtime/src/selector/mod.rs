@@ -179,6 +179,11 @@ impl Sel {
         NonNull::new(self.header().twin.load(Ordering::Acquire)).map(Self)
     }
 
+    /// The untyped half of a bridged pair, by which C knows both. Any other selector is itself.
+    pub fn for_c(self) -> Self {
+        self.typed().and(self.twin()).unwrap_or(self)
+    }
+
     pub(crate) fn set_twin(self, twin: Self) {
         self.header().twin.store(twin.0.as_ptr(), Ordering::Release);
         self.header().clears.fetch_or(twin.flags_cleared(), Ordering::Relaxed);
