@@ -63,8 +63,6 @@ pub struct Layer {
     /// counts. This `isa` is how any copy says that there are no counts to touch.
     pub(crate) stand_in: Class,
     pub(crate) state: State,
-    /// C made the class that adds it.
-    pub(crate) is_foreign: bool,
 }
 
 impl Layer {
@@ -159,12 +157,7 @@ impl Class {
                 cache: Cache::new(flags::STAND_IN),
                 bits: std::ptr::from_ref(self.data()).expose_provenance().into(),
             };
-            Some(Box::leak(Box::new(Layer {
-                parent: inherited,
-                stand_in,
-                state,
-                is_foreign: self.origin().is_foreign(),
-            })))
+            Some(Box::leak(Box::new(Layer { parent: inherited, stand_in, state })))
         });
         let layer = layer.map_or(std::ptr::null(), std::ptr::from_ref);
         self.data().layer.store(layer.cast_mut(), Ordering::Release);

@@ -30,6 +30,7 @@ thread_local! {
 /// In `DEPTH`: some teardown is waiting in `DEFERRED`.
 const HAS_DEFERRED: usize = 1 << 16;
 
+/// It publishes no data, and is set before any Objective-C is loaded, so relaxed order is enough.
 static ALL_HAVE_C_DEALLOC: AtomicBool = AtomicBool::new(false);
 
 /// Says that Rust's root class has been given C's `dealloc`, which a subclass or a category in
@@ -105,7 +106,7 @@ impl Id {
     }
 
     /// # Safety
-    /// As for `destroy`.
+    /// As for `destroy`, and the object must be marked as dying.
     #[cold]
     unsafe fn destroy_too_deep(self) {
         // SAFETY: the object is whole and this thread's alone.
@@ -124,7 +125,7 @@ impl Id {
     #[cold]
     fn tear_down_deferred(steps: &mut Steps) {
         while let Some(list) = DEFERRED.take() {
-            // SAFETY: each of these has lost its last strong reference, and is on the list once.
+            // SAFETY: each of these is dying, with no strong reference, and is on the list once.
             ManuallyDrop::into_inner(list)
                 .into_iter()
                 .for_each(|object| unsafe { object.tear_down(steps) });
@@ -133,7 +134,7 @@ impl Id {
     }
 
     /// # Safety
-    /// As for `destroy`.
+    /// As for `destroy`, and the object must be marked as dying.
     #[inline(always)]
     unsafe fn tear_down(self, steps: &mut Steps) {
         // SAFETY: the object is whole and this thread's alone.
@@ -147,7 +148,7 @@ impl Id {
     }
 
     /// # Safety
-    /// As for `destroy`, and the object must be an instance of `class`.
+    /// As for `tear_down`, and the object must be an instance of `class`.
     #[inline(never)]
     unsafe fn send_dealloc(self, class: &'static Class, steps: &mut Steps) {
         // SAFETY: the object is whole and this thread's alone. Both `dealloc`s take no arguments.
@@ -218,7 +219,7 @@ impl Id {
                     // As in C++, the object sinks to the class being destroyed, so that a message
                     // from this destructor cannot reach state that is already gone.
                     // Objective-C's variables are left nil instead, and its objects keep their class.
-                    is_whole &= layer.is_foreign;
+                    is_whole &= layer.stand_in.origin().is_foreign();
                     if !is_whole {
                         self.init_isa(&layer.stand_in);
                     }
