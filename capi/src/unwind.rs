@@ -23,8 +23,11 @@ static CPP_PERSONALITY: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut())
 
 /// Looks for C++'s personality in an image that stays loaded, and in what it depends on. That takes
 /// the dynamic linker's lock, so it cannot wait until something unwinds.
-pub fn find_cpp_personality(library: *mut c_void) {
-    // SAFETY: `library` is a handle from `dlopen`, or the default.
+///
+/// # Safety
+/// `library` must be `RTLD_DEFAULT`, or a handle from `dlopen` for an image that is never unloaded.
+pub unsafe fn find_cpp_personality(library: *mut c_void) {
+    // SAFETY: as the caller promises.
     let found = unsafe { libc::dlsym(library, c"__gxx_personality_v0".as_ptr()) };
     if found.is_null() {
         // SAFETY: it has no preconditions. The program must not find our failure here.

@@ -34,8 +34,8 @@ unsafe extern "C" fn visit(info: *mut libc::dl_phdr_info, _: usize, found: *mut 
             if let Some(&[a, b, c, d]) = note.strip_prefix(NOTE) {
                 let offset = i32::from_le_bytes([a, b, c, d]) as isize;
                 let image = (start + at + NOTE.len()).wrapping_add_signed(offset);
-                // SAFETY: our note leads to the file's `Image`. The file stays loaded: either its
-                // constructor has seen to that, or is yet to run in the load that we are part of.
+                // SAFETY: our note leads to the file's `Image`. Loads do not overlap (see `loader`),
+                // so the file stays: its constructor has seen to that, or is yet to run in this load.
                 found.push(unsafe { &*(image as *const Image) });
             }
         }

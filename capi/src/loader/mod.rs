@@ -4,6 +4,9 @@
 //! of its sections. The dynamic linker runs constructors one at a time, an image's dependencies
 //! first, at start-up and in `dlopen` alike. A library's `+load` can reach the classes of an image
 //! that comes later, so the first constructor reads them all, and each sends its own `+load`s.
+//!
+//! Nothing here takes a lock of its own. glibc holds its lock in `dlopen` but not at start-up, so a
+//! program must not open Objective-C on another thread until its start-up constructors have run.
 
 mod abi;
 mod class;
@@ -28,7 +31,9 @@ pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
     }
     nsobject::class();
     // Classes, methods and caches will point into the image, and any thread may be running it.
-    unwind::find_cpp_personality(os::keep_loaded(std::ptr::from_ref(image).addr()));
+    let library = os::keep_loaded(std::ptr::from_ref(image).addr());
+    // SAFETY: `keep_loaded` returns such a handle.
+    unsafe { unwind::find_cpp_personality(library) };
 
     if !image.is_read.load(Ordering::Relaxed) {
         let mut new = images::mapped(image);
