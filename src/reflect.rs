@@ -109,8 +109,7 @@ impl Method {
             );
         }
         // SAFETY: each has the other's signature and class.
-        unsafe { self.0.exchange(other.0) };
-        Ok(())
+        unsafe { self.0.try_exchange(other.0) }
     }
 }
 

@@ -50,7 +50,7 @@ fn stock(name: &str, types: &'static CStr, function: *const ()) -> NewMethod {
         Sel::intern(name).unwrap_or_else(|error| fatal(error)),
         imp(function).expect("it is a function"),
     );
-    NewMethod { sel, imp, types: Some(types), kind: MethodKind::Default }
+    NewMethod { types: Some(types), kind: MethodKind::Default, ..NewMethod::new(sel, imp) }
 }
 
 /// The class that an object says it has.

@@ -14,11 +14,13 @@ use crate::{Class, Error, ErrorKind, Id, Imp, Sel, imp_at, messengers};
 
 /// What a failed lookup of `sel` gives.
 #[doc(alias = "_objc_msgForward_impcache")]
+#[inline]
 pub fn stub(sel: Sel) -> Imp {
     sel.typed().map_or_else(|| messengers::get().forward, |typed| typed.forward)
 }
 
 /// Whether `imp` is what a failed lookup of `sel` gives.
+#[inline]
 pub fn is_stub(imp: Imp, sel: Sel) -> bool {
     imp as usize == stub(sel) as usize
 }
@@ -33,10 +35,18 @@ pub(crate) fn carry_panic(panic: Panic) {
 
 /// Every typed forwarding stub starts with this, once it owns its arguments. It resumes a panic of
 /// the lookup that led here, or else reports that the message is being forwarded.
+#[inline]
 pub fn begin(class: &Class, sel: Sel) {
     if let Some(panic) = CARRIED.take() {
         std::panic::resume_unwind(ManuallyDrop::into_inner(panic));
     }
+    if tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current() {
+        report(class, sel);
+    }
+}
+
+#[cold]
+fn report(class: &Class, sel: Sel) {
     event!(DEBUG, ?class, selector = %sel, "forward");
 }
 
@@ -60,21 +70,41 @@ pub unsafe fn set_handlers(handlers: [Option<Imp>; 2]) {
 /// # Safety
 /// The receiver must be alive.
 pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory: bool) -> Imp {
-    // SAFETY: the receiver is alive.
-    let class = unsafe { receiver.class() };
-    begin(class, sel);
-    let cmd = Known::ForwardingTarget.sel();
-    if let Some(imp) = class.imp_or_none(cmd) {
-        // SAFETY: this is the signature of `forwardingTargetForSelector:`.
-        let ask =
-            unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> Option<Id>>(imp) };
-        if let Some(target) = ask(*receiver, cmd, sel).filter(|target| target != receiver) {
-            *receiver = target;
+    let (first, cmd) = (*receiver, Known::ForwardingTarget.sel());
+    let handler = || imp_at(HANDLERS[usize::from(in_memory)].load(Ordering::Acquire));
+    for _ in 0..MAX_HOPS {
+        // SAFETY: the receiver is alive, and so is a target that it names.
+        let class = unsafe { receiver.class() };
+        if *receiver != first && class.imp_or_none(sel).is_some() {
             return messengers::get().send[usize::from(in_memory)];
         }
+        begin(class, sel);
+        let target = class.probe(cmd).filter(|&imp| !is_stub(imp, cmd)).and_then(|imp| {
+            // SAFETY: this is the signature of `forwardingTargetForSelector:`.
+            let ask =
+                unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> Option<Id>>(imp) };
+            ask(*receiver, cmd, sel)
+        });
+        match target.filter(|target| target != receiver) {
+            Some(target) => *receiver = target,
+            None => {
+                return handler()
+                    .unwrap_or_else(|| panic!("{}", unrecognized(*receiver, class, sel)));
+            }
+        }
     }
-    let handler = imp_at(HANDLERS[usize::from(in_memory)].load(Ordering::Acquire));
-    handler.unwrap_or_else(|| panic!("{}", unrecognized(*receiver, class, sel)))
+    // SAFETY: the sender keeps its receiver alive.
+    panic!("{}", endless(unsafe { first.class() }, sel))
+}
+
+/// A message that is passed on more often than this is taken to be in a loop.
+pub const MAX_HOPS: usize = 1000;
+
+/// The error for a message to an instance of `class` that is forwarded without end.
+#[cold]
+pub fn endless(class: &Class, sel: Sel) -> Error {
+    let message = format!("{}: its forwarding targets form a loop", class.method_name(sel));
+    Error::new(ErrorKind::UnrecognizedSelector, message)
 }
 
 /// The error for a message that `receiver`, an instance of `class`, did not handle.

@@ -3,9 +3,10 @@
 //! The thread that runs it may send to the class meanwhile; other threads wait. Nothing is cached
 //! until it has finished, so every such send comes through here.
 
+use std::num::NonZeroU64;
 use std::sync::Condvar;
 
-use crate::class::bits;
+use crate::class::{Method, bits};
 use crate::lock::{RuntimeGuard, lock};
 use crate::selector::Known;
 use crate::{Class, Id, Imp, Sel, os};
@@ -19,11 +20,23 @@ const GONE: usize = 0;
 pub(crate) struct Initializing {
     running: Vec<(&'static Class, usize)>,
     waiting: Vec<(usize, &'static Class)>,
+    /// Counts the changes to the hierarchy, and to any `+initialize` method.
+    changes: NonZeroU64,
 }
 
 impl Initializing {
     pub const fn new() -> Self {
-        Self { running: Vec::new(), waiting: Vec::new() }
+        Self { running: Vec::new(), waiting: Vec::new(), changes: NonZeroU64::MIN }
+    }
+
+    /// Comes with any change to which `+initialize` a class inherits.
+    pub fn forget_methods(&mut self) {
+        self.changes = self.changes.saturating_add(1);
+    }
+
+    /// Whether any `+initialize` is running.
+    pub fn is_busy(&self) -> bool {
+        !self.running.is_empty()
     }
 
     fn runner(&self, class: &Class) -> Option<usize> {
@@ -75,6 +88,7 @@ struct Running {
 impl Drop for Running {
     fn drop(&mut self) {
         let mut lock = lock();
+        crate::sanitizer::publish_change();
         self.class.state_mut(&mut lock).did_initialize = self.was_sent;
         lock.initializing.running.retain(|entry| entry.0 != self.class);
         if !lock.initializing.waiting.is_empty() {
@@ -95,22 +109,25 @@ impl Class {
     /// Returns with the lock held and every `+initialize` finished or running on this thread.
     #[doc(alias = "initializeNonMetaClass")]
     pub(crate) fn initialize_locked(&'static self, mut lock: RuntimeGuard) -> RuntimeGuard {
-        // The hierarchy can change whenever the lock is free, so each round looks afresh.
+        // The hierarchy can change whenever the lock is free, and then the round starts afresh.
         'round: while !self.is_initialized() && !self.is_disposed() {
-            let me = os::thread_identity();
+            let (me, changes) = (os::thread_identity(), lock.initializing.changes);
             let lineage = self.instance_class().lineage();
-            let pending: Vec<_> = lineage.take_while(|class| !class.is_initialized()).collect();
+            let mut pending: Vec<_> = lineage.take_while(|class| !class.is_initialized()).collect();
             let mut all_above_finished = true;
-            for class in pending.into_iter().rev() {
+            while let Some(class) = pending.pop() {
+                if lock.initializing.changes != changes || self.is_disposed() {
+                    continue 'round;
+                }
                 match lock.initializing.runner(class) {
                     Some(runner) if runner == me => all_above_finished = false,
                     Some(_) => {
                         lock = class.wait_for_initialize(me, lock);
-                        continue 'round;
+                        pending.push(class);
                     }
                     None if !class.state(&lock).did_initialize => {
                         lock = class.send_initialize(me, lock);
-                        continue 'round;
+                        pending.push(class);
                     }
                     None if all_above_finished => {
                         class.set_bit(bits::INITIALIZED, true, &lock);
@@ -135,9 +152,26 @@ impl Class {
         lock
     }
 
+    /// This metaclass's `+initialize`. Its superclass, which came first, usually knows.
+    fn initializer(&'static self, lock: &mut RuntimeGuard) -> Option<&'static Method> {
+        let (sel, now) = (Known::Initialize.sel(), lock.initializing.changes);
+        let inherited = || {
+            let known = self.superclass()?.state(lock).initializer;
+            known.filter(|known| known.0 == now).map_or_else(|| self.search(sel, lock), |it| it.1)
+        };
+        let method = self.state(lock).methods.find(sel).or_else(inherited);
+        self.state_mut(lock).initializer = Some((now, method));
+        method
+    }
+
     fn send_initialize(&'static self, me: usize, mut held: RuntimeGuard) -> RuntimeGuard {
         let sel = Known::Initialize.sel();
-        let method = self.metaclass().search(sel, &held);
+        let method = self.metaclass().initializer(&mut held);
+        // The method can make instances and pass them to other threads, whose sends must wait. The
+        // root class's does nothing, unless it has been changed.
+        if method.is_some_and(|method| !method.is_stock()) {
+            held.gates.withdraw_all();
+        }
         held.initializing.running.push((self, me));
         drop(held);
 

@@ -11,6 +11,7 @@ mod events;
 pub mod cache;
 pub mod class;
 pub mod collector;
+pub mod direct;
 mod error;
 mod fork;
 pub mod forward;
@@ -21,7 +22,9 @@ pub mod messengers;
 pub mod object;
 pub mod os;
 mod permanent;
+pub mod sanitizer;
 pub mod selector;
+pub mod stack;
 
 pub use class::Class;
 pub use error::{Error, ErrorKind};

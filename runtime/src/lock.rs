@@ -10,9 +10,11 @@ use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::cache::Retired;
+use crate::class::{Closures, Method};
+use crate::direct::Gates;
 use crate::initialize::Initializing;
 use crate::permanent::Permanent;
-use crate::{Class, fork};
+use crate::{Class, fork, sanitizer};
 
 /// The global state that the runtime lock protects.
 pub(crate) struct Runtime {
@@ -20,14 +22,21 @@ pub(crate) struct Runtime {
     /// Tables retired since the collector last looked.
     pub retired: Vec<Retired>,
     pub initializing: Initializing,
+    pub gates: Gates,
+    pub closures: Closures,
     pub permanent: Permanent,
+    /// The methods of classes that have been freed, for reuse.
+    pub spare_methods: Vec<&'static mut Method>,
 }
 
 static RUNTIME: Mutex<Runtime> = Mutex::new(Runtime {
     classes: BTreeMap::new(),
     retired: Vec::new(),
     initializing: Initializing::new(),
+    gates: Gates::new(),
+    closures: Closures::new(),
     permanent: Permanent::new(),
+    spare_methods: Vec::new(),
 });
 
 thread_local!(static HELD: Cell<bool> = const { Cell::new(false) });
@@ -36,7 +45,9 @@ thread_local!(static HELD: Cell<bool> = const { Cell::new(false) });
 pub(crate) struct RuntimeGuard(MutexGuard<'static, Runtime>, Held);
 
 /// Tells [`is_held`], in debug builds.
-struct Held;
+struct Held {
+    _hidden: sanitizer::Hidden,
+}
 
 impl Drop for Held {
     fn drop(&mut self) {
@@ -52,7 +63,8 @@ pub(crate) fn lock() -> RuntimeGuard {
     if cfg!(debug_assertions) {
         HELD.set(true);
     }
-    RuntimeGuard(guard, Held)
+    sanitizer::see_changes();
+    RuntimeGuard(guard, Held { _hidden: sanitizer::hide() })
 }
 
 pub(crate) fn is_held() -> bool {
@@ -71,7 +83,10 @@ impl<T> Guarded<T> {
 
     /// Runs `access`, which must not call user code or anything that takes the runtime lock.
     pub fn with<R>(&self, access: impl FnOnce(&mut T) -> R) -> R {
-        access(self.0.get_mut(&mut lock()))
+        let mut lock = lock();
+        sanitizer::acquire(std::ptr::from_ref(self).addr());
+        sanitizer::release(std::ptr::from_ref(self).addr());
+        access(self.0.get_mut(&mut lock))
     }
 
     /// Like [`with`](Self::with), until `attempt` succeeds. When it fails it says what to wait for.
@@ -95,7 +110,9 @@ pub(crate) fn acquire<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl RuntimeGuard {
     /// Releases the lock until `changed` is notified.
     pub fn wait(self, changed: &Condvar) -> Self {
-        Self(changed.wait(self.0).unwrap_or_else(PoisonError::into_inner), self.1)
+        let guard = changed.wait(self.0).unwrap_or_else(PoisonError::into_inner);
+        sanitizer::see_changes();
+        Self(guard, self.1)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::class::{bits, flush_all_caches};
 use crate::lock::{RuntimeGuard, lock};
 use crate::os::SavedErrno;
 use crate::selector::Known;
-use crate::{Class, Error, Id, Imp, Sel, collector, forward, messengers, refuse};
+use crate::{Class, Error, Id, Imp, Sel, collector, forward, messengers, refuse, sanitizer};
 
 static TRACE_SENDS: AtomicBool = AtomicBool::new(false);
 
@@ -23,6 +23,11 @@ pub fn trace_sends(on: bool) {
     if on {
         flush_all_caches();
     }
+}
+
+/// Whether a send may skip the slow path, which is the only place where it could be reported.
+pub(crate) fn may_cache() -> bool {
+    !TRACE_SENDS.load(Ordering::Relaxed) && !sanitizer::is_watching()
 }
 
 /// Called by the messengers on a miss. Returns the code to run for `sel` sent to an object with
@@ -55,6 +60,14 @@ impl Class {
         Some(self.imp_for(sel)).filter(|&imp| !forward::is_stub(imp, sel))
     }
 
+    /// The method for a message that the runtime sends only if there is one. No resolver is asked,
+    /// and a method whose code is the forwarding stub counts.
+    pub fn probe(&'static self, sel: Sel) -> Option<Imp> {
+        let cached = (messengers::get().cache_get_imp)(self, sel);
+        let cached = cached.filter(|&imp| !forward::is_stub(imp, sel));
+        cached.or_else(|| self.method(sel).map(|_| self.imp_for(sel)))
+    }
+
     /// Finds the code to run for `sel`, and caches it.
     #[doc(alias = "lookUpImpOrForward")]
     #[inline(never)]
@@ -79,7 +92,7 @@ impl Class {
         let imp = found.unwrap_or_else(|| forward::stub(sel));
 
         // The lock has been held since the search, so `imp` is not stale.
-        let cacheable = self.is_initialized() && !TRACE_SENDS.load(Ordering::Relaxed);
+        let cacheable = self.is_initialized() && may_cache();
         let inserted =
             if cacheable { self.insert(sel, imp, policy, &mut held) } else { Inserted::Nothing };
         drop(held);
@@ -92,8 +105,8 @@ impl Class {
             Inserted::Filled { slot, grown_to } => {
                 if let Some(capacity) = grown_to {
                     event!(DEBUG, class = ?self, selector = %sel, capacity, "grow");
-                    collector::collect_if_due();
                 }
+                collector::collect_if_due();
                 event!(DEBUG, class = ?self, selector = %sel, slot, "fill");
             }
         }
@@ -109,8 +122,8 @@ impl Class {
         }
         for class in self.lineage() {
             match class.cached(sel, lock) {
-                // A superclass has looked and failed, but this class's resolver has not been asked.
-                Some(imp) if class != self && forward::is_stub(imp, sel) => return None,
+                // Only the lists say whether that is a failed lookup, or a method that forwards.
+                Some(imp) if class != self && forward::is_stub(imp, sel) => {}
                 Some(imp) => return Some(imp),
                 None => {}
             }
@@ -155,15 +168,13 @@ impl Class {
         if !self.is_initialized() {
             refuse!(InUse, "cannot build the cache of {self:?} until its +initialize has finished");
         }
-        if TRACE_SENDS.load(Ordering::Relaxed) {
+        if !may_cache() {
             return Ok(());
         }
         let mut methods = BTreeMap::new();
         for list in self.lineage().map(|class| &class.state(&lock).methods) {
-            let sels = list
-                .newest_first()
-                .into_iter()
-                .flat_map(|method| [Some(method.sel()), method.sel().twin()]);
+            let sels =
+                list.all().iter().flat_map(|method| [Some(method.sel()), method.sel().twin()]);
             for (sel, method) in sels.flatten().filter_map(|sel| Some((sel, list.find(sel)?))) {
                 methods.entry(sel).or_insert(method.imp());
             }

@@ -4,11 +4,11 @@
 
 use std::sync::atomic::Ordering;
 
-use super::{Class, bits};
+use super::{Class, Data, Layer, NEWEST_CLASS, bits, closure};
 use crate::cache::flags;
 use crate::lock::{RuntimeGuard, lock};
 use crate::object::DISPOSED_COUNT;
-use crate::{Error, Sel, collector, refuse};
+use crate::{Error, Sel, collector, refuse, sanitizer};
 
 impl Class {
     /// Makes `new` the superclass. Instances must keep their layout.
@@ -21,21 +21,32 @@ impl Class {
         if new.inherits_from(self) {
             refuse!(SuperclassCycle, "{cannot}: {self} would be its own ancestor");
         }
-        match self.superclass() {
+        let old = match self.superclass() {
             _ if self.is_metaclass() => {
                 refuse!(IncompatibleClass, "{cannot}: a metaclass follows its class")
             }
             None => refuse!(IncompatibleClass, "{cannot}: {self} is a root class"),
+            Some(old) if old.is_local() != new.is_local() => {
+                refuse!(IncompatibleClass, "{cannot}: only one of them is local")
+            }
             Some(old) if !old.has_layout_of(new) || self.flags() & flags::UNCOUNTED != 0 => {
                 refuse!(IncompatibleClass, "{cannot}: its instances are laid out for {old}")
             }
-            Some(_) => {}
+            Some(old) => old,
+        };
+        sanitizer::publish_change();
+        lock.forget_hierarchy();
+        old.lose_instances_to(Some(new), &mut lock);
+        if !new.is_initialized() {
+            // No gate could tell which objects' next message must first send a `+initialize`.
+            new.lose_instances_to(None, &mut lock);
         }
         for (side, above) in [(self, new), (self.metaclass(), new.metaclass())] {
             side.leave_superclass(&mut lock);
-            above.state_mut(&mut lock).subclasses.push(side);
             side.superclass.store(above.as_ptr(), Ordering::Release);
+            side.join_superclass(&mut lock);
             side.visit_down(&mut lock, |class, lock| {
+                class.inherit_ancestry(lock);
                 // The new ancestors may not have had their `+initialize`.
                 class.set_bit(bits::INITIALIZED, false, lock);
                 class.clear_flags(flags::DEFAULTS & !above.flags());
@@ -47,12 +58,6 @@ impl Class {
         Ok(())
     }
 
-    fn leave_superclass(&self, lock: &mut RuntimeGuard) {
-        if let Some(superclass) = self.superclass() {
-            superclass.state_mut(lock).subclasses.retain(|&class| class != self);
-        }
-    }
-
     /// Empties the caches of this class, its metaclass, and all below them.
     #[doc(alias("flushCaches", "_objc_flush_caches"))]
     pub fn flush_caches(&'static self) {
@@ -62,6 +67,7 @@ impl Class {
     }
 
     pub(super) fn flush_down(&'static self, lock: &mut RuntimeGuard) {
+        lock.gates.withdraw_all();
         for side in [self, self.metaclass()] {
             if side == self || !self.is_metaclass() {
                 side.visit_down(lock, |class, lock| {
@@ -110,9 +116,60 @@ impl Class {
         self.report_flush(lock);
         Ok(())
     }
+
+    /// Frees all that the runtime holds for a class that has been disposed of, but not its notes or
+    /// the storage that its definition gave.
+    ///
+    /// # Safety
+    /// `dispose` must have succeeded, the class must have been defined with `storage`, and nothing
+    /// may use it, its metaclass, their methods or its name again.
+    pub unsafe fn free(&'static self) {
+        let (mut lock, data) = (lock(), self.data());
+        closure::forget_lookups(&lock);
+        let (older, newer) =
+            (data.older.load(Ordering::Relaxed), data.newer.load(Ordering::Relaxed));
+        let mut layers = Vec::new();
+        // SAFETY: the neighbours are the data of classes that have not been freed. The rest was
+        // leaked for this class alone, and nothing uses it any more.
+        unsafe {
+            newer
+                .as_ref()
+                .map_or(&NEWEST_CLASS, |newer| &newer.older)
+                .store(older, Ordering::Relaxed);
+            if let Some(older) = older.cast::<Data>().as_ref() {
+                older.newer.store(newer, Ordering::Relaxed);
+            }
+            for side in [self, self.metaclass()] {
+                for method in std::mem::take(&mut side.state_mut(&mut lock).methods).all() {
+                    let address = std::ptr::from_ref(*method).addr();
+                    lock.spare_methods.push(&mut *std::ptr::with_exposed_provenance_mut(address));
+                }
+            }
+            let own = Layer::chain(self.layer()).take_while(|layer| layer.class() == self);
+            let own: Vec<_> = own.map(|layer| std::ptr::from_ref(layer).cast_mut()).collect();
+            layers.extend(own.into_iter().map(|layer| Box::from_raw(layer)));
+            let name = data.name.load(Ordering::Relaxed);
+            drop(Box::from_raw(std::ptr::slice_from_raw_parts_mut(name, data.name_len + 1)));
+            let pair = std::ptr::with_exposed_provenance_mut(std::ptr::from_ref(data).addr());
+            drop(Box::<[Data; 2]>::from_raw(pair));
+        }
+        // A layer's hooks are not the runtime's own code.
+        drop(lock);
+        drop(layers);
+    }
+}
+
+impl RuntimeGuard {
+    /// Comes before a change that could alter any lookup.
+    fn forget_hierarchy(&mut self) {
+        self.gates.withdraw_all();
+        self.initializing.forget_methods();
+        closure::forget_lookups(self);
+    }
 }
 
 fn flush_all(lock: &mut RuntimeGuard) {
+    lock.forget_hierarchy();
     for class in lock.classes.values().copied().collect::<Vec<_>>() {
         class.flush_own_cache(lock);
         class.metaclass().flush_own_cache(lock);
@@ -137,6 +194,7 @@ pub unsafe fn bridge(typed: Sel, untyped: Sel) -> Result<(), Error> {
         (twin, _) if twin == Some(untyped) => return Ok(()),
         _ => refuse!(Duplicate, "the selector {typed} is already bridged with another signature"),
     }
+    lock.forget_hierarchy();
     typed.set_twin(untyped);
     untyped.set_twin(typed);
     flush_all(&mut lock);

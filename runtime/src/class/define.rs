@@ -53,6 +53,8 @@ pub struct Definition<'a> {
     pub constructor: Option<Hook>,
     /// Its instances are tagged pointers or constants, and it can have no subclass.
     pub uncounted: bool,
+    /// Makes it the root of the local classes, as an instance of a subclass of this metaclass.
+    pub local_under: Option<&'static Class>,
     /// Its instance methods. A later one replaces an earlier one with the same selector.
     pub methods: Vec<NewMethod>,
     /// Its class methods.
@@ -75,6 +77,7 @@ impl<'a> Definition<'a> {
             state: None,
             constructor: None,
             uncounted: false,
+            local_under: None,
             methods: Vec::new(),
             class_methods: Vec::new(),
             notes: Vec::new(),
@@ -112,11 +115,12 @@ impl<'a> Definition<'a> {
         // SAFETY: the caller vouches for the storage.
         let class = unsafe { self.write_pair() };
         for (side, methods) in [(class, &self.methods), (class.metaclass(), &self.class_methods)] {
+            side.join_superclass(&mut lock);
+            side.inherit_ancestry(&lock);
             if let Some(superclass) = side.superclass() {
-                superclass.state_mut(&mut lock).subclasses.push(side);
                 side.clear_flags(flags::DEFAULTS & !superclass.flags());
             }
-            side.state_mut(&mut lock).methods.edit(|list| list.reserve_exact(methods.len()));
+            side.state_mut(&mut lock).methods.reserve(methods.len());
             for method in methods {
                 side.put_in_list(method, &mut lock);
                 side.clear_flags(method.flags_cleared());
@@ -126,8 +130,15 @@ impl<'a> Definition<'a> {
         if let Some(cell) = self.announce {
             cell.get_or_init(|| class);
         }
+        crate::sanitizer::publish_change();
         lock.classes.insert(class.name(), class);
-        NEWEST_CLASS.store(ptr::from_ref(class.data()).cast_mut().cast(), Ordering::Relaxed);
+        let data = ptr::from_ref(class.data()).cast_mut();
+        // SAFETY: the list holds only the data of classes that have not been freed.
+        if let Some(older) = unsafe { NEWEST_CLASS.load(Ordering::Relaxed).cast::<Data>().as_ref() }
+        {
+            older.newer.store(data, Ordering::Relaxed);
+        }
+        NEWEST_CLASS.store(data.cast(), Ordering::Relaxed);
         class_defined();
         Ok(class)
     }
@@ -139,6 +150,12 @@ impl<'a> Definition<'a> {
             refuse!(
                 IncompatibleClass,
                 "{name} cannot inherit from {superclass:?}, whose instances are not allocated"
+            );
+        }
+        if superclass.is_local() && self.origin.is_foreign() {
+            refuse!(
+                IncompatibleClass,
+                "C's class {name} cannot inherit from the local {superclass}"
             );
         }
         for method in &self.methods {
@@ -153,11 +170,12 @@ impl<'a> Definition<'a> {
 
     fn check_namesakes(&self) -> Result<(), Error> {
         for (sign, methods) in [('-', &self.methods), ('+', &self.class_methods)] {
-            for method in methods {
-                let is_own = |sel| {
-                    methods.iter().any(|own| own.sel == sel && own.kind != MethodKind::Category)
-                };
-                let mut others = method.sel.namesakes().skip(1).filter(|&other| is_own(other));
+            let own = std::cell::LazyCell::new(|| -> foldhash::HashSet<_> {
+                let own = methods.iter().filter(|method| method.kind != MethodKind::Category);
+                own.map(|method| method.sel).collect()
+            });
+            for method in methods.iter().filter(|method| method.sel.typed().is_some()) {
+                let mut others = method.sel.namesakes().skip(1).filter(|other| own.contains(other));
                 if let (Some(this), Some(other)) = (method.sel.typed(), others.find_map(Sel::typed))
                 {
                     let (name, sel) = (self.name, method.sel);
@@ -183,20 +201,24 @@ impl<'a> Definition<'a> {
                 .each_mut()
                 .map(|slot| NonNull::from(slot).cast())
         });
-        let name = [self.name, "\0"].concat().leak().as_mut_ptr();
+        let name = Box::leak([self.name, "\0"].concat().into_boxed_str()).as_mut_ptr();
         let own_constructor = self.constructor.take();
         let new_data = || Data {
             name: name.into(),
             name_len: self.name.len(),
             instance_class: class.as_ptr().into(),
             older: NEWEST_CLASS.load(Ordering::Relaxed).into(),
+            newer: AtomicPtr::default(),
+            ancestry: Default::default(),
             origin: self.origin,
+            is_local: false,
             layer: AtomicPtr::default(),
             constructor: None,
             instances: AtomicUsize::new(0),
             state: Default::default(),
         };
         let [data, meta_data] = Box::leak(Box::new([new_data(), new_data()]));
+        data.is_local = self.local_under.is_some() || self.superclass.is_some_and(Class::is_local);
         data.constructor = match own_constructor {
             Some(build) => {
                 Some(Box::leak(Box::new(Constructor { build, class: class.as_ptr().into() })))
@@ -204,11 +226,12 @@ impl<'a> Definition<'a> {
             None => self.superclass.and_then(|superclass| superclass.data().constructor),
         };
 
-        let (superclass, super_meta, root_meta) = match self.superclass {
-            Some(above) => {
+        let (superclass, super_meta, root_meta) = match (self.superclass, self.local_under) {
+            (Some(above), _) => {
                 (above.as_ptr(), above.metaclass().as_ptr(), above.metaclass().metaclass().as_ptr())
             }
-            None => (ptr::null_mut(), class.as_ptr(), meta.as_ptr()),
+            (None, Some(root_meta)) => (ptr::null_mut(), root_meta.as_ptr(), root_meta.as_ptr()),
+            (None, None) => (ptr::null_mut(), class.as_ptr(), meta.as_ptr()),
         };
         let new_class = |isa: *mut Class, superclass: *mut Class, flags, data: &Data| Class {
             isa: isa.into(),
@@ -241,9 +264,14 @@ pub extern "C" fn class_defined() {
 #[linkme::distributed_slice]
 pub static MINOBJC_DEFINERS: [fn(&str)];
 
-/// The class called `name`.
+/// The class called `name`, unless it is local: C may use an object on any thread.
 #[doc(alias = "objc_getClass")]
 pub fn class_named(name: &str) -> Option<&'static Class> {
+    any_class_named(name).filter(|class| !class.is_local())
+}
+
+/// The class called `name`.
+pub fn any_class_named(name: &str) -> Option<&'static Class> {
     let defined = || lock().classes.get(name).copied();
     defined().or_else(|| {
         MINOBJC_DEFINERS.iter().for_each(|define| define(name));
@@ -251,8 +279,13 @@ pub fn class_named(name: &str) -> Option<&'static Class> {
     })
 }
 
-/// Every class, in the order of their names.
+/// Every class that is not local, in the order of their names.
 #[doc(alias = "objc_copyClassList")]
 pub fn all_classes() -> Vec<&'static Class> {
+    every_class().into_iter().filter(|class| !class.is_local()).collect()
+}
+
+/// Every class, in the order of their names.
+pub fn every_class() -> Vec<&'static Class> {
     lock().classes.values().copied().collect()
 }

@@ -132,9 +132,8 @@ impl Class {
 
     /// Whether every method of either class can run on an instance of the other.
     pub(crate) fn has_layout_of(&'static self, other: &'static Self) -> bool {
-        let traits = |class: &'static Self| {
-            (class.flags() & (flags::META | flags::UNCOUNTED), class.lineage().last())
-        };
+        let traits =
+            |class: &'static Self| (class.flags() & (flags::META | flags::UNCOUNTED), class.root());
         Layer::same(self.layer(), other.layer()) && traits(self) == traits(other)
     }
 

@@ -1,10 +1,10 @@
-//! Methods, and each class's list of them.
+//! Methods, and what a class may add.
 
 use std::ffi::{CStr, c_char};
 use std::mem::offset_of;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use super::Class;
+use super::{Class, Closure};
 use crate::lock::RuntimeGuard;
 use crate::{Error, Imp, Sel, imp_at, refuse};
 
@@ -15,6 +15,8 @@ pub struct NewMethod {
     pub sel: Sel,
     /// Its code.
     pub imp: Imp,
+    /// The closure that `imp` leads to, if it does.
+    pub closure: Option<&'static Closure>,
     /// Its Objective-C type encoding, if it has one.
     pub types: Option<&'static CStr>,
     /// Where it comes from.
@@ -38,7 +40,7 @@ pub enum MethodKind {
 impl NewMethod {
     /// One of a class's own methods, with no type encoding.
     pub fn new(sel: Sel, imp: Imp) -> Self {
-        Self { sel, imp, types: None, kind: MethodKind::Own }
+        Self { sel, imp, closure: None, types: None, kind: MethodKind::Own }
     }
 }
 
@@ -50,13 +52,15 @@ pub struct Method {
     types: *const c_char,
     imp: AtomicUsize,
     class: &'static Class,
-    /// Counts up as the class gains methods.
-    serial: u32,
     kind: MethodKind,
+    /// It has had other code than it was added with.
+    was_changed: AtomicBool,
 }
 
 // SAFETY: `types` is null or a `&'static CStr`.
 unsafe impl Sync for Method {}
+// SAFETY: as for `Sync`.
+unsafe impl Send for Method {}
 
 impl Method {
     /// The offset of the selector.
@@ -87,8 +91,28 @@ impl Method {
         (!self.types.is_null()).then(|| unsafe { CStr::from_ptr(self.types) })
     }
 
-    pub(super) fn store_imp(&self, imp: Imp, _lock: &RuntimeGuard) {
+    /// Returns the IMP replaced. Every method that is added or changed comes through here.
+    pub(super) fn set_code(
+        &self,
+        imp: Imp,
+        closure: Option<&'static Closure>,
+        lock: &mut RuntimeGuard,
+    ) -> Imp {
+        lock.gates.withdraw(self.sel);
+        if let Some(closure) = closure {
+            lock.closures.set(self, closure);
+        }
+        let old = self.imp();
+        if old as usize != imp as usize {
+            self.was_changed.store(true, Ordering::Relaxed);
+        }
         self.imp.store(imp as usize, Ordering::Release);
+        old
+    }
+
+    /// Whether this is the root class's stock behaviour, and has never been anything else.
+    pub fn is_stock(&self) -> bool {
+        self.kind == MethodKind::Default && !self.was_changed.load(Ordering::Relaxed)
     }
 
     /// The error for using this method as if its selector were the namesake `wanted`.
@@ -106,83 +130,31 @@ impl Method {
     }
 }
 
-#[doc(alias = "method_list_t")]
-#[derive(Default)]
-#[repr(C)]
-pub(crate) struct MethodList {
-    /// For debuggers, which cannot know how a `Vec` is laid out: the address and length of `sorted`.
-    pub view: [usize; 2],
-    /// Sorted by selector.
-    sorted: Vec<&'static Method>,
-    /// The [`summary_bit`] of each selector ever added, so that most failed searches read no method.
-    summary: u64,
-}
-
-fn summary_bit(sel: Sel) -> u64 {
-    1 << (sel.address().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58)
-}
-
-impl MethodList {
-    fn position(&self, sel: Sel) -> Result<usize, usize> {
-        self.sorted.binary_search_by_key(&sel, |method| method.sel)
-    }
-
-    /// The method added under exactly this selector.
-    pub fn exact(&self, sel: Sel) -> Option<&'static Method> {
-        if self.summary & summary_bit(sel) == 0 {
-            return None;
-        }
-        self.position(sel).ok().map(|index| self.sorted[index])
-    }
-
-    /// The method that answers `sel`.
-    #[doc(alias = "getMethodNoSuper_nolock")]
-    pub fn find(&self, sel: Sel) -> Option<&'static Method> {
-        self.exact(sel).or_else(|| self.exact(sel.twin()?))
-    }
-
-    pub fn newest_first(&self) -> Vec<&'static Method> {
-        let mut methods = self.sorted.clone();
-        methods.sort_unstable_by_key(|method| std::cmp::Reverse(method.serial));
-        methods
-    }
-
-    pub fn edit(&mut self, edit: impl FnOnce(&mut Vec<&'static Method>)) {
-        edit(&mut self.sorted);
-        self.view = [self.sorted.as_ptr().addr(), self.sorted.len()];
-    }
-
-    pub fn remove(&mut self, sel: Sel) {
-        self.edit(|methods| methods.retain(|method| method.sel != sel));
-    }
-}
-
 impl Class {
-    /// Adds a method to the list, or gives the one with its selector its IMP. Returns the IMP replaced.
+    /// Adds a method to the list, or gives the one with its selector its code. Returns the IMP replaced.
     pub(super) fn put_in_list(
         &'static self,
         new: &NewMethod,
         lock: &mut RuntimeGuard,
     ) -> Option<Imp> {
-        let list = &self.state(lock).methods;
-        let index = match list.position(new.sel) {
-            Ok(index) => {
-                return imp_at(list.sorted[index].imp.swap(new.imp as usize, Ordering::AcqRel));
-            }
-            Err(index) => index,
-        };
-        let method = Method {
-            sel: new.sel,
-            types: new.types.map_or(std::ptr::null(), CStr::as_ptr),
-            imp: AtomicUsize::new(new.imp as usize),
-            class: self,
-            serial: list.sorted.len() as u32,
-            kind: new.kind,
-        };
-        let method = lock.permanent.keep(method);
-        let list = &mut self.state_mut(lock).methods;
-        list.summary |= summary_bit(new.sel);
-        list.edit(|methods| methods.insert(index, method));
+        if let Some(method) = self.state(lock).methods.exact(new.sel) {
+            return Some(method.set_code(new.imp, new.closure, lock));
+        }
+        let method = self.state_mut(lock).methods.take_removed(new.sel).unwrap_or_else(|| {
+            let method = Method {
+                sel: new.sel,
+                types: new.types.map_or(std::ptr::null(), CStr::as_ptr),
+                imp: AtomicUsize::new(new.imp as usize),
+                class: self,
+                kind: new.kind,
+                was_changed: AtomicBool::new(false),
+            };
+            let Some(spare) = lock.spare_methods.pop() else { return lock.permanent.keep(method) };
+            *spare = method;
+            spare
+        });
+        method.set_code(new.imp, new.closure, lock);
+        self.state_mut(lock).methods.push(method);
         None
     }
 

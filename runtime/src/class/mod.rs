@@ -3,12 +3,18 @@
 //! A class's `isa` is its metaclass, which holds its class methods. Every metaclass's `isa` is
 //! the root metaclass, whose superclass is the root class.
 //!
-//! A class's memory is never freed, so `&'static Class` is always valid. Disposing of a class
-//! frees its name for reuse and its caches, and leaves a class that refuses everything.
+//! The root of the local classes is the exception: its metaclass is below Rust's root metaclass, so
+//! that every class is an object that any thread may use.
+//!
+//! A class that Rust can reach is never freed, so `&'static Class` is always valid. Disposing of a
+//! class frees its name for reuse and its caches, and leaves a class that refuses everything.
 
+mod ancestry;
 mod change;
+mod closure;
 mod define;
 mod layout;
+mod list;
 mod method;
 mod patch;
 
@@ -16,17 +22,22 @@ use std::any::Any;
 use std::ffi::c_char;
 use std::fmt;
 use std::mem::offset_of;
+use std::num::NonZeroU64;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use crate::cache::{Cache, Table, flags};
 use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::{Error, Id, Sel, refuse};
+use ancestry::Ancestry;
 pub use change::{bridge, flush_all_caches};
+pub(crate) use closure::Closures;
+pub use closure::{Closure, Code};
 pub use define::{
-    Definition, MINOBJC_DEFINERS, NEWEST_CLASS, Origin, all_classes, class_defined, class_named,
+    Definition, MINOBJC_DEFINERS, NEWEST_CLASS, Origin, all_classes, any_class_named,
+    class_defined, class_named, every_class,
 };
 pub use layout::{Construct, Constructor, Hook, Layer, State};
-use method::MethodList;
+use list::MethodList;
 pub use method::{Method, MethodKind, NewMethod};
 
 /// A class or metaclass, laid out as in Apple's runtime.
@@ -54,7 +65,7 @@ pub mod bits {
 
 /// The rest of a class.
 #[doc(alias("class_rw_t", "class_ro_t"))]
-#[repr(C)]
+#[repr(C, align(8))]
 pub(crate) struct Data {
     /// The name, followed by a NUL.
     name: AtomicPtr<u8>,
@@ -63,7 +74,12 @@ pub(crate) struct Data {
     instance_class: AtomicPtr<Class>,
     /// The data of the class defined before this one. Debuggers and leak checkers walk this list.
     older: AtomicPtr<()>,
+    /// The same for the class defined after it, under the runtime lock.
+    newer: AtomicPtr<Data>,
+    ancestry: Ancestry,
     pub origin: Origin,
+    /// Each instance belongs to one thread, and has plain reference counts.
+    is_local: bool,
     /// The last layer of instance state.
     layer: AtomicPtr<Layer>,
     /// Builds the state of this class's layers, up to some class above it.
@@ -84,6 +100,12 @@ pub(crate) struct Mutable {
     notes: Vec<Note>,
     /// This class's own `+initialize` has run.
     pub did_initialize: bool,
+    /// In a metaclass: the `+initialize` that it has or inherits, and when that was looked up.
+    pub initializer: Option<(NonZeroU64, Option<&'static Method>)>,
+    /// Some object that was an instance of this class, or of one below it, no longer is.
+    pub has_strays: bool,
+    /// Where the class is among its superclass's subclasses.
+    place: u32,
 }
 
 /// A record that a layer above keeps with a class, such as a property or an adopted protocol.
@@ -224,9 +246,10 @@ impl Class {
         self.data().origin
     }
 
-    /// The nearest class that C made, from this one up.
-    pub fn foreign_base(&'static self) -> Option<&'static Self> {
-        self.lineage().find(|class| class.origin().is_foreign())
+    /// Whether each instance belongs to one thread. Those of a metaclass never do.
+    #[inline]
+    pub fn is_local(&self) -> bool {
+        self.data().is_local
     }
 
     #[inline]
@@ -262,7 +285,9 @@ impl Class {
 
     /// Keeps `note` with the class.
     pub fn add_note(&self, note: Note) {
-        self.state_mut(&mut lock()).notes.push(note);
+        let mut lock = lock();
+        crate::sanitizer::publish_change();
+        self.state_mut(&mut lock).notes.push(note);
     }
 
     /// The class's own notes of type `T`, oldest first.
@@ -285,7 +310,7 @@ impl Class {
     /// The class's own methods, newest first.
     #[doc(alias = "class_copyMethodList")]
     pub fn own_methods(&self) -> Vec<&'static Method> {
-        self.state(&lock()).methods.newest_first()
+        self.state(&lock()).methods.all().iter().rev().copied().collect()
     }
 }
 

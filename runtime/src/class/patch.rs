@@ -5,11 +5,11 @@
 
 use std::sync::atomic::Ordering;
 
-use super::{Class, Method, MethodKind, NewMethod, Note};
+use super::{Class, Method, MethodKind, NewMethod, Note, closure};
 use crate::cache::Patches;
 use crate::lock::{RuntimeGuard, lock};
 use crate::selector::Known;
-use crate::{Error, Imp, Sel, forward};
+use crate::{Error, Imp, Sel, forward, refuse, sanitizer};
 
 impl NewMethod {
     pub(super) fn flags_cleared(&self) -> u16 {
@@ -18,12 +18,18 @@ impl NewMethod {
 }
 
 /// A method that has changed in its class's list, and the fast flags that this makes untrue.
-struct Changed(&'static Class, Sel, u16);
+pub(super) struct Changed(pub &'static Class, pub Sel, pub u16);
 
 /// Brings every cache up to date with `changes`, as one step, and releases the lock.
-fn commit(changes: &[Changed], mut lock: RuntimeGuard) {
+pub(super) fn commit(changes: &[Changed], mut lock: RuntimeGuard) {
+    sanitizer::publish_change();
+    closure::forget_lookups(&lock);
     let mut patches = Patches::default();
+    let initialize = Known::Initialize.sel();
     for &Changed(top, sel, cleared) in changes {
+        if [Some(sel), sel.twin()].contains(&Some(initialize)) {
+            lock.initializing.forget_methods();
+        }
         for key in [Some(sel), sel.twin()].into_iter().flatten() {
             let imp = top.search(key, &lock).map_or_else(|| forward::stub(key), Method::imp);
             top.visit_down(&mut lock, |class, lock| {
@@ -73,14 +79,34 @@ impl Class {
         self.check_override(new, || self.method_name(new.sel), lock)
     }
 
-    fn put(&'static self, new: &NewMethod, lock: &mut RuntimeGuard) -> (Option<Imp>, Changed) {
+    pub(super) fn put(
+        &'static self,
+        new: &NewMethod,
+        lock: &mut RuntimeGuard,
+    ) -> (Option<Imp>, Changed) {
         let old = self.put_in_list(new, lock);
         (old, Changed(self, new.sel, new.flags_cleared()))
+    }
+
+    pub(super) fn remove(&'static self, sel: Sel, lock: &mut RuntimeGuard) -> Changed {
+        lock.gates.withdraw(sel);
+        self.state_mut(lock).methods.remove(sel);
+        Changed(self, sel, 0)
     }
 
     /// The IMP of the class's own method for `sel`.
     pub fn own_imp(&self, sel: Sel) -> Option<Imp> {
         self.state(&lock()).methods.exact(sel).map(Method::imp)
+    }
+
+    /// Removes the class's own method for `sel` if its IMP is `expected`. Returns whether it did.
+    pub fn remove_method_if(&'static self, sel: Sel, expected: Imp) -> bool {
+        let mut lock = lock();
+        if !self.own_imp_is(sel, Some(expected), &lock) {
+            return false;
+        }
+        commit(&[self.remove(sel, &mut lock)], lock);
+        true
     }
 
     /// Adds a method, or replaces the class's own. Returns the IMP replaced.
@@ -115,17 +141,6 @@ impl Class {
         let (_, changed) = self.put(&new, &mut lock);
         commit(&[changed], lock);
         Ok(true)
-    }
-
-    /// Removes the class's own method for `sel` if its IMP is `expected`. Returns whether it did.
-    pub fn remove_method_if(&'static self, sel: Sel, expected: Imp) -> bool {
-        let mut lock = lock();
-        if !self.own_imp_is(sel, Some(expected), &lock) {
-            return false;
-        }
-        self.state_mut(&mut lock).methods.remove(sel);
-        commit(&[Changed(self, sel, 0)], lock);
-        true
     }
 
     fn own_imp_is(&self, sel: Sel, imp: Option<Imp>, lock: &RuntimeGuard) -> bool {
@@ -163,25 +178,50 @@ impl Method {
     /// `imp` must have the selector's signature and suit instances of the method's class.
     #[doc(alias = "method_setImplementation")]
     pub unsafe fn set_imp(&self, imp: Imp) -> Imp {
-        let lock = lock();
+        let mut lock = lock();
         let old = self.imp();
-        commit(&[self.change(imp, &lock)], lock);
+        if self.check_is_changeable(&lock).is_ok() {
+            self.set_code(imp, None, &mut lock);
+            commit(&[self.changed()], lock);
+        }
         old
     }
 
-    /// Swaps the code of two methods.
+    /// Swaps the code of two methods. It does nothing where [`try_exchange`](Self::try_exchange)
+    /// gives an error.
     ///
     /// # Safety
     /// As for [`set_imp`](Self::set_imp), both ways.
     #[doc(alias = "method_exchangeImplementations")]
     pub unsafe fn exchange(&self, other: &Self) {
-        let lock = lock();
-        let (mine, theirs) = (self.imp(), other.imp());
-        commit(&[self.change(theirs, &lock), other.change(mine, &lock)], lock);
+        // SAFETY: as the caller promises.
+        let _ = unsafe { self.try_exchange(other) };
     }
 
-    fn change(&self, imp: Imp, lock: &RuntimeGuard) -> Changed {
-        self.store_imp(imp, lock);
+    /// Swaps the code of two methods, unless one is no longer in use.
+    ///
+    /// # Safety
+    /// As for [`set_imp`](Self::set_imp), both ways.
+    pub unsafe fn try_exchange(&self, other: &Self) -> Result<(), Error> {
+        let mut lock = lock();
+        self.check_is_changeable(&lock).and(other.check_is_changeable(&lock))?;
+        let [mine, theirs] = [self, other].map(|method| (method.imp(), lock.closures.of(method)));
+        self.set_code(theirs.0, theirs.1, &mut lock);
+        other.set_code(mine.0, mine.1, &mut lock);
+        commit(&[self.changed(), other.changed()], lock);
+        Ok(())
+    }
+
+    fn check_is_changeable(&self, lock: &RuntimeGuard) -> Result<(), Error> {
+        self.class().check_not_disposed()?;
+        if self.class().state(lock).methods.exact(self.sel()).is_none() {
+            let name = self.class().method_name(self.sel());
+            refuse!(UnrecognizedSelector, "{name} was added by a swizzle that has been undone");
+        }
+        Ok(())
+    }
+
+    fn changed(&self) -> Changed {
         Changed(self.class(), self.sel(), self.sel().flags_cleared())
     }
 }

@@ -11,12 +11,12 @@ use crate::class::{Construct, Layer};
 use crate::{Class, Error, refuse};
 
 /// The largest instance, in bytes.
-pub const MAX_SIZE: usize = 1 << 31;
+pub const MAX_SIZE: usize = if usize::BITS == 32 { 1 << 30 } else { 1 << 31 };
 /// The greatest alignment of an instance.
 pub const MAX_ALIGN: usize = 1 << 16;
 
 /// In a class's count of instances: it has been disposed of.
-pub(crate) const DISPOSED_COUNT: usize = 1 << 63;
+pub(crate) const DISPOSED_COUNT: usize = 1 << (usize::BITS - 1);
 
 /// An object under construction. Dropping it destroys the layers built so far.
 struct Unfinished {
@@ -88,6 +88,17 @@ impl Class {
     /// Makes an instance from the class's constructors, with `extra` zeroed bytes after it.
     #[doc(alias = "class_createInstance")]
     pub fn create_instance(&'static self, extra: usize) -> Result<Id, Error> {
+        if self.is_local() {
+            refuse!(
+                IncompatibleClass,
+                "cannot make an instance of the local {self} for any thread: use `new_local_instance`"
+            );
+        }
+        self.construct(extra)
+    }
+
+    /// Like [`create_instance`](Self::create_instance), for a local class too.
+    pub fn construct(&'static self, extra: usize) -> Result<Id, Error> {
         let constructor = self.data().constructor;
         let built = constructor.and_then(|constructor| constructor.last_layer());
         // SAFETY: a constructor builds the layers of the class that it was defined with.
@@ -131,7 +142,10 @@ impl Class {
                 layer.class()
             );
         }
-        self.initialize();
+        // For C, making an instance is not a message.
+        if !self.origin().is_foreign() {
+            self.initialize();
+        }
 
         let (size, align, tallied) = match usize::from(fast & flags::SIZE_MASK) {
             0 => (self.instance_layout().size(), self.instance_layout().align(), MAY_BE_TALLIED),

@@ -7,6 +7,8 @@
 use std::alloc::{self, Layout};
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering, fence};
 
+use once_cell::race::OnceRef;
+
 use super::Id;
 
 /// The object has had associated values.
@@ -15,8 +17,13 @@ pub(super) const HAS_ASSOCIATIONS: usize = 1;
 pub(super) const MAY_BE_TALLIED: usize = 2;
 /// The last strong reference has gone.
 const DYING: usize = 4;
+/// [`FREE_HOOK`] must hear when the object's memory is freed.
+const IS_FREE_ANNOUNCED: usize = 8;
 /// One strong reference.
-const ONE: usize = 8;
+const ONE: usize = 16;
+
+/// Is given each object that asked for it, just before its memory is freed.
+pub static FREE_HOOK: OnceRef<'static, fn(Id)> = OnceRef::new();
 
 /// What precedes an object's `isa`.
 #[repr(C, align(16))]
@@ -55,7 +62,7 @@ impl Counts {
     #[inline]
     pub fn begin_dying(&self) {
         let flags = self.strong.load(Ordering::Relaxed) % ONE;
-        self.strong.store(flags | DYING | (ONE << 32), Ordering::Relaxed);
+        self.strong.store(flags | DYING | (1 << (usize::BITS - 2)), Ordering::Relaxed);
     }
 }
 
@@ -110,14 +117,36 @@ impl Id {
     /// The caller must own a strong reference.
     #[inline(always)]
     pub unsafe fn release(self) {
+        // SAFETY: as the caller promises.
+        unsafe { self.release_then(|| ()) }
+    }
+
+    /// Like [`release`](Self::release), and calls `on_last` before destroying the object.
+    ///
+    /// # Safety
+    /// As for `release`.
+    #[inline(always)]
+    pub unsafe fn release_then(self, on_last: impl FnOnce()) {
         // SAFETY: the object is alive until the count falls, and is ours alone if it was the last.
         unsafe {
             if self.counts().strong.fetch_sub(ONE, Ordering::Release) < 2 * ONE {
                 // Pairs with the other releases: their uses of the object come before its end.
                 fence(Ordering::Acquire);
+                on_last();
                 self.destroy();
             }
         }
+    }
+
+    /// Has [`FREE_HOOK`] called for this object.
+    ///
+    /// # Safety
+    /// The object must be freshly allocated, and known to this thread alone.
+    #[inline]
+    pub unsafe fn announce_free(self) {
+        // SAFETY: the object is counted.
+        let strong = &unsafe { self.counts() }.strong;
+        strong.store(strong.load(Ordering::Relaxed) | IS_FREE_ANNOUNCED, Ordering::Relaxed);
     }
 
     /// The number of strong references.
@@ -155,11 +184,81 @@ impl Id {
         if weak.load(Ordering::Acquire) == 1 || weak.fetch_sub(1, Ordering::AcqRel) == 1 {
             // SAFETY: this is the allocation's layout, and the object is `align` bytes into it.
             unsafe {
+                if self.counts().has(IS_FREE_ANNOUNCED)
+                    && let Some(hook) = FREE_HOOK.get()
+                {
+                    hook(self);
+                }
                 alloc::dealloc(
                     self.0.sub(align).as_ptr(),
                     Layout::from_size_align_unchecked(size, align),
                 );
             }
+        }
+    }
+}
+
+/// The same for a local object. Only its own thread touches its counts, so they are plain numbers
+/// that the compiler can merge.
+///
+/// Each requires what its namesake does, and that no other thread can reach the object.
+#[allow(clippy::missing_safety_doc)]
+impl Id {
+    /// [`retain`](Self::retain), for a local object.
+    #[inline(always)]
+    pub unsafe fn retain_local(self) {
+        // SAFETY: the object is alive, and no other thread uses its counts.
+        unsafe {
+            let strong = self.counts().strong.as_ptr();
+            std::hint::assert_unchecked(*strong >= ONE);
+            match (*strong).checked_add(ONE) {
+                Some(raised) => *strong = raised,
+                None => std::process::abort(),
+            }
+        }
+    }
+
+    /// [`try_retain`](Self::try_retain), for a local object.
+    #[inline(always)]
+    pub unsafe fn try_retain_local(self) -> bool {
+        // SAFETY: the memory is there, and no other thread uses it.
+        unsafe {
+            let is_alive = !is_dying(*self.counts().strong.as_ptr());
+            if is_alive {
+                self.retain_local();
+            }
+            is_alive
+        }
+    }
+
+    /// [`release`](Self::release), for a local object.
+    #[inline(always)]
+    pub unsafe fn release_local(self) {
+        // SAFETY: the object is alive until the count falls, and no other thread uses its counts.
+        unsafe {
+            let strong = self.counts().strong.as_ptr();
+            *strong -= ONE;
+            if *strong < ONE {
+                self.destroy();
+            }
+        }
+    }
+
+    /// [`retain_weak`](Self::retain_weak), for a local object.
+    #[inline(always)]
+    pub unsafe fn retain_weak_local(self) {
+        // SAFETY: the memory is there, and no other thread uses it.
+        let weak = unsafe { &mut *self.counts().weak.as_ptr() };
+        *weak = weak.checked_add(1).unwrap_or_else(|| std::process::abort());
+    }
+
+    /// [`release_weak`](Self::release_weak), for a local object.
+    #[inline(always)]
+    pub unsafe fn release_weak_local(self) {
+        // SAFETY: the reference keeps the memory there, and no other thread uses it.
+        unsafe {
+            let weak = self.counts().weak.as_ptr();
+            if *weak == 1 { self.release_weak() } else { *weak -= 1 }
         }
     }
 }

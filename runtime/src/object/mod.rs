@@ -17,6 +17,7 @@ use crate::lock::lock;
 use crate::{Class, Error, refuse};
 pub(crate) use allocate::DISPOSED_COUNT;
 pub use allocate::{MAX_ALIGN, MAX_SIZE};
+pub use counts::FREE_HOOK;
 pub use teardown::send_c_dealloc_to_all;
 
 /// A pointer to an object, a class, or a tagged value. It does not keep the object alive.
@@ -128,7 +129,10 @@ impl Id {
         new: &'static Class,
         fits: impl FnOnce(&'static Class) -> bool,
     ) -> Result<&'static Class, Error> {
-        let _lock = lock();
+        if !new.is_metaclass() {
+            new.initialize();
+        }
+        let mut lock = lock();
         // SAFETY: the object is alive, and its counts are read only if it has them.
         let (old, changeable) = unsafe { (self.class(), self.is_counted() && !self.is_dying()) };
         let cannot = || format!("cannot change an instance of {old:?} into one of {new:?}");
@@ -139,10 +143,14 @@ impl Id {
                 cannot()
             );
         }
+        if old.is_local() != new.is_local() {
+            refuse!(IncompatibleClass, "{}: only one of them is local", cannot());
+        }
         if new.flags() & flags::UNCOUNTED != 0 || !fits(old) {
             refuse!(IncompatibleClass, "{}: their layouts differ", cannot());
         }
         new.count_instance()?;
+        old.lose_instances_to(Some(new), &mut lock);
         // SAFETY: the object is alive, counted, and so in memory.
         unsafe {
             if new.origin().is_disposable() {

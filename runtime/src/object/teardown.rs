@@ -14,12 +14,7 @@ use super::{Id, associations};
 use crate::cache::flags;
 use crate::class::Layer;
 use crate::selector::Known;
-use crate::{Class, Imp, Sel, os};
-
-/// How deeply teardowns may nest. Deeper ones wait for the outermost, so that dropping a long
-/// chain of objects takes bounded stack. Objective-C's never wait: one may use, in its `dealloc`, a
-/// parent that it does not retain.
-const MAX_DEPTH: usize = 32;
+use crate::{Class, Imp, Sel, os, stack};
 
 thread_local! {
     static DEPTH: Cell<usize> = const { Cell::new(0) };
@@ -28,7 +23,7 @@ thread_local! {
 }
 
 /// In `DEPTH`: some teardown is waiting in `DEFERRED`.
-const HAS_DEFERRED: usize = 1 << 16;
+const HAS_DEFERRED: usize = 1 << (usize::BITS - 1);
 
 /// It publishes no data, and is set before any Objective-C is loaded, so relaxed order is enough.
 static ALL_HAVE_C_DEALLOC: AtomicBool = AtomicBool::new(false);
@@ -90,14 +85,16 @@ impl Id {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe { self.counts().begin_dying() };
         let outer = DEPTH.get();
-        if outer % HAS_DEFERRED == MAX_DEPTH {
-            // SAFETY: as the caller promises.
-            return unsafe { self.destroy_too_deep() };
-        }
         DEPTH.set(outer + 1);
         let mut steps = Steps::default();
         // SAFETY: as the caller promises.
-        unsafe { self.tear_down(&mut steps) };
+        unsafe {
+            if outer % HAS_DEFERRED < stack::SHALLOW {
+                self.tear_down(&mut steps);
+            } else {
+                self.tear_down_deep(outer % HAS_DEFERRED, &mut steps);
+            }
+        }
         if outer == 0 && DEPTH.get() != 1 {
             Self::tear_down_deferred(&mut steps);
         }
@@ -105,21 +102,24 @@ impl Id {
         steps.finish();
     }
 
+    /// Goes on at once, on a new stack if this one is nearly full. Only where there can be no other
+    /// stack does the object wait for the outermost teardown to end.
+    ///
     /// # Safety
-    /// As for `destroy`, and the object must be marked as dying.
+    /// As for `tear_down`.
     #[cold]
-    unsafe fn destroy_too_deep(self) {
-        // SAFETY: the object is whole and this thread's alone.
-        if unsafe { self.load_isa() }.foreign_base().is_some() {
-            let mut steps = Steps::default();
-            // SAFETY: as the caller promises.
-            unsafe { self.tear_down(&mut steps) };
-            return steps.finish();
+    #[inline(never)]
+    unsafe fn tear_down_deep(self, depth: usize, steps: &mut Steps) {
+        // SAFETY: as the caller promises, and it runs once at most.
+        let mut tear_down = || unsafe { self.tear_down(steps) };
+        if stack::has_room(depth) {
+            tear_down();
+        } else if stack::on_new_stack(tear_down).is_none() {
+            let mut list = DEFERRED.take().unwrap_or_default();
+            list.push(self);
+            DEFERRED.set(Some(list));
+            DEPTH.set(DEPTH.get() | HAS_DEFERRED);
         }
-        let mut list = DEFERRED.take().unwrap_or_default();
-        list.push(self);
-        DEFERRED.set(Some(list));
-        DEPTH.set(DEPTH.get() | HAS_DEFERRED);
     }
 
     #[cold]
@@ -156,7 +156,7 @@ impl Id {
             let root = class.metaclass().metaclass();
             let mut send = |known: Known| {
                 steps.run(|| {
-                    if let Some(imp) = class.imp_or_none(known.sel()) {
+                    if let Some(imp) = class.probe(known.sel()) {
                         std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp)(
                             self,
                             known.sel(),
@@ -165,7 +165,7 @@ impl Id {
                 });
             };
             let is_rust = !root.origin().is_foreign();
-            if !is_rust || ALL_HAVE_C_DEALLOC.load(Ordering::Relaxed) {
+            if !is_rust || ALL_HAVE_C_DEALLOC.load(Ordering::Relaxed) && !class.is_local() {
                 os::without_cancellation(|| send(Known::Dealloc));
             }
             if is_rust {

@@ -13,7 +13,7 @@ use std::any::TypeId;
 use std::ffi::c_char;
 use std::fmt;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::{AtomicPtr, AtomicU16, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
 use crate::error::check_name;
@@ -61,7 +61,27 @@ struct Header {
     len: u32,
     /// The fast flags that a class loses by having its own method for this selector.
     clears: AtomicU16,
+    /// Some method for this selector has been a closure's stub.
+    has_stubs: AtomicBool,
 }
+
+impl Header {
+    const fn new(typed: Option<&'static Typed>, next: *mut u8, len: usize, clears: u16) -> Self {
+        Self {
+            typed,
+            next: AtomicPtr::new(next),
+            twin: AtomicPtr::new(ptr::null_mut()),
+            len: len as u32,
+            clears: AtomicU16::new(clears),
+            has_stubs: AtomicBool::new(false),
+        }
+    }
+}
+
+#[repr(C)]
+struct Nowhere(Header, [u8; 7]);
+
+static NOWHERE: Nowhere = Nowhere(Header::new(None, ptr::null_mut(), 6, 0), *b"(none)\0");
 
 /// What interning a new selector changes.
 pub(crate) struct Table {
@@ -76,6 +96,13 @@ pub(crate) fn lock_table() -> MutexGuard<'static, Table> {
 }
 
 impl Sel {
+    /// A selector that is not interned, so that no cache has it. Probing for it takes the place of
+    /// a test for a selector that is not there yet.
+    // SAFETY: it is the address of a name, with a header before it.
+    pub const NOWHERE: Self = Self(unsafe {
+        NonNull::new_unchecked((&raw const NOWHERE).cast::<u8>().cast_mut().add(HEADER_SIZE))
+    });
+
     /// The untyped selector called `name`.
     #[doc(alias = "sel_registerName")]
     #[inline]
@@ -111,19 +138,19 @@ impl Sel {
     #[cold]
     fn insert(name: &str, typed: Option<Typed>) -> Result<Self, Error> {
         check_name("selector", name)?;
+        let _hidden = crate::sanitizer::hide();
         let mut table = lock_table();
         let ring = index::find(name.as_bytes());
         if let Some(sel) = ring.and_then(|ring| ring.namesake(typed.as_ref().map(|t| t.id))) {
             return Ok(sel);
         }
         let sel = Self(table.arena.place(name)?);
-        let header = Header {
-            typed: typed.map(|typed| &*Box::leak(Box::new(typed))),
-            next: AtomicPtr::new(ring.map_or(sel, Self::next).0.as_ptr()),
-            twin: AtomicPtr::new(ptr::null_mut()),
-            len: name.len() as u32,
-            clears: AtomicU16::new(known::flags_cleared_by(name)),
-        };
+        let header = Header::new(
+            typed.map(|typed| &*Box::leak(Box::new(typed))),
+            ring.map_or(sel, Self::next).as_word(),
+            name.len(),
+            known::flags_cleared_by(name),
+        );
         // SAFETY: the arena left room for the header, and no other thread knows `sel` yet.
         unsafe { arena::header_of(sel.0).write(header) };
         match ring {
@@ -193,6 +220,27 @@ impl Sel {
         self.header().clears.load(Ordering::Relaxed)
     }
 
+    pub(crate) fn note_stub(self) {
+        self.header().has_stubs.store(true, Ordering::Release);
+    }
+
+    /// Whether a lookup of this selector may have given a closure's stub.
+    #[inline(always)]
+    pub fn has_stubs(self) -> bool {
+        self.header().has_stubs.load(Ordering::Acquire)
+    }
+
+    pub(crate) const fn as_word(self) -> *mut u8 {
+        self.0.as_ptr()
+    }
+
+    /// # Safety
+    /// The word must be null, or from [`as_word`](Self::as_word).
+    #[inline(always)]
+    pub(crate) unsafe fn from_word(word: *mut u8) -> Option<Self> {
+        NonNull::new(word).map(Self)
+    }
+
     /// The name, as a C string.
     #[inline(always)]
     pub fn as_ptr(self) -> *const c_char {
@@ -218,20 +266,27 @@ impl Sel {
 
 /// Holds a selector from its first use on. Threads that race to fill it get the same one, so none
 /// waits, and a `fork` cannot catch it half filled.
-#[derive(Default)]
 #[repr(transparent)]
 pub struct SelCell(AtomicPtr<u8>);
 
 impl SelCell {
     /// An empty cell.
+    #[allow(clippy::new_without_default, reason = "only a `static` is of any use")]
     pub const fn new() -> Self {
-        Self(AtomicPtr::new(ptr::null_mut()))
+        Self(AtomicPtr::new(Sel::NOWHERE.as_word()))
+    }
+
+    /// The selector, or [`Sel::NOWHERE`] before its first use.
+    #[inline(always)]
+    pub fn key(&self) -> Sel {
+        // SAFETY: the cell only ever holds selectors.
+        Sel(unsafe { NonNull::new_unchecked(self.0.load(Ordering::Acquire)) })
     }
 
     /// The selector, from `intern` if this is the first use.
     #[inline(always)]
     pub fn get_or_init(&self, intern: impl FnOnce() -> Sel) -> Sel {
-        NonNull::new(self.0.load(Ordering::Acquire)).map_or_else(|| self.init(intern), Sel)
+        Some(self.key()).filter(|&sel| sel != Sel::NOWHERE).unwrap_or_else(|| self.init(intern))
     }
 
     #[cold]

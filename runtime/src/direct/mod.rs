@@ -1,0 +1,150 @@
+//! Direct calls: letting a call site skip the cache while it is known what the cache would say.
+//!
+//! A site knows one method when it is compiled, and has a [`Gate`] of one word. A gate starts out
+//! *warming*: sends take the slow way, fill the caches, and are counted. After enough of them the
+//! runtime is asked, under its lock, whether any receiver could get another method. If none could
+//! the gate is *open*, and the site calls its method by name. Otherwise it is *shut*, and holds the
+//! selector with which the site probes the cache.
+//!
+//! Every change that could alter the answer first sets the gates concerned warming again, under the
+//! same hold of the lock. A gate is read with acquire order, and a change is stored with release
+//! order, so whoever sees any part of a change also finds its gates withdrawn.
+
+mod word;
+
+use std::collections::BTreeMap;
+use std::sync::atomic as sync;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::lock::{RuntimeGuard, lock};
+use crate::{Class, Imp, Sel, lookup};
+use word::Word;
+
+/// How many sends go through the cache before a gate is settled.
+const PATIENCE: u32 = 64;
+
+/// Says how a call site sends.
+#[repr(C)]
+pub struct Gate {
+    /// Null if it is open. Otherwise a selector, which while it is warming is one that no cache has.
+    word: Word,
+    /// The sends still to count. Threads may lose each other's counts, which only delays it.
+    countdown: AtomicU32,
+}
+
+/// Which classes must give a site's method, for its gate to open.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    /// The lookup always starts in the one class.
+    Exactly,
+    /// The receiver is, or once was, an instance of the class or of one below it.
+    Below,
+}
+
+/// The gates that are not warming, by their selectors.
+pub(crate) struct Gates(BTreeMap<Sel, Vec<&'static Gate>>);
+
+impl Gate {
+    /// A gate that is warming.
+    #[allow(clippy::new_without_default, reason = "only a `static` is of any use")]
+    pub const fn new() -> Self {
+        Self {
+            word: Word(sync::AtomicPtr::new(Sel::NOWHERE.as_word())),
+            countdown: AtomicU32::new(PATIENCE),
+        }
+    }
+
+    /// `None` if the gate is open. Otherwise the key with which to probe the cache.
+    #[inline(always)]
+    pub fn key(&self) -> Option<Sel> {
+        // SAFETY: the word is null or a selector.
+        unsafe { Sel::from_word(self.word.read()) }
+    }
+
+    /// Counts a send that took the slow way, and returns whether the gate is due to be settled.
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.key() == Some(Sel::NOWHERE) && {
+            let left = self.countdown.load(Ordering::Relaxed);
+            self.countdown.store(left.checked_sub(1).unwrap_or(PATIENCE), Ordering::Relaxed);
+            left == 0
+        }
+    }
+
+    /// Opens the gate if every lookup of `sel` within `reach` of `class` gives `expected`, and
+    /// otherwise shuts it. The class is the superclass of `class`, if `above`.
+    #[cold]
+    pub fn settle(
+        &'static self,
+        (class, above): (&'static Class, bool),
+        reach: Reach,
+        sel: Sel,
+        expected: Option<Imp>,
+    ) {
+        let mut lock = lock();
+        // Other threads' sends must wait for a `+initialize`, which only the slow way does.
+        if self.key() != Some(Sel::NOWHERE) || !lookup::may_cache() || lock.initializing.is_busy() {
+            return;
+        }
+        let class = if above { class.superclass().unwrap_or(class) } else { class };
+        let found = class.search(sel, &lock).map(|method| method.imp() as usize);
+        let mut is_open = expected.is_some_and(|imp| Some(imp as usize) == found);
+        let mut visited = 0_u32;
+        if reach == Reach::Below {
+            is_open &= !class.state(&lock).has_strays;
+            class.visit_down(&mut lock, |below, lock| {
+                is_open &= below == class || below.state(lock).methods.find(sel).is_none();
+                visited = visited.saturating_add(1);
+                is_open
+            });
+        }
+        // However often it is withdrawn, the search then costs each send only a little.
+        self.countdown.store(PATIENCE.max(visited), Ordering::Relaxed);
+        if !is_open || class.is_initialized() {
+            self.word.write(if is_open { std::ptr::null_mut() } else { sel.as_word() });
+            lock.gates.0.entry(sel).or_default().push(self);
+        }
+    }
+
+    fn withdraw(&self) {
+        self.word.write(Sel::NOWHERE.as_word());
+    }
+}
+
+impl Gates {
+    pub const fn new() -> Self {
+        Self(BTreeMap::new())
+    }
+
+    /// Comes before any change to what a lookup of `sel` gives.
+    pub fn withdraw(&mut self, sel: Sel) {
+        for sel in [Some(sel), sel.twin()].into_iter().flatten() {
+            self.0.remove(&sel).into_iter().flatten().for_each(Gate::withdraw);
+        }
+    }
+
+    /// Comes before any change that is not to one selector.
+    pub fn withdraw_all(&mut self) {
+        std::mem::take(&mut self.0).into_values().flatten().for_each(Gate::withdraw);
+    }
+}
+
+impl Class {
+    /// Comes before an object that inherits from this class is made to inherit from `new` instead.
+    ///
+    /// A handle keeps its Rust type, so from then on a send through one of the classes left behind
+    /// can reach an object that is not below it.
+    pub(crate) fn lose_instances_to(
+        &'static self,
+        new: Option<&'static Self>,
+        lock: &mut RuntimeGuard,
+    ) {
+        for class in
+            self.lineage().take_while(|class| !new.is_some_and(|it| it.inherits_from(class)))
+        {
+            if !std::mem::replace(&mut class.state_mut(lock).has_strays, true) {
+                lock.gates.withdraw_all();
+            }
+        }
+    }
+}
