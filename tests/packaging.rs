@@ -133,6 +133,16 @@ fn every_way_of_linking_records_every_lookup() {
     }
 }
 
+#[test]
+#[ignore = "slow"]
+fn the_launcher_builds_its_example() {
+    if programs::has_tool("gdb") {
+        let mut launcher = Command::new(root().join("debugger/step-through"));
+        launcher.env("CARGO_TARGET_DIR", Project::built()).args(["-batch", "-ex", "objc-explain"]);
+        assert_has(run(&mut launcher), &["minobjc_msgSend, phase entry", "@selector(speak)"]);
+    }
+}
+
 /// Sends and flushes on two threads, so that its copy of the collector has work to do.
 const EXERCISE: &str = r#"
 #[unsafe(no_mangle)]

@@ -60,9 +60,12 @@ impl Debugger {
         output
     }
 
-    /// A session that starts as the README's command does.
+    /// A session that starts as the README's command does. The launcher must not build the example:
+    /// its build has other features than the tests', so cargo would swap the file under the other
+    /// tests' debuggers.
     fn launch(self, commands: &[&str]) -> String {
         let mut launcher = Command::new(root().join("debugger/step-through"));
+        launcher.env("MINOBJC_PROGRAM", example("step_through"));
         launcher.args(if self == Lldb { Some("--lldb") } else { emulator().map(|_| "--aarch64") });
         self.session(launcher, commands)
     }
