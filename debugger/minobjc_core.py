@@ -505,8 +505,8 @@ def objc_step(runtime: Runtime, _text: str) -> str:
         return f"There is no such method, so this is the forwarding stub.\n{host.location()}"
 
     # A closure is reached through a trampoline and a few functions of the runtime's.
-    if re.search(r"^$|minobjc::signature::.*entry", host.symbol_at(pc) or ""):
-        glue = re.compile(r"^$|^<?(core|minobjc|minobjc_runtime)::|minobjc::signature::")
+    if re.search(r"^$|minobjc::message::signature::.*entry", host.symbol_at(pc) or ""):
+        glue = re.compile(r"^$|^<?(core|minobjc|minobjc_runtime)::|minobjc::message::signature::")
         for _ in range(500):
             if not glue.search(host.symbol_at(host.register("pc")) or ""):
                 break
@@ -536,9 +536,9 @@ def run_command(host: Host, name: str, argument: str) -> str:
 
 
 # The types that `summarize` can print.
-SELECTOR_TYPES = r"minobjc_runtime::selector::Sel|minobjc::selector::AnySelector"
-TYPED_SELECTOR = r"minobjc::selector::Selector<.+>"
-HANDLE_TYPES = r"minobjc::handle::Obj<.+>|minobjc_runtime::object::Id"
+SELECTOR_TYPES = r"minobjc_runtime::selector::Sel|minobjc::message::selector::AnySelector"
+TYPED_SELECTOR = r"minobjc::message::selector::Selector<.+>"
+HANDLE_TYPES = r"minobjc::object::handle::Obj<.+>|minobjc_runtime::object::Id"
 POINTEE_TYPES = r"minobjc::object::Object|minobjc::class::Class|minobjc_runtime::class::Class"
 VALUE_TYPES = f"{SELECTOR_TYPES}|{TYPED_SELECTOR}|{HANDLE_TYPES}"
 

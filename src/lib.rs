@@ -10,39 +10,26 @@
 // The macros name this crate, and it uses them itself.
 extern crate self as minobjc;
 
-mod associated;
-mod builder;
+mod change;
 mod class;
-mod closure;
-mod forward;
-mod handle;
-mod init;
+mod message;
 mod object;
-mod protocol;
-mod reflect;
-mod registry;
-mod root;
-mod selector;
-mod send;
-mod signature;
-mod swizzle;
-mod tagged;
 
-pub use associated::AssociationKey;
-pub use builder::{Category, ClassBuilder, StateKey};
+pub use change::builder::{Category, ClassBuilder, StateKey};
+pub use change::swizzle::{Original, Swizzle};
 pub use class::Class;
-pub use forward::{Call, Invocation};
-pub use handle::{Obj, Weak};
-pub use init::Init;
+pub use class::protocol::{Protocol, ProtocolType};
+pub use class::reflect::{InstanceVariable, Method, Property};
+pub use message::forward::{Call, Invocation};
+pub use message::selector::{AnySelector, Selector};
+pub use message::signature::{Arguments, Signature};
 pub use minobjc_runtime::lookup::trace_sends;
 pub use minobjc_runtime::{Error, ErrorKind};
+pub use object::associated::AssociationKey;
+pub use object::handle::{Obj, Weak};
+pub use object::init::Init;
+pub use object::tagged::{Small, Tagged};
 pub use object::{ClassType, Inheritable, Inherits, Object};
-pub use protocol::{Protocol, ProtocolType};
-pub use reflect::{InstanceVariable, Method, Property};
-pub use selector::{AnySelector, Selector};
-pub use signature::{Arguments, Signature};
-pub use swizzle::{Original, Swizzle};
-pub use tagged::{Small, Tagged};
 
 /// Makes a struct a class, whose fields are its state.
 ///
@@ -124,13 +111,13 @@ struct Readme;
 pub mod __private {
     pub use linkme;
 
-    pub use crate::init::Base;
-    pub use crate::object::upcast;
-    pub use crate::protocol::Conforming;
-    pub use crate::registry::{
+    pub use crate::class::protocol::Conforming;
+    pub use crate::class::registry::{
         Block, ClassInfo, MINOBJC_BLOCKS, MINOBJC_CLASSES, get_property, set_property,
     };
-    pub use crate::selector::Site;
-    pub use crate::send::{send, send_class_super, send_super};
-    pub use crate::signature::{Gives, Owned, Sig, Takes};
+    pub use crate::message::selector::Site;
+    pub use crate::message::send::{send, send_class_super, send_super};
+    pub use crate::message::signature::{Gives, Owned, Sig, Takes};
+    pub use crate::object::init::Base;
+    pub use crate::object::upcast;
 }

@@ -8,9 +8,10 @@ use minobjc_msgsend::trampoline;
 use minobjc_runtime::class::{MethodKind, NewMethod};
 use minobjc_runtime::{Error, Id};
 
+use crate::message::send;
+use crate::message::signature::{AnyArgs, AnyOutput, Handler, Spread};
 use crate::object::view;
-use crate::signature::{AnyArgs, AnyOutput, Handler, Spread};
-use crate::{ClassType, Selector, Signature, send};
+use crate::{ClassType, Selector, Signature};
 
 /// A closure that has an IMP, but is not yet any class's method. Dropping this drops it.
 pub(crate) struct Closure {

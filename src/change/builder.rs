@@ -11,10 +11,10 @@ use minobjc_runtime::class::{
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 use once_cell::race::OnceRef;
 
-use crate::closure::{Closure, keep_unless_refused};
-use crate::registry::{self, check_distinct, get_property, set_property};
-use crate::signature::{Invariant, Owned};
-use crate::swizzle::Target;
+use crate::change::closure::{Closure, keep_unless_refused};
+use crate::change::swizzle::Target;
+use crate::class::registry::{self, check_distinct, get_property, set_property};
+use crate::message::signature::{Invariant, Owned};
 use crate::{
     Class, ClassType, InstanceVariable, Object, Original, Property, Protocol, Selector, Signature,
 };

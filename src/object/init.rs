@@ -9,7 +9,7 @@ use std::panic::RefUnwindSafe;
 
 use minobjc_runtime::{self as runtime, Id};
 
-use crate::signature::Invariant;
+use crate::message::signature::Invariant;
 use crate::{Class, Inheritable, Object};
 
 /// The state of a `T` and all its superclasses, built but not yet an object.

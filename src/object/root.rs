@@ -3,7 +3,7 @@
 use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Error, class, forward};
 
-use crate::registry::ClassInfo;
+use crate::class::registry::ClassInfo;
 use crate::{AnySelector, Class, Invocation, Obj, Object, Protocol, methods};
 
 pub(crate) static INFO: ClassInfo = ClassInfo::root();

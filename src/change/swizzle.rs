@@ -8,9 +8,9 @@ use arc_swap::ArcSwapOption;
 use minobjc_runtime::class::{MethodKind, NewMethod};
 use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, forward};
 
-use crate::closure::Closure;
-use crate::send::send_above;
-use crate::signature::{Invariant, Spread};
+use crate::change::closure::Closure;
+use crate::message::send::send_above;
+use crate::message::signature::{Invariant, Spread};
 use crate::{Class, ClassType, Object, Selector, Signature};
 
 /// The method that a hook or an override stands in front of, bound to the receiver.

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU8;
 use minobjc_runtime::object::associations::{self, Key, Namespace, Value};
 
 use crate::Object;
-use crate::signature::Invariant;
+use crate::message::signature::Invariant;
 
 /// Names a `V` that any object may have attached. It must be a `static`.
 ///

@@ -8,8 +8,8 @@ use minobjc_msgsend as msgsend;
 use minobjc_runtime::selector::{SelCell, Typed};
 use minobjc_runtime::{Error, Sel, class};
 
-use crate::forward::Forwarder;
-use crate::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
+use crate::message::forward::Forwarder;
+use crate::message::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
 
 /// A message's name together with its signature.
 ///

@@ -6,8 +6,9 @@ use std::fmt::{self, Write};
 use minobjc_runtime::class::Note;
 use minobjc_runtime::{self as runtime, Error, refuse};
 
-use crate::signature::shorten;
-use crate::{AnySelector, Class, registry};
+use crate::class::registry;
+use crate::message::signature::shorten;
+use crate::{AnySelector, Class};
 
 impl Class {
     /// The direct subclasses, in the order of their names.

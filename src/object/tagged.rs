@@ -5,8 +5,8 @@ use std::ops::Deref;
 
 use minobjc_runtime::Id;
 
+use crate::class::registry::ClassInfo;
 use crate::object::{Opaque, upcast};
-use crate::registry::ClassInfo;
 use crate::{Class, ClassType, Inherits, Obj, Object, category};
 
 /// An `i32`, `u32`, `f32`, `bool` or `char` as an object. The value is in the pointer itself, so

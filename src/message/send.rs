@@ -7,8 +7,9 @@ use minobjc_msgsend::{self as msgsend, Super};
 use minobjc_runtime::selector::Typed;
 use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
 
-use crate::signature::{Signature, Spread};
-use crate::{Class, ClassType, Object, Selector, forward};
+use crate::message::forward;
+use crate::message::signature::{Signature, Spread};
+use crate::{Class, ClassType, Object, Selector};
 
 /// Sends a message.
 ///

@@ -13,7 +13,7 @@ use minobjc_runtime::object::tagged;
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 use once_cell::race::OnceRef;
 
-use crate::signature::{Invariant, Spread};
+use crate::message::signature::{Invariant, Spread};
 use crate::{
     AnySelector, Class, ClassType, Inheritable, Init, InstanceVariable, Object, Property, Protocol,
     Selector, Signature,
@@ -128,7 +128,7 @@ impl ClassInfo {
                 Kind::RootMetaclass => return Ok(root.try_class()?.metaclass()),
                 Kind::Root => {
                     minobjc_msgsend::install();
-                    crate::root::bridge_hooks()?;
+                    crate::object::root::bridge_hooks()?;
                 }
                 Kind::Tagged(_) => {
                     (definition.superclass, definition.uncounted) = (Some(root.try_class()?), true)
@@ -264,7 +264,7 @@ impl<T: ClassType> Members<'_, T> {
             Types<'r, 'a, 'b, S>,
         ) -> ImpOf<'r, 'a, 'b, &'r T, S>,
     ) {
-        let imp = crate::signature::AnyArgs::<S>::erase(imp(PhantomData, PhantomData));
+        let imp = crate::message::signature::AnyArgs::<S>::erase(imp(PhantomData, PhantomData));
         // The instance methods of `Class` are the root class's class methods.
         self.push(
             self.0.class == TypeId::of::<Class>(),
@@ -283,7 +283,7 @@ impl<T: ClassType> Members<'_, T> {
             Types<'r, 'a, 'b, S>,
         ) -> ImpOf<'r, 'a, 'b, &'static Class, S>,
     ) {
-        let imp = crate::signature::AnyArgs::<S>::erase(imp(PhantomData, PhantomData));
+        let imp = crate::message::signature::AnyArgs::<S>::erase(imp(PhantomData, PhantomData));
         self.push(true, overrides, NewMethod::new(selector.sel(), imp));
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, forward as runtime, refuse};
 
-use crate::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread, borrows_receiver};
+use crate::message::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread, borrows_receiver};
 use crate::{AnySelector, Obj, Object, Selector};
 
 /// A longer chain of forwarding targets is taken to be a loop.

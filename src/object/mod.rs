@@ -1,5 +1,11 @@
 //! Objects, and the traits that tie Rust types to classes.
 
+pub(crate) mod associated;
+pub(crate) mod handle;
+pub(crate) mod init;
+pub(crate) mod root;
+pub(crate) mod tagged;
+
 use std::cell::UnsafeCell;
 use std::ffi::c_void;
 use std::fmt;
@@ -10,7 +16,7 @@ use std::ptr::NonNull;
 
 use minobjc_runtime::{Error, Id, refuse};
 
-use crate::registry::ClassInfo;
+use crate::class::registry::ClassInfo;
 use crate::{Class, Protocol, ProtocolType};
 
 /// A Rust type that stands for a class. [`#[class]`](crate::class) implements it.
@@ -80,7 +86,7 @@ pub struct Object(Opaque);
 
 // SAFETY: it has no size, so the address of any object is a valid reference to it.
 unsafe impl ClassType for Object {
-    const __INFO: &'static ClassInfo = &crate::root::INFO;
+    const __INFO: &'static ClassInfo = &crate::object::root::INFO;
     const __ALLOCATED: bool = false;
 }
 

@@ -1,5 +1,9 @@
 //! Classes as objects, and changing them while the program runs.
 
+pub(crate) mod protocol;
+pub(crate) mod reflect;
+pub(crate) mod registry;
+
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
@@ -8,9 +12,9 @@ use minobjc_runtime::cache::{Snapshot, flags};
 use minobjc_runtime::class::{MethodKind, all_classes, class_named};
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 
-use crate::closure::Closure;
+use crate::change::closure::Closure;
+use crate::class::registry::ClassInfo;
 use crate::object::{Opaque, upcast, view};
-use crate::registry::{self, ClassInfo};
 use crate::{ClassType, Inheritable, Inherits, Init, Obj, Object, Selector, Signature};
 
 /// A class or a metaclass. It is itself an [`Object`], whose methods are the class methods.
@@ -167,7 +171,7 @@ impl Class {
         if !self.inherits_from(expected) {
             let (method, receiver) = (
                 self.raw().method_name(selector),
-                crate::signature::shorten(std::any::type_name::<T>()),
+                crate::message::signature::shorten(std::any::type_name::<T>()),
             );
             refuse!(
                 IncompatibleClass,

@@ -1,0 +1,5 @@
+//! Changes at run time: built classes, categories and hooks, all with closures as methods.
+
+pub(crate) mod builder;
+pub(crate) mod closure;
+pub(crate) mod swizzle;
