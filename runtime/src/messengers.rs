@@ -29,6 +29,7 @@ pub unsafe fn install(messengers: impl FnOnce() -> Messengers) {
     if INSTALLED.load(Ordering::Acquire).is_null() {
         // Signal and fork handlers will point into this library.
         os::keep_loaded((&raw const INSTALLED).addr());
+        os::alone::prepare();
         let new = Box::into_raw(Box::new(messengers()));
         let null = std::ptr::null_mut();
         if INSTALLED.compare_exchange(null, new, Ordering::AcqRel, Ordering::Acquire).is_err() {

@@ -1,27 +1,13 @@
 //! `fork` while other threads hold the runtime's locks.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::catch_unwind;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 
 use minobjc::{AssociationKey, Class, ClassBuilder, Object, Selector, signature};
 
 use crate::common::{assert_has, isolated, panic_message, unique};
-use crate::{collect_all, make_garbage};
-
-/// Runs `body` in a child process, which is killed if it hangs.
-fn in_child(body: impl FnOnce()) {
-    unsafe {
-        let child = libc::fork();
-        if child == 0 {
-            libc::alarm(60);
-            libc::_exit(catch_unwind(AssertUnwindSafe(body)).is_err().into());
-        }
-        let mut status = 0;
-        while libc::waitpid(child, &mut status, 0) != child {}
-        assert_eq!(status, 0, "the child failed or hung");
-    }
-}
+use crate::{collect_all, in_child, make_garbage};
 
 static KEY: AssociationKey<u8> = AssociationKey::new();
 

@@ -11,18 +11,14 @@ use minobjc::collector::{Postponed, collect, pause, stats, use_signals};
 
 use crate::common::programs::{emulator, skip};
 use crate::common::{isolated, raw};
-use crate::{Spinner, collect_all, collect_until, make_garbage, set_handler};
+use crate::{
+    Spinner, collect_all, collect_until, current_handler, is_native, make_garbage, set_handler,
+};
 
 static HOST_SIGNALS: AtomicUsize = AtomicUsize::new(0);
 
 extern "C" fn host_handler(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
     HOST_SIGNALS.fetch_add(1, SeqCst);
-}
-
-fn current_handler() -> usize {
-    let mut action: libc::sigaction = unsafe { zeroed() };
-    unsafe { libc::sigaction(libc::SIGURG, null_mut(), &mut action) };
-    action.sa_sigaction
 }
 
 /// Checks that a new table stays waiting, for `reason`. An emulator hides why a thread is silent.
@@ -32,10 +28,6 @@ fn assert_postponed(reason: Postponed) {
     let before = stats().freed_bytes;
     let after = collect_until(|stats| stats.postponed(reason) > 0);
     assert!(after.waiting_bytes > 0 && after.freed_bytes == before, "{after:?}");
-}
-
-fn is_native() -> bool {
-    emulator().inspect(|_| skip("an emulator's /proc does not show where threads are")).is_none()
 }
 
 #[test]

@@ -9,15 +9,19 @@ mod common;
 
 mod fork;
 mod guest;
+mod need;
 mod parked;
+mod signals;
 mod stress;
 
 use std::ffi::{c_int, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use common::programs::{emulator, skip};
 use common::raw;
 use minobjc::collector::{Stats, collect};
 
@@ -29,12 +33,49 @@ fn set_handler(signal: c_int, handler: Handler, flags: c_int) {
     assert_eq!(unsafe { libc::sigaction(signal, &action, std::ptr::null_mut()) }, 0);
 }
 
+/// Runs `body` in a child process, which is killed if it hangs.
+fn in_child(body: impl FnOnce()) {
+    unsafe {
+        let child = libc::fork();
+        if child == 0 {
+            libc::alarm(60);
+            libc::_exit(catch_unwind(AssertUnwindSafe(body)).is_err().into());
+        }
+        let mut status = 0;
+        while libc::waitpid(child, &mut status, 0) != child {}
+        assert_eq!(status, 0, "the child failed or hung");
+    }
+}
+
+fn current_handler() -> usize {
+    let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
+    unsafe { libc::sigaction(libc::SIGURG, std::ptr::null(), &mut action) };
+    action.sa_sigaction
+}
+
+fn is_native() -> bool {
+    emulator().inspect(|_| skip("an emulator's /proc does not show where threads are")).is_none()
+}
+
 /// Retires one small table.
 fn make_garbage() {
     let sel = raw::sel("garbage");
     let class = raw::class(None, &[(sel, raw::returning(1))]);
     assert_eq!(raw::send(raw::instance(class), sel), 1);
     class.flush_caches();
+}
+
+/// Sends and flushes until that has made `bytes` of garbage.
+fn flush_away(bytes: usize) {
+    let sel = raw::sel("garbage");
+    let class = raw::class(None, &[(sel, raw::returning(1))]);
+    let object = raw::instance(class);
+    let mut made = 0;
+    while made < bytes {
+        assert_eq!(raw::send(object, sel), 1);
+        made += 16 * (class.snapshot().mask + 1);
+        class.flush_caches();
+    }
 }
 
 /// Collects until `done`. On a busy machine a thread can take long to answer.

@@ -369,3 +369,31 @@ fn a_handler_that_sleeps_on_its_spare_stack_is_not_searched_from_there() {
         );
     });
 }
+
+#[test]
+fn a_thread_that_is_alone_finds_the_lookup_that_its_own_handler_has_interrupted() {
+    static CLASS: std::sync::OnceLock<&Class> = std::sync::OnceLock::new();
+    static KEPT: AtomicUsize = AtomicUsize::new(0);
+    extern "C" fn flush(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
+        CLASS.get().unwrap().flush_caches();
+        KEPT.store(minobjc::collector::collect().waiting_bytes, SeqCst);
+    }
+    isolated(&[], || {
+        minobjc_runtime::cache::protect_freed_tables();
+        let sels: Vec<_> = raw::colliding(0, 7).take(5).collect();
+        let classes = crowded(&sels);
+        CLASS.set(classes[0]).unwrap();
+        for flags in [0, libc::SA_ONSTACK] {
+            crate::in_child(|| {
+                enlarge_alternate_stack();
+                set_handler(libc::SIGTRAP, on_trap, 0);
+                set_handler(libc::SIGUSR1, flush, flags);
+                NESTED.store(true, SeqCst);
+                collect_all();
+                set_breakpoint(range_in(routines()[0].0 as usize).start);
+                call(routines()[0], classes, sels[0], 0);
+                assert!(KEPT.load(SeqCst) > 0);
+            });
+        }
+    });
+}

@@ -4,12 +4,13 @@
 //!
 //! The messengers read a cache with no lock, and write nothing. Everything in this module runs
 //! under the runtime lock. A table that readers can see changes in two ways only: an empty bucket
-//! is filled, or a filled one gets another IMP. A bucket never passes to another selector. Anything else publishes a new table and retires the
-//! old one to the collector, since a reader may still be inside it. `words.rs` has the order of
-//! the stores.
+//! is filled, or a filled one gets another IMP. A bucket never passes to another selector. Anything
+//! else publishes a new table and retires the old one, since a reader may still be inside it.
+//! `words.rs` has the order of the stores.
 
 pub mod flags;
 mod policy;
+pub(crate) mod retired;
 mod snapshot;
 mod table;
 mod words;
@@ -19,11 +20,13 @@ use std::sync::atomic as sync;
 use std::sync::atomic::{AtomicU16, AtomicU32, AtomicUsize, Ordering};
 
 use crate::lock::RuntimeGuard;
-use crate::{Class, Imp, Sel, collector, imp_at};
+use crate::{Class, Imp, Sel, imp_at};
 pub use policy::{Policy, set_policy};
+use retired::Cause;
+pub(crate) use retired::Retired;
 pub use snapshot::{Entry, Snapshot};
 pub use table::protect_freed_tables;
-pub(crate) use table::{LIVE_BYTES, Retired, Table};
+pub(crate) use table::{LIVE_BYTES, Table};
 pub use words::{Bucket, MASK_SHIFT};
 
 /// On x86_64 a probe goes upward and wraps at a marker in the last bucket. On aarch64 it goes
@@ -240,9 +243,15 @@ impl Class {
         LIVE_BYTES.fetch_add(table.as_ref().map_or(0, Table::bytes), Ordering::Relaxed);
         words::publish((&cache.buckets, &cache.mask), address, mask as u32, !END_MARKER);
         cache.occupied.store(occupied as u16, Ordering::Relaxed);
+        let capacity = table.as_ref().map(|table| table.buckets().len());
         if let Some(old) = std::mem::replace(&mut self.state_mut(lock).table, table) {
             LIVE_BYTES.fetch_sub(old.bytes(), Ordering::Relaxed);
-            collector::retire(old, lock);
+            let cause = match capacity {
+                None => Cause::Flushed,
+                Some(capacity) if capacity > old.buckets().len() => Cause::Outgrown,
+                Some(_) => Cause::Renewed,
+            };
+            Retired::push(&mut lock.retired, old, cause);
         }
     }
 

@@ -1,12 +1,11 @@
 //! When a cache grows, and what becomes of its entries.
 
 use std::fmt;
-use std::io::Write;
 use std::str::FromStr;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use super::END_MARKER;
-use crate::{Error, refuse};
+use crate::{Error, os, refuse};
 
 /// How method caches grow. The environment variable `MINOBJC_CACHE` also chooses it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -62,7 +61,7 @@ impl Policy {
         let value = std::env::var_os("MINOBJC_CACHE").filter(|value| !value.is_empty());
         let parsed = value.map_or(Ok(Self::default()), |value| value.to_string_lossy().parse());
         parsed.unwrap_or_else(|error| {
-            let _ = writeln!(std::io::stderr(), "minobjc: MINOBJC_CACHE: {error}; using objc4");
+            os::warn(format_args!("MINOBJC_CACHE: {error}; using objc4"));
             Self::default()
         })
     }

@@ -39,14 +39,6 @@ pub(crate) struct Table {
 // SAFETY: it owns its memory, which holds only atomics.
 unsafe impl Send for Table {}
 
-/// A table that has been replaced, and that readers may still be using. Only the collector may
-/// drop one.
-pub(crate) struct Retired {
-    pub table: Table,
-    /// Its place in the order of retirement.
-    pub epoch: u64,
-}
-
 impl Table {
     /// A table of `capacity` empty buckets, with its end marker. `None` if memory has run out.
     #[doc(alias = "allocateBuckets")]
@@ -87,11 +79,6 @@ impl Table {
 
     pub fn bytes(&self) -> usize {
         Self::layout(self.capacity as usize).size()
-    }
-
-    /// Whether a probe whose bucket pointer is `pointer` is reading this table.
-    pub fn contains(&self, pointer: usize) -> bool {
-        pointer.wrapping_sub(self.address()) < self.bytes()
     }
 
     /// Frees the table. Under [`protect_freed_tables`] its addresses first spend a while in

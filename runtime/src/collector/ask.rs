@@ -7,8 +7,10 @@ use std::cell::UnsafeCell;
 use std::ops::Range;
 use std::sync::atomic::{AtomicI32, AtomicPtr, AtomicU8, Ordering};
 
+use super::look::Sighting;
 use super::scan::{Scan, Start};
-use super::{Collector, Postponed, Sighting};
+use super::{Collector, Postponed};
+use crate::os::Reading;
 use crate::os::signal::{self, SpareStack};
 use crate::os::threads::{self, Tid};
 
@@ -33,6 +35,7 @@ pub struct Mailbox {
 struct Contents {
     /// The epoch for which the search holds, if it was complete.
     epoch: Option<u64>,
+    reading: Reading,
     scan: Box<Scan>,
     stack: Box<SpareStack>,
 }
@@ -65,12 +68,12 @@ fn answer() {
     if mailbox.state.load(Ordering::Acquire) == ASKED {
         // SAFETY: in this state only this thread's handler uses the contents, and the signal is
         // blocked while it runs.
-        let Contents { epoch, scan, stack } = unsafe { &mut *mailbox.contents.get() };
+        let Contents { epoch, reading, scan, stack } = unsafe { &mut *mailbox.contents.get() };
         // A lookup that starts after this load cannot find a table retired by this epoch, and one
         // that started before has its frame on the stack, this signal's included.
-        let now = super::EPOCH.load(Ordering::Acquire);
+        let now = super::round::EPOCH.load(Ordering::Acquire);
         let start = Start::own((&raw const now).addr());
-        stack.run_if_short(|| *epoch = scan.run(start).map(|()| now));
+        stack.run_if_short(|| *epoch = scan.run(start, *reading, None).map(|()| now));
         mailbox.state.store(ANSWERED, Ordering::Release);
     }
 }
@@ -82,7 +85,7 @@ impl Collector {
     }
 
     /// Asks `thread`. The answer can be taken later.
-    pub(super) fn ask(&mut self, thread: Tid) {
+    pub(super) fn ask(&mut self, thread: Tid, reading: Reading) {
         let mailbox = find(thread).or_else(|| find(0)).unwrap_or_else(|| {
             let stack = SpareStack::new();
             let new = Box::leak(Box::new(Mailbox {
@@ -90,13 +93,17 @@ impl Collector {
                 thread: 0.into(),
                 state: IDLE.into(),
                 spare_stack: stack.addresses(),
-                contents: Contents { epoch: None, scan: Scan::new(), stack }.into(),
+                contents: Contents { epoch: None, reading, scan: Scan::new(), stack }.into(),
             }));
             MAILBOXES.store(new, Ordering::Release);
             new
         });
         mailbox.thread.store(thread, Ordering::Release);
-        let _ = mailbox.state.compare_exchange(IDLE, ASKED, Ordering::Release, Ordering::Relaxed);
+        if mailbox.state.load(Ordering::Relaxed) == IDLE {
+            // SAFETY: in this state the contents are the collector's, and `self` is its one instance.
+            unsafe { (*mailbox.contents.get()).reading = reading };
+            mailbox.state.store(ASKED, Ordering::Release);
+        }
         signal::send(thread);
     }
 
@@ -111,11 +118,13 @@ impl Collector {
         Some(answer.ok_or(Postponed::StackUnreadable))
     }
 
-    /// Frees the mailbox of a thread that no longer exists.
-    pub(super) fn close_mailbox(&mut self, thread: Tid) {
-        if let Some(mailbox) = find(thread) {
-            mailbox.state.store(IDLE, Ordering::Relaxed);
-            mailbox.thread.store(0, Ordering::Release);
+    /// Frees the mailboxes of threads that no longer exist.
+    pub(super) fn close_mailboxes(&mut self, exists: impl Fn(Tid) -> bool) {
+        for mailbox in std::iter::successors(first(), |mailbox| mailbox.next) {
+            if !exists(mailbox.thread.load(Ordering::Relaxed)) {
+                mailbox.state.store(IDLE, Ordering::Relaxed);
+                mailbox.thread.store(0, Ordering::Release);
+            }
         }
     }
 }

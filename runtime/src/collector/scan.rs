@@ -8,16 +8,19 @@
 //! This runs in the signal handler: no allocation, no lock, and little stack.
 
 use std::ops::Range;
+use std::time::Instant;
 
 use crate::cache::{END_MARKER, MASK_SHIFT};
 use crate::messengers;
 use crate::os::signal::{self, frame};
-use crate::os::{self, MemoryReader};
+use crate::os::{self, MemoryReader, Reading};
 
 /// Stacks are read in aligned pieces that no page boundary can divide.
 const PIECE: usize = 4096;
 /// Past this, what is being read is no stack, or too deep to search.
 const MAX_STACK: usize = 64 << 20;
+/// A search reads this much before it heeds a deadline.
+const SHORT: usize = 32 << 10;
 const MAX_STACKS: usize = 8;
 const MAX_PINS: usize = 64;
 
@@ -38,6 +41,15 @@ impl Start {
             signal::alternate_stack().filter(|stack| stack.contains(&sp)).map(|stack| stack.end);
         Self { sp, end, control_block: Some(os::thread_identity()) }
     }
+
+    /// The same, with no system call if an address that no stack spans is a little way above.
+    pub fn own_quietly(sp: usize) -> Self {
+        let bounds = [os::thread_identity(), os::alone::top_of_initial_stack()];
+        match bounds.into_iter().find(|bound| bound.wrapping_sub(sp) < 1 << 20) {
+            Some(end) => Self { sp, end: Some(end), control_block: Some(os::thread_identity()) },
+            None => Self::own(sp),
+        }
+    }
 }
 
 /// The working memory and result of a search.
@@ -50,6 +62,7 @@ pub struct Scan {
     stack_count: usize,
     pins: [usize; MAX_PINS],
     pin_count: usize,
+    deadline: Option<Instant>,
 }
 
 impl Scan {
@@ -60,6 +73,7 @@ impl Scan {
             stack_count: 0,
             pins: [0; _],
             pin_count: 0,
+            deadline: None,
         })
     }
 
@@ -70,8 +84,14 @@ impl Scan {
 
     /// Searches the stack from `sp` up, and every stack that a signal left to get there.
     /// `None` means that the search is incomplete and proves nothing.
-    pub fn run(&mut self, Start { sp, mut end, control_block }: Start) -> Option<()> {
-        let mut memory = MemoryReader::default();
+    pub fn run(
+        &mut self,
+        Start { sp, mut end, control_block }: Start,
+        reading: Reading,
+        deadline: Option<Instant>,
+    ) -> Option<()> {
+        let mut memory = MemoryReader::new(reading);
+        self.deadline = deadline;
         self.pin_count = 0;
         self.stacks[0] = sp & !7..sp & !7;
         self.stack_count = 1;
@@ -90,7 +110,8 @@ impl Scan {
         // Not zero, so that no frame seems to begin before the stack does.
         self.window[..frame::WORDS].fill(1);
         while address < end {
-            if address - start > MAX_STACK {
+            let is_late = || self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+            if address - start > MAX_STACK || address - start > SHORT && is_late() {
                 return None;
             }
             let words = (PIECE - address % PIECE).min(end - address) / 8;

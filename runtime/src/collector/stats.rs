@@ -1,9 +1,10 @@
 //! The collector's counters.
 
 use std::fmt;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::cache::LIVE_BYTES;
+use crate::cache::retired::{Cause, WAITING};
 
 /// Why a collection left a table waiting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,7 +30,7 @@ pub enum Postponed {
     ProcUnreadable,
     /// A thread's stack could not be searched to its end.
     StackUnreadable,
-    /// The host has paused the collector.
+    /// The host has paused the collector, or turned it off.
     Paused,
 }
 
@@ -49,7 +50,6 @@ impl Postponed {
     ];
 }
 
-pub(super) static WAITING_BYTES: AtomicUsize = AtomicUsize::new(0);
 pub(super) static FREED_BYTES: AtomicU64 = AtomicU64::new(0);
 pub(super) static COLLECTIONS: AtomicU64 = AtomicU64::new(0);
 pub(super) static POSTPONED: [AtomicU64; Postponed::ALL.len()] = [const { AtomicU64::new(0) }; _];
@@ -94,7 +94,7 @@ impl fmt::Debug for Stats {
 pub fn stats() -> Stats {
     Stats {
         live_bytes: LIVE_BYTES.load(Ordering::Relaxed),
-        waiting_bytes: WAITING_BYTES.load(Ordering::Relaxed),
+        waiting_bytes: WAITING.of(&Cause::ALL),
         freed_bytes: FREED_BYTES.load(Ordering::Relaxed),
         collections: COLLECTIONS.load(Ordering::Relaxed),
         postponed: POSTPONED.each_ref().map(|count| count.load(Ordering::Relaxed)),

@@ -1,11 +1,17 @@
 //! Everything that the runtime asks of the operating system.
 
+pub(crate) mod alone;
 mod memory;
+mod reader;
 pub(crate) mod signal;
 pub(crate) mod threads;
 
+use std::fmt;
+use std::io::Write;
+
 pub use memory::map_code_and_data;
-pub(crate) use memory::{MemoryReader, make_inaccessible, map, map_for_ever, unmap};
+pub(crate) use memory::{make_inaccessible, map, map_for_ever, unmap};
+pub(crate) use reader::{MemoryReader, Reading};
 
 /// A non-zero value that tells live threads apart, and that the forking thread keeps in the child.
 pub fn thread_identity() -> usize {
@@ -67,9 +73,18 @@ pub(crate) fn without_cancellation<R>(work: impl FnOnce() -> R) -> R {
     unsafe extern "C" {
         safe fn pthread_setcancelstate(state: libc::c_int, old: &mut libc::c_int) -> libc::c_int;
     }
-    let mut state = 0;
-    pthread_setcancelstate(DISABLE, &mut state);
-    let result = work();
-    pthread_setcancelstate(state, &mut 0);
-    result
+    struct Restore(libc::c_int);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            pthread_setcancelstate(self.0, &mut 0);
+        }
+    }
+    let mut restore = Restore(0);
+    pthread_setcancelstate(DISABLE, &mut restore.0);
+    work()
+}
+
+/// Tells the user of a mistake that there is no caller to return to.
+pub(crate) fn warn(message: fmt::Arguments<'_>) {
+    without_cancellation(|| _ = writeln!(std::io::stderr(), "minobjc: {message}"));
 }

@@ -5,7 +5,7 @@ use std::ffi::{c_int, c_void};
 use std::mem::{MaybeUninit, offset_of, transmute, zeroed};
 use std::ops::Range;
 use std::ptr;
-use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use libc::{mcontext_t, siginfo_t, ucontext_t};
 
@@ -52,8 +52,12 @@ pub mod frame {
 
 /// What the handler runs.
 static ANSWER: AtomicUsize = AtomicUsize::new(0);
-/// The action that ours replaced.
-static PREVIOUS: AtomicPtr<libc::sigaction> = AtomicPtr::new(ptr::null_mut());
+/// The host's handler, which ours stands in for, or `SIG_DFL` or `SIG_IGN`.
+static HOST: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);
+/// The host's handler has `SA_RESETHAND`.
+static ONE_SHOT: AtomicBool = AtomicBool::new(false);
+/// Ours has been installed and has not stepped down, so a handler found in its place may chain to it.
+static INSTALLED: AtomicBool = AtomicBool::new(false);
 
 /// The start of a `siginfo_t` for a queued signal.
 #[repr(C)]
@@ -70,7 +74,7 @@ struct Queued {
 
 /// Marks our signals. It differs between two copies of the runtime in one process.
 fn mark() -> usize {
-    (&raw const PREVIOUS).addr()
+    (&raw const HOST).addr()
 }
 
 /// Sets the signals that this thread blocks, and returns the old set.
@@ -83,29 +87,61 @@ fn set_mask(new: u64) -> u64 {
     old
 }
 
-type Handler = unsafe extern "C" fn(c_int, *mut siginfo_t, *mut c_void);
+/// The host's handler may unwind, as `pthread_exit` does. One that takes a single argument ignores
+/// the registers of the others.
+type Handler = unsafe extern "C-unwind" fn(c_int, *mut siginfo_t, *mut c_void);
 
-unsafe extern "C" fn handle(number: c_int, info: *mut siginfo_t, context: *mut c_void) {
-    // SAFETY: `ANSWER` and `PREVIOUS` were set before this was installed. `info` is the kernel's,
-    // unless a handler that chains to this one had none.
-    unsafe {
-        let _errno = SavedErrno::new();
-        // A pending signal absorbs another, so ours may hide behind anyone's: always answer.
-        let mask = set_mask(!0);
-        transmute::<usize, fn()>(ANSWER.load(Ordering::Acquire))();
-        set_mask(mask);
-        let queued = info.cast::<Queued>();
-        if info.is_null() || (*queued).code != libc::SI_QUEUE || (*queued).value != mark() {
-            let previous = &*PREVIOUS.load(Ordering::Acquire);
-            match previous.sa_sigaction {
-                libc::SIG_DFL | libc::SIG_IGN => {}
-                handler if previous.sa_flags & libc::SA_SIGINFO != 0 => {
-                    transmute::<usize, Handler>(handler)(number, info, context);
-                }
-                handler => transmute::<usize, unsafe extern "C" fn(c_int)>(handler)(number),
+/// It owns nothing with a destructor, so that a thread can be cancelled at any of its instructions.
+unsafe extern "C-unwind" fn handle(number: c_int, info: *mut siginfo_t, context: *mut c_void) {
+    // A pending signal absorbs another, so ours may hide behind anyone's: always answer.
+    let mask = set_mask(!0);
+    answer();
+    let queued = info.cast::<Queued>();
+    // SAFETY: `info` is the kernel's, unless a handler that chains to this one had none.
+    let is_ours =
+        !info.is_null() && unsafe { (*queued).code == libc::SI_QUEUE && (*queued).value == mark() };
+    let host = if is_ours { libc::SIG_IGN } else { take_hosts_turn() };
+    set_mask(mask);
+    if is_function(host) {
+        // SAFETY: the host installed it for this signal.
+        unsafe { transmute::<usize, Handler>(host)(number, info, context) };
+    }
+}
+
+#[inline(never)]
+fn answer() {
+    let _errno = SavedErrno::new();
+    // SAFETY: a function was stored before the handler was installed.
+    unsafe { transmute::<usize, fn()>(ANSWER.load(Ordering::Acquire))() }
+}
+
+/// What the kernel would have run for a signal of the host's. For `SA_RESETHAND` this does as the
+/// kernel would have done.
+#[inline(never)]
+fn take_hosts_turn() -> usize {
+    if !ONE_SHOT.load(Ordering::Acquire) {
+        return HOST.load(Ordering::Acquire);
+    }
+    let host = HOST.swap(libc::SIG_DFL, Ordering::AcqRel);
+    if is_function(host) {
+        // Of the kernel's `sigaction`, which is smaller than the C library's, only the handler counts.
+        let (default, mut old) = ([0_usize; 4], [0_usize; 4]);
+        // SAFETY: both are as large as the kernel's structure, and zeros are the default action.
+        unsafe {
+            libc::syscall(libc::SYS_rt_sigaction, SIGNAL, &raw const default, &raw mut old, 8);
+            if old[0] == handle as Handler as usize {
+                INSTALLED.store(false, Ordering::Release);
+            } else {
+                // A later handler has chained to ours, and it stays.
+                libc::syscall(libc::SYS_rt_sigaction, SIGNAL, &raw const old, 0_usize, 8);
             }
         }
     }
+    host
+}
+
+fn is_function(handler: usize) -> bool {
+    handler != libc::SIG_DFL && handler != libc::SIG_IGN
 }
 
 /// Installs the handler on first use. Returns false if the host has since installed another.
@@ -119,20 +155,31 @@ pub fn ensure_handler(answer: fn()) -> bool {
             return true;
         }
         // Taking the signal back from a handler that chains to ours would make a loop.
-        let is_free = matches!(current.sa_sigaction, libc::SIG_DFL | libc::SIG_IGN);
-        if !PREVIOUS.load(Ordering::Relaxed).is_null() && !is_free {
+        let has_host = is_function(current.sa_sigaction);
+        if has_host && INSTALLED.load(Ordering::Acquire) {
             return false;
         }
         ANSWER.store(answer as usize, Ordering::Release);
-        PREVIOUS.store(Box::into_raw(Box::new(current)), Ordering::Release);
+        ONE_SHOT.store(current.sa_flags & libc::SA_RESETHAND != 0, Ordering::Release);
+        HOST.store(current.sa_sigaction, Ordering::Release);
         // The host's handler is called from ours, so ours runs with its stack, mask and restarts.
         let mut ours = libc::sigaction { sa_sigaction: handle as Handler as usize, ..current };
-        if is_free {
-            ours.sa_flags = libc::SA_ONSTACK | libc::SA_RESTART;
-            libc::sigfillset(&mut ours.sa_mask);
+        if !has_host {
+            // Not `SA_ONSTACK`: a thread's alternate stack may be too small for any signal.
+            ours.sa_flags = libc::SA_RESTART;
+            // `sigfillset` would leave out the signal that cancels a thread.
+            (&raw mut ours.sa_mask).write_bytes(0xff, 1);
         }
         ours.sa_flags = ours.sa_flags & !libc::SA_RESETHAND | libc::SA_SIGINFO;
-        libc::sigaction(SIGNAL, &ours, ptr::null_mut()) == 0
+        let mut replaced = current;
+        INSTALLED.store(true, Ordering::Release);
+        let status = libc::sigaction(SIGNAL, &ours, &mut replaced);
+        if replaced.sa_sigaction != current.sa_sigaction {
+            // The host changed it at this very moment.
+            libc::sigaction(SIGNAL, &replaced, ptr::null_mut());
+            return false;
+        }
+        status == 0
     }
 }
 

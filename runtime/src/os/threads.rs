@@ -1,8 +1,14 @@
-//! What `/proc` says about this process's threads.
+//! What the kernel says about this process's threads.
 
+use std::ffi::CStr;
 use std::fs::{self, File};
-use std::io::Read;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::mem::offset_of;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
+
+use libc::dirent64;
 
 use super::signal::SIGNAL;
 
@@ -22,36 +28,60 @@ pub fn is_alive(thread: Tid) -> bool {
     }
 }
 
-/// Why the threads could not be listed.
-pub enum ListError {
-    Unreadable,
-    /// Threads kept starting or exiting.
-    Changing,
+/// The processor time that `thread` has used.
+pub fn processor_time(thread: Tid) -> Option<Duration> {
+    // The kernel's name for a thread's scheduler clock, as `pthread_getcpuclockid` builds it.
+    let clock = !thread << 3 | 6;
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: it only writes `time`.
+    let status = unsafe { libc::clock_gettime(clock, &mut time) };
+    (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
 }
 
-/// Every thread that was alive at one instant during the call.
-pub fn list() -> Result<Vec<Tid>, ListError> {
-    // `/proc` can belong to another pid namespace, whose ids mean nothing here.
-    if fs::read_link("/proc/self").ok() != Some(std::process::id().to_string().into()) {
-        return Err(ListError::Unreadable);
-    }
-    let mut threads = Vec::new();
-    for _ in 0..4 {
-        // Reading the directory can skip threads when others exit. So count them too: those seen
-        // both before and after the count were all in it, and if they add up, none is missing.
-        let entries = fs::read_dir("/proc/self/task").map_err(|_| ListError::Unreadable)?;
-        threads.extend(
-            entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse::<Tid>().ok()),
-        );
-        let links = fs::metadata("/proc/self/task").map_err(|_| ListError::Unreadable)?.nlink();
-        threads.sort_unstable();
-        threads.dedup();
-        threads.retain(|&thread| is_alive(thread));
-        if threads.len() as u64 + 2 == links && threads.contains(&current()) {
-            return Ok(threads);
+/// The directory of threads, read a few entries at a time, with no descriptor kept in between.
+#[derive(Default)]
+pub struct Directory {
+    position: u64,
+}
+
+impl Directory {
+    /// Adds the next few threads to `threads`. At the end it returns the kernel's own count of them.
+    /// Reading can skip a thread while others exit.
+    pub fn read(&mut self, threads: &mut impl Extend<Tid>) -> io::Result<Option<usize>> {
+        const LARGEST_ENTRY: usize = 32;
+        // `/proc` can belong to another pid namespace, whose ids mean nothing here.
+        if self.position == 0 && fs::read_link("/proc/self")? != *std::process::id().to_string() {
+            return Err(io::ErrorKind::NotFound.into());
         }
+        let mut directory = File::open("/proc/self/task")?;
+        directory.seek(SeekFrom::Start(self.position))?;
+        let mut buffer = [0_u8; 32 * LARGEST_ENTRY];
+        // SAFETY: the kernel writes no more than the buffer holds.
+        let length = unsafe {
+            libc::syscall(
+                libc::SYS_getdents64,
+                directory.as_raw_fd(),
+                &raw mut buffer,
+                buffer.len(),
+            )
+        };
+        let length = usize::try_from(length).map_err(|_| io::Error::last_os_error())?;
+        let mut entries = &buffer[..length];
+        while let Some(&[low, high]) =
+            entries.get(offset_of!(dirent64, d_reclen)..).and_then(<[u8]>::first_chunk)
+        {
+            let entry;
+            (entry, entries) = entries.split_at(u16::from_ne_bytes([low, high]).into());
+            let name = CStr::from_bytes_until_nul(&entry[offset_of!(dirent64, d_name)..]);
+            threads.extend(name.ok().and_then(|name| name.to_str().ok()?.parse().ok()));
+            self.position += 1;
+        }
+        if length + LARGEST_ENTRY > buffer.len() {
+            return Ok(None);
+        }
+        // Two of the links are `.` and `..`.
+        Ok(Some((directory.metadata()?.nlink() as usize).saturating_sub(2)))
     }
-    Err(ListError::Changing)
 }
 
 fn read(thread: Tid, file: &str) -> Option<String> {
@@ -71,19 +101,25 @@ pub struct Status {
     tracer: libc::pid_t,
     /// Rises whenever the thread leaves the processor.
     pub switches: u64,
+    /// Rises whenever it does so to wait for something.
+    pub sleeps: u64,
+    /// A seccomp filter judges its system calls.
+    pub is_filtered: bool,
 }
 
 impl Status {
     pub fn of(thread: Tid) -> Option<Self> {
         let text = read(thread, "status")?;
-        let field =
-            |name: &str| text.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);
+        let field = |name: &str| text.split_once(name)?.1.lines().next().map(str::trim);
         let number = |name| field(name)?.parse::<u64>().ok();
+        let sleeps = number("\nvoluntary_ctxt_switches:")?;
         Some(Self {
-            state: field("State:")?.chars().next()?,
-            blocked_signals: u64::from_str_radix(field("SigBlk:")?, 16).ok()?,
-            tracer: field("TracerPid:")?.parse().ok()?,
-            switches: number("voluntary_ctxt_switches:")? + number("nonvoluntary_ctxt_switches:")?,
+            state: field("\nState:")?.chars().next()?,
+            blocked_signals: u64::from_str_radix(field("\nSigBlk:")?, 16).ok()?,
+            tracer: field("\nTracerPid:")?.parse().ok()?,
+            switches: sleeps + number("\nnonvoluntary_ctxt_switches:")?,
+            sleeps,
+            is_filtered: number("\nSeccomp:").is_some_and(|mode| mode != 0),
         })
     }
 

@@ -1,0 +1,70 @@
+//! Tables that have been replaced, and that readers may still be using.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::Table;
+
+/// Why a table was replaced.
+#[derive(Clone, Copy)]
+pub(crate) enum Cause {
+    /// By a larger one. Capacities double, so a class's outgrown tables add up to its live one.
+    Outgrown,
+    /// By one of the same size: it was full at the largest capacity, or was prebuilt again.
+    Renewed,
+    /// By the shared empty one.
+    Flushed,
+}
+
+impl Cause {
+    pub const ALL: [Self; 3] = [Self::Outgrown, Self::Renewed, Self::Flushed];
+}
+
+/// A count of bytes for each cause.
+pub(crate) struct Tally([AtomicUsize; Cause::ALL.len()]);
+
+/// The bytes in all [`Retired`] tables.
+pub(crate) static WAITING: Tally = Tally([const { AtomicUsize::new(0) }; _]);
+/// The bytes in those that are still on the runtime's list.
+pub(crate) static LISTED: Tally = Tally([const { AtomicUsize::new(0) }; _]);
+
+impl Tally {
+    pub fn of(&self, causes: &[Cause]) -> usize {
+        causes.iter().map(|&cause| self.0[cause as usize].load(Ordering::Relaxed)).sum()
+    }
+}
+
+/// A table that no cache points at any more.
+pub(crate) struct Retired {
+    table: Table,
+    cause: Cause,
+}
+
+impl Retired {
+    /// Adds `table` to the runtime's list.
+    pub(super) fn push(list: &mut Vec<Self>, table: Table, cause: Cause) {
+        for tally in [&WAITING, &LISTED] {
+            tally.0[cause as usize].fetch_add(table.bytes(), Ordering::Relaxed);
+        }
+        list.push(Self { table, cause });
+    }
+
+    /// Empties the runtime's list.
+    pub fn take_all(list: &mut Vec<Self>) -> Vec<Self> {
+        LISTED.0.iter().for_each(|bytes| bytes.store(0, Ordering::Relaxed));
+        std::mem::take(list)
+    }
+
+    /// Whether a probe whose bucket pointer is `pointer` is reading this table.
+    pub fn contains(&self, pointer: usize) -> bool {
+        pointer.wrapping_sub(self.table.address()) < self.table.bytes()
+    }
+
+    /// Gives up the table, to be freed.
+    ///
+    /// # Safety
+    /// No lookup may be reading it.
+    pub unsafe fn release(self) -> Table {
+        WAITING.0[self.cause as usize].fetch_sub(self.table.bytes(), Ordering::Relaxed);
+        self.table
+    }
+}
