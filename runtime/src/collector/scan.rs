@@ -150,11 +150,13 @@ impl Scan {
             }
         }
 
-        // A frame on the alternate stack that it names, for a signal that came from elsewhere.
+        // A frame on the alternate stack that it names, for a signal that came from elsewhere. It is
+        // the first on that stack. Data that passes for one would lead the search into the heap.
         let is_on_alternate = |address: usize| address.wrapping_sub(base) < size;
         if base != 0
-            && size <= u32::MAX as usize
+            && frame::is_plausible(saved)
             && is_on_alternate(address)
+            && size - (address - base) <= frame::LARGEST
             && !is_on_alternate(sp)
             && sp >= PIECE
         {

@@ -48,6 +48,19 @@ pub mod frame {
     pub const PC: usize = REGISTERS + SAVED[2];
     /// The words up to the last of these.
     pub const WORDS: usize = PC + 1;
+    /// More bytes than the registers of any processor take.
+    pub const LARGEST: usize = 256 << 10;
+
+    /// Whether the flags and the alternate stack in `saved` are ones that the kernel could write.
+    pub fn is_plausible(saved: &[usize]) -> bool {
+        const FLAGS: usize = offset_of!(ucontext_t, uc_flags) / 8;
+        const STACK_FLAGS: usize = offset_of!(ucontext_t, uc_stack.ss_flags) / 8;
+        // The highest is `SS_AUTODISARM`, and padding follows it.
+        const UNUSED_STACK_FLAGS: usize = 0x7fff_ff00;
+        saved[FLAGS] <= u16::MAX.into()
+            && saved[STACK_FLAGS] & UNUSED_STACK_FLAGS == 0
+            && (2048..=u32::MAX as usize).contains(&saved[STACK_SIZE])
+    }
 }
 
 /// What the handler runs.
