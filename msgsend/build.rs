@@ -30,10 +30,13 @@ const NO_DEBUG_INFO: &str = "
 fn main() {
     println!("cargo::rerun-if-changed=src");
     let var = |name| env::var(name).expect("cargo sets it");
+    println!("cargo::rustc-check-cfg=cfg(minobjc_portable)");
+    if var("DEP_MINOBJC_MESSENGER") == "portable" {
+        return println!("cargo::rustc-cfg=minobjc_portable");
+    }
     let src = Path::new(&var("CARGO_MANIFEST_DIR")).join("src");
     let path = src.join(var("CARGO_CFG_TARGET_ARCH") + ".s");
-    // The runtime's build script explains an unsupported target.
-    let Ok(source) = fs::read_to_string(&path) else { return };
+    let source = fs::read_to_string(&path).expect("it is in the package");
 
     let mut generated = String::new();
     let mut define = |name: &str, attributes: &str, text: String| {

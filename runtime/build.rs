@@ -1,18 +1,25 @@
-//! Refuses unsupported targets. It is here because every other crate builds on this one.
+//! Decides which messenger the caches are built for. It is here because every other crate builds on
+//! this one, and their build scripts read the answer from `DEP_MINOBJC_MESSENGER`.
 
 use std::env;
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    let cfg = |key| env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();
-    let supported = cfg("OS") == "linux"
-        && matches!(&*cfg("ARCH"), "x86_64" | "aarch64")
-        && cfg("POINTER_WIDTH") == "64"
-        && cfg("ENDIAN") == "little";
-    if !supported {
-        let target = env::var("TARGET").unwrap_or_default();
-        println!(
-            "cargo::error=minobjc runs on 64-bit Linux on x86_64 and aarch64, not on {target}."
-        );
+    println!("cargo::rustc-check-cfg=cfg(minobjc_portable, minobjc_signed)");
+    let target = |key| env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();
+    let is_set = |name| env::var_os(name).is_some();
+    let has_assembly = target("OS") == "linux"
+        && matches!(&*target("ARCH"), "x86_64" | "aarch64")
+        && target("POINTER_WIDTH") == "64"
+        && target("ENDIAN") == "little";
+
+    if !has_assembly || is_set("CARGO_FEATURE_PORTABLE") || is_set("CARGO_CFG_MIRI") {
+        println!("cargo::metadata=messenger=portable");
+        println!("cargo::rustc-cfg=minobjc_portable");
+    } else {
+        println!("cargo::metadata=messenger=assembly");
+        if target("ARCH") == "aarch64" && is_set("CARGO_FEATURE_SIGNED_IMPS") {
+            println!("cargo::rustc-cfg=minobjc_signed");
+        }
     }
 }

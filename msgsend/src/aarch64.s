@@ -14,6 +14,16 @@
     .hidden minobjc_must_be_in_this_library
 .endm
 
+// With `signed-imps`: checks the signature of the IMP in x17, and removes it. A forged one traps, or
+// faults when it is called. A processor without pointer authentication skips autib1716.
+.macro Authenticate sel
+.if {SIGNED}
+    eor x16, x16, x11                       // x16 = class ^ table
+    eor x16, x16, \sel                      // x16 = that ^ selector: the signature's modifier
+    autib1716                               // x17 = the IMP, if it was signed for this very place
+.endif
+.endm
+
 // The class is in x16, and a hit leaves the IMP in x17.
 //
 // Loads may be reordered here, and a 16-byte ldp is not atomic on every processor. So the selector
@@ -31,6 +41,11 @@
     ldar \found, [x9]                       // the selector first, as it is written last
     ldar x17, [x13]                         // x17 = imp ^ class, if that selector is ours
     eor x17, x17, x16                       // x17 = the IMP
+.if {SIGNED}
+    cmp \found, \sel                        // is that selector ours?
+    b.ne 73f                                // no: another bucket's signature could trap
+.endif
+    Authenticate \sel
 .else
 \name\().probe:
     add x9, x13, #{BUCKET_SEL}              // ldar takes no offset
@@ -40,6 +55,7 @@
 \name\().hit:
     ldar x17, [x13]                         // x17 = imp ^ class, as it is stored
     eor x17, x17, x16                       // x17 = the IMP
+    Authenticate \sel
     \hit
 
 \name\().collision:

@@ -7,7 +7,7 @@
 // A result too large for registers is written to an address passed in rdi, which moves the receiver
 // to rsi and the selector to rdx. The "stret" variants are for those.
 //
-// Names in braces are offsets and symbols of the runtime: see `operands` in lib.rs.
+// Names in braces are offsets and symbols of the runtime: see `with_operands` in assembly/mod.rs.
 
 //== lookup: the cache probe, shared with call sites
 

@@ -23,18 +23,15 @@ thread_local!(static TAKEN: Cell<Option<ManuallyDrop<AllLocks>>> = const { Cell:
 
 static REGISTERED: AtomicBool = AtomicBool::new(false);
 
+os::before_any_fork!(at_start);
+
 /// `fork` prepares the newest handlers first. Ours must come after the host's, whose locks are held
 /// around sends, and before the allocator's, which ours are held around. So they are registered at
 /// start-up, just after the allocator has had reason to register its own.
-#[used]
-#[unsafe(link_section = ".init_array.00100")]
-static AT_START: extern "C" fn() = {
-    extern "C" fn at_start() {
-        drop(std::hint::black_box(Box::new(0)));
-        protect();
-    }
-    at_start
-};
+extern "C" fn at_start() {
+    drop(std::hint::black_box(Box::new(0)));
+    protect();
+}
 
 /// Registers the fork handlers. Called before any lock is taken, in case start-up has not got to it.
 #[inline]

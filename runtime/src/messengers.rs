@@ -1,4 +1,4 @@
-//! What the assembly messengers hand to the runtime, which does not depend on them.
+//! What the messengers hand to the runtime, which does not depend on them.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicPtr, Ordering};
@@ -7,7 +7,8 @@ use crate::{Class, Imp, Sel, os};
 
 /// The messengers' entry points.
 pub struct Messengers {
-    /// Every run of instructions that holds a pointer to buckets, sorted by address.
+    /// Every run of instructions that holds a pointer to buckets, sorted by address. The portable
+    /// messenger has no collector to tell, and lists none.
     #[doc(alias("objc_entryPoints", "objc_exitPoints"))]
     pub lookup_ranges: Vec<Range<usize>>,
     /// Probes a class's cache without the lock.
@@ -27,9 +28,7 @@ static INSTALLED: AtomicPtr<Messengers> = AtomicPtr::new(std::ptr::null_mut());
 /// Each field must be what its documentation says, and no range may be left out.
 pub unsafe fn install(messengers: impl FnOnce() -> Messengers) {
     if INSTALLED.load(Ordering::Acquire).is_null() {
-        // Signal and fork handlers will point into this library.
-        os::keep_loaded((&raw const INSTALLED).addr());
-        os::alone::prepare();
+        os::prepare();
         let new = Box::into_raw(Box::new(messengers()));
         let null = std::ptr::null_mut();
         if INSTALLED.compare_exchange(null, new, Ordering::AcqRel, Ordering::Acquire).is_err() {

@@ -17,7 +17,9 @@ impl Permanent {
 
     /// Like `Box::leak(Box::new(value))`.
     pub fn keep<T>(&mut self, value: T) -> &'static mut T {
-        const { assert!(align_of::<T>() == 8 && 0 < size_of::<T>() && size_of::<T>() <= CHUNK) };
+        const { assert!(align_of::<T>() <= 16 && 0 < size_of::<T>() && size_of::<T>() <= CHUNK) };
+        // A chunk's ends are aligned, so this stays inside it.
+        self.free = self.free.next_multiple_of(align_of::<T>());
         if self.end - self.free < size_of::<T>() {
             let Some(chunk) = os::map(CHUNK) else {
                 std::alloc::handle_alloc_error(std::alloc::Layout::new::<T>())

@@ -1,25 +1,27 @@
 //! Models of the cache's memory ordering, checked over every interleaving and every reordering that
 //! the orderings allow. Emulation cannot show a mistake here; this can.
 //!
-//! The writer is the real `words.rs`. The readers mirror the assembly load for load. On x86_64
-//! every load acquires. On aarch64 `ldar` does, and the one plain load, of the buckets word, is
-//! ordered by the address dependency of those after it, which loom can only spell as acquiring.
+//! The writer and the portable reader are the real `words.rs`. That reader also mirrors the assembly
+//! load for load. On x86_64 every load acquires. On aarch64 `ldar` does, and the one plain load, of the
+//! buckets word, is ordered by the address dependency of those after it, which loom can only spell as
+//! acquiring.
 
 use loom::sync::Arc;
 use loom::sync::atomic as sync;
-use loom::sync::atomic::{AtomicU32, AtomicUsize, Ordering::*};
+use loom::sync::atomic::{AtomicU32, AtomicU64 as Counter, AtomicUsize, Ordering::*};
 use loom::thread;
 
 #[path = "../src/cache/words.rs"]
 #[allow(dead_code)]
 mod words;
-use words::{Bucket, MASK_SHIFT, patch, publish};
+use words::{Bucket, Generation, MaskStorage, patch, unless_reused, wipe};
 
 const SEL: usize = 7;
 
-/// A table's address is its index here. The first stands for the shared empty one.
+/// A table's address is 16 times its index here. The first stands for the shared empty one.
 struct Memory {
-    packed: bool,
+    storage: MaskStorage,
+    generation: Generation,
     buckets: AtomicUsize,
     mask: AtomicU32,
     tables: [Vec<Bucket>; 3],
@@ -28,14 +30,22 @@ struct Memory {
 }
 
 impl Memory {
-    fn new(packed: bool) -> Arc<Self> {
+    fn new(storage: MaskStorage) -> Arc<Self> {
         let table = |size| std::iter::repeat_with(Bucket::default).take(size).collect();
-        let (buckets, mask, needs) = Default::default();
-        Arc::new(Self { packed, buckets, mask, tables: [table(4), table(2), table(4)], needs })
+        let (generation, mask, needs) = Default::default();
+        let buckets = storage.pack(0, 0).into();
+        Arc::new(Self {
+            storage,
+            generation,
+            buckets,
+            mask,
+            tables: [table(4), table(2), table(4)],
+            needs,
+        })
     }
 
-    fn publish(&self, table: usize, mask: u32) {
-        publish((&self.buckets, &self.mask), table, mask, self.packed);
+    fn publish(&self, table: usize, mask: usize) {
+        self.storage.publish((&self.buckets, &self.mask), 16 * table, mask);
     }
 
     fn prepare(&self, imp: usize) -> usize {
@@ -43,28 +53,29 @@ impl Memory {
         imp
     }
 
-    /// One probe. An overrun is an index out of bounds.
+    /// One probe. An overrun is an index out of bounds. The generation changes only where tables are
+    /// reused, and the assembly does not look at it.
     fn send(&self, sel: usize) -> Option<usize> {
-        let (mask, table) = if self.packed {
-            let word = self.buckets.load(Acquire);
-            (word >> MASK_SHIFT, word % (1 << MASK_SHIFT))
-        } else {
-            (self.mask.load(Acquire) as usize, self.buckets.load(Acquire))
-        };
-        let bucket = &self.tables[table][sel & mask];
-        let imp = (bucket.sel.load(Acquire) == sel).then(|| bucket.imp.load(Acquire))?;
+        let imp = unless_reused(&self.generation, || {
+            let (table, mask) = self.storage.load((&self.buckets, &self.mask));
+            self.tables[table / 16][sel & mask].imp_for(sel)
+        })?;
         assert_eq!(self.needs[imp].load(Relaxed), 1, "jumped to IMP {imp} before it was ready");
         Some(imp)
     }
 }
 
-/// Runs `write` against a reader that sends each of `sels`, on both layouts. Returns every pair of results.
-fn explore(sels: [usize; 2], before: fn(&Memory), write: fn(&Memory)) -> Vec<[Option<usize>; 2]> {
+/// Runs `write` against a reader that sends each of `sels`, on each layout. Returns every list of results.
+fn explore<const N: usize>(
+    sels: [usize; N],
+    before: fn(&Memory),
+    write: fn(&Memory),
+) -> Vec<[Option<usize>; N]> {
     let seen = std::sync::Arc::new(std::sync::Mutex::new(std::collections::BTreeSet::new()));
-    for packed in [false, true] {
+    for storage in [MaskStorage::Outlined, MaskStorage::High16, MaskStorage::Low4] {
         let seen = seen.clone();
         loom::model(move || {
-            let memory = Memory::new(packed);
+            let memory = Memory::new(storage);
             before(&memory);
             let shared = memory.clone();
             let reader = thread::spawn(move || sels.map(|sel| shared.send(sel)));
@@ -126,4 +137,40 @@ fn whoever_sees_one_half_of_an_exchange_never_sees_the_old_other_half() {
         patch([(&tables[1][1], SEL, 2), (&tables[1][0], OTHER, 1)].into_iter(), true);
     });
     assert!(seen.contains(&[Some(2), Some(1)]) && !seen.contains(&[Some(2), Some(2)]));
+}
+
+/// Flushes the cache, and reuses its table for a selector that wants the same bucket.
+fn reuse_for_another(memory: &Memory) {
+    memory.publish(0, 1);
+    wipe(&memory.generation, &memory.tables[1][1..]);
+    memory.tables[1][1].fill(SEL + 2, memory.prepare(2));
+}
+
+#[test]
+fn a_reused_table_never_pairs_a_selector_with_anothers_imp() {
+    let seen = explore([SEL], first_entry, |memory| {
+        reuse_for_another(memory);
+        memory.publish(1, 1);
+    });
+    assert_eq!(seen, [[None], [Some(1)]]);
+}
+
+#[test]
+fn a_table_reused_by_another_class_gives_the_first_nothing() {
+    let seen = explore([SEL], first_entry, |memory| {
+        memory.publish(0, 1);
+        wipe(&memory.generation, &memory.tables[1][1..]);
+        memory.tables[1][1].fill(SEL, memory.prepare(2));
+    });
+    assert_eq!(seen, [[None], [Some(1)]]);
+}
+
+#[test]
+fn nor_does_a_bucket_that_comes_back_to_its_first_selector() {
+    let seen = explore([SEL], first_entry, |memory| {
+        reuse_for_another(memory);
+        wipe(&memory.generation, &memory.tables[1][1..]);
+        first_entry(memory);
+    });
+    assert_eq!(seen, [[None], [Some(1)]]);
 }

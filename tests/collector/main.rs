@@ -1,4 +1,5 @@
-//! Freeing bucket tables while other threads use them.
+//! Freeing bucket tables while other threads use them. The portable messenger has no collector.
+#![cfg(not(minobjc_portable))]
 #![allow(
     clippy::undocumented_unsafe_blocks,
     reason = "signals and raw sends are what these tests do"

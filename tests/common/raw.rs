@@ -54,10 +54,19 @@ pub fn instance(class: &'static Class) -> Id {
     class.create_instance(0).unwrap()
 }
 
+/// What a send calls if its site's probe fails.
+fn messenger(_receiver: Id, _sel: Sel) -> Imp {
+    cfg_select! {
+        // SAFETY: the receiver is never freed.
+        minobjc_portable => msgsend::look_up(unsafe { _receiver.class() }, _sel),
+        _ => msgsend::minobjc_msgSend,
+    }
+}
+
 /// Sends through the messenger.
 pub fn send(receiver: Id, sel: Sel) -> usize {
     // SAFETY: the receiver is never freed, and the method is `Numbered`.
-    unsafe { transmute::<Imp, Numbered>(msgsend::minobjc_msgSend)(receiver, sel) }
+    unsafe { transmute::<Imp, Numbered>(messenger(receiver, sel))(receiver, sel) }
 }
 
 /// Sends as an inlined call site does.
@@ -65,15 +74,16 @@ pub fn send(receiver: Id, sel: Sel) -> usize {
 pub fn send_from_site(receiver: Id, sel: Sel) -> usize {
     // SAFETY: as for `send`.
     unsafe {
-        let imp = msgsend::first_probe(receiver.class(), sel).unwrap_or(msgsend::minobjc_msgSend);
-        transmute::<Imp, Numbered>(imp)(receiver, sel)
+        let hit = msgsend::first_probe(receiver.class(), sel);
+        transmute::<Imp, Numbered>(hit.unwrap_or_else(|| messenger(receiver, sel)))(receiver, sel)
     }
 }
 
 /// The address of the class's buckets, read as C would.
 pub fn buckets(class: &Class) -> usize {
     // SAFETY: the buckets word is the third of a class.
-    unsafe { (class.address() as *const usize).add(2).read_volatile() % (1 << 48) }
+    let word = unsafe { (class.address() as *const usize).add(2).read_volatile() };
+    minobjc_runtime::cache::MASK_STORAGE.table_in(word)
 }
 
 /// New selectors that all start their probe at `home`, in a table with `mask`.

@@ -6,11 +6,15 @@
 //! under the runtime lock. A table that readers can see changes in two ways only: an empty bucket
 //! is filled, or a filled one gets another IMP. A bucket never passes to another selector. Anything
 //! else publishes a new table and retires the old one, since a reader may still be inside it.
-//! `words.rs` has the order of the stores.
+//! `words.rs` has the order of the stores. Under the portable messenger, `reuse.rs` brings retired
+//! tables back.
 
+mod encoding;
 pub mod flags;
 mod policy;
+#[cfg_attr(minobjc_portable, allow(dead_code, reason = "the rest is for a collector"))]
 pub(crate) mod retired;
+mod reuse;
 mod snapshot;
 mod table;
 mod words;
@@ -21,17 +25,33 @@ use std::sync::atomic::{AtomicU16, AtomicU32, AtomicUsize, Ordering};
 
 use crate::lock::RuntimeGuard;
 use crate::{Class, Imp, Sel, imp_at};
+pub use encoding::SIGNED;
+use encoding::{decode, encode};
 pub use policy::{Policy, set_policy};
 use retired::Cause;
 pub(crate) use retired::Retired;
 pub use snapshot::{Entry, Snapshot};
 pub use table::protect_freed_tables;
 pub(crate) use table::{LIVE_BYTES, Table};
-pub use words::{Bucket, MASK_SHIFT};
+pub use words::{Bucket, MASK_SHIFT, MaskStorage};
 
-/// On x86_64 a probe goes upward and wraps at a marker in the last bucket. On aarch64 it goes
-/// downward, needs no marker, and finds the mask in the buckets word.
-pub const END_MARKER: bool = cfg!(target_arch = "x86_64");
+/// A count that never wraps, or on a target with no 64-bit atomics, as seldom as can be.
+pub(crate) type Counter = cfg_select! {
+    target_has_atomic = "64" => sync::AtomicU64,
+    _ => AtomicUsize,
+};
+
+/// Where this target keeps the mask. Android's pointers have no high bits to spare.
+pub const MASK_STORAGE: MaskStorage = if usize::BITS < 64 {
+    MaskStorage::Low4
+} else if cfg!(all(target_arch = "aarch64", not(target_os = "android"))) {
+    MaskStorage::High16
+} else {
+    MaskStorage::Outlined
+};
+/// A probe goes upward and wraps at a marker in the last bucket, except on aarch64. There it goes
+/// downward, and needs no marker.
+pub const END_MARKER: bool = !matches!(MASK_STORAGE, MaskStorage::High16);
 /// The selector of the end marker, whose IMP is the address of the first bucket.
 pub const MARKER_SEL: usize = 1;
 /// The most buckets in a table.
@@ -41,12 +61,14 @@ pub const HASH_SHIFT: u32 = 7;
 
 /// The slot where a probe for the selector at address `sel` starts.
 #[doc(alias = "cache_hash")]
+#[inline(always)]
 pub const fn hash(sel: usize, mask: usize) -> usize {
     if END_MARKER { sel & mask } else { (sel ^ sel >> HASH_SHIFT) & mask }
 }
 
 /// Every slot of a table, in the order in which a probe for `sel` visits them.
 #[doc(alias = "cache_next")]
+#[inline]
 fn probe(sel: usize, capacity: usize) -> impl Iterator<Item = usize> {
     let mask = capacity.wrapping_sub(1);
     let home = hash(sel, mask);
@@ -59,7 +81,7 @@ fn probe(sel: usize, capacity: usize) -> impl Iterator<Item = usize> {
 pub struct Cache {
     #[doc(alias = "_bucketsAndMaybeMask")]
     buckets: AtomicUsize,
-    /// One less than the capacity. Unused on aarch64.
+    /// One less than the capacity. Unused where the buckets word holds that.
     mask: AtomicU32,
     occupied: AtomicU16,
     pub(crate) flags: AtomicU16,
@@ -76,15 +98,15 @@ impl Cache {
     pub const FLAGS: usize = offset_of!(Self, flags);
 
     pub(crate) fn new(flags: u16) -> Self {
-        let buckets = table::empty_table().into();
+        let buckets = MASK_STORAGE.pack(table::empty_table(), 0).into();
         Self { buckets, mask: 0.into(), occupied: 0.into(), flags: flags.into() }
     }
 
     fn mask(&self) -> usize {
-        if END_MARKER {
-            self.mask.load(Ordering::Relaxed) as usize
-        } else {
-            self.buckets.load(Ordering::Relaxed) >> MASK_SHIFT
+        match (MASK_STORAGE, MASK_STORAGE.load((&self.buckets, &self.mask)).1) {
+            // It stands for zero there, where no table is so small.
+            (MaskStorage::Low4, 1) => 0,
+            (_, mask) => mask,
         }
     }
 
@@ -120,7 +142,8 @@ impl Patches {
         if let Some((slot, bucket)) = Class::slot_for(class.buckets(lock), sel.address())
             && bucket.read().0 != 0
         {
-            self.0.push((class, slot, sel.address(), imp as usize ^ class.address()));
+            let word = encode(imp as usize, class.buckets(lock), sel.address(), class);
+            self.0.push((class, slot, sel.address(), word));
         }
     }
 
@@ -152,7 +175,7 @@ impl Class {
 
     /// The cached IMP for `sel`.
     pub(crate) fn cached(&self, sel: Sel, lock: &RuntimeGuard) -> Option<Imp> {
-        imp_at(self.bucket(sel, lock)?.read().1 ^ self.address())
+        imp_at(decode(self.bucket(sel, lock)?.read().1, self.buckets(lock), sel.address(), self))
     }
 
     /// Caches `imp` for `sel`, growing the table if it is at its limit.
@@ -187,15 +210,15 @@ impl Class {
         let Some((slot, bucket)) = Self::slot_for(self.buckets(lock), sel.address()) else {
             return Inserted::Corrupt;
         };
-        bucket.fill(sel.address(), imp as usize ^ self.address());
+        bucket.fill(sel.address(), encode(imp as usize, self.buckets(lock), sel.address(), self));
         self.cache.occupied.store(self.cache.occupied() as u16 + 1, Ordering::Relaxed);
         Inserted::Filled { slot, grown_to }
     }
 
     /// Replaces the cache with one that holds exactly `methods`. Returns whether they fit.
     pub(crate) fn fill_cache_with(&self, methods: &[(Sel, Imp)], lock: &mut RuntimeGuard) -> bool {
-        let encode = |&(sel, imp): &(Sel, Imp)| (sel.address(), imp as usize ^ self.address());
-        let entries: Vec<_> = methods.iter().map(encode).collect();
+        let entries: Vec<_> =
+            methods.iter().map(|&(sel, imp)| (sel.address(), imp as usize)).collect();
         let fits = |&capacity: &usize| {
             capacity > self.cache.mask() && entries.len() <= Policy::Keep.fill_limit(capacity)
         };
@@ -211,8 +234,11 @@ impl Class {
         }
     }
 
+    /// The selector and the decoded IMP of each filled bucket.
     fn entries<'a>(&'a self, lock: &'a RuntimeGuard) -> impl Iterator<Item = (usize, usize)> {
-        self.buckets(lock).iter().map(Bucket::read).filter(|&(sel, _)| sel > MARKER_SEL)
+        let buckets = self.buckets(lock);
+        let filled = buckets.iter().map(Bucket::read).filter(|&(sel, _)| sel > MARKER_SEL);
+        filled.map(move |(sel, word)| (sel, decode(word, buckets, sel, self)))
     }
 
     /// Publishes a new table holding `entries`. Returns false if there is no memory for it.
@@ -223,10 +249,11 @@ impl Class {
         entries: &[(usize, usize)],
         lock: &mut RuntimeGuard,
     ) -> bool {
-        let Some(table) = Table::new(capacity) else { return false };
+        let spare = if cfg!(minobjc_portable) { reuse::spare_table(capacity, lock) } else { None };
+        let Some(table) = spare.or_else(|| Table::new(capacity)) else { return false };
         for &(sel, imp) in entries {
             if let Some((_, bucket)) = Self::slot_for(table.buckets(), sel) {
-                bucket.fill(sel, imp);
+                bucket.fill(sel, encode(imp, table.buckets(), sel, self));
             }
         }
         self.publish(Some(table), entries.len(), lock);
@@ -241,7 +268,7 @@ impl Class {
             None => (table::empty_table(), cache.mask() % MAX_CAPACITY),
         };
         LIVE_BYTES.fetch_add(table.as_ref().map_or(0, Table::bytes), Ordering::Relaxed);
-        words::publish((&cache.buckets, &cache.mask), address, mask as u32, !END_MARKER);
+        MASK_STORAGE.publish((&cache.buckets, &cache.mask), address, mask);
         cache.occupied.store(occupied as u16, Ordering::Relaxed);
         let capacity = table.as_ref().map(|table| table.buckets().len());
         if let Some(old) = std::mem::replace(&mut self.state_mut(lock).table, table) {
@@ -260,9 +287,7 @@ impl Class {
     fn is_corrupt(&self, lock: &RuntimeGuard) -> bool {
         let Some(table) = &self.state(lock).table else { return false };
         let last = table.buckets().len() - 1;
-        self.cache.buckets.load(Ordering::Relaxed) % (1 << MASK_SHIFT)
-            != table.address() % (1 << MASK_SHIFT)
-            || self.cache.mask() != last
+        MASK_STORAGE.load((&self.cache.buckets, &self.cache.mask)) != (table.address(), last)
             || END_MARKER && table.buckets()[last].read() != (MARKER_SEL, table.address())
     }
 }

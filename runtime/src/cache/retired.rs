@@ -54,15 +54,19 @@ impl Retired {
         std::mem::take(list)
     }
 
+    pub(super) fn capacity(&self) -> usize {
+        self.table.buckets().len()
+    }
+
     /// Whether a probe whose bucket pointer is `pointer` is reading this table.
     pub fn contains(&self, pointer: usize) -> bool {
         pointer.wrapping_sub(self.table.address()) < self.table.bytes()
     }
 
-    /// Gives up the table, to be freed.
+    /// Gives up the table, to be freed or reused.
     ///
     /// # Safety
-    /// No lookup may be reading it.
+    /// No lookup that is reading it may come to harm.
     pub unsafe fn release(self) -> Table {
         WAITING.0[self.cause as usize].fetch_sub(self.table.bytes(), Ordering::Relaxed);
         self.table

@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use super::words::{Bucket, MASK_SHIFT};
-use super::{END_MARKER, MARKER_SEL, MAX_CAPACITY};
+use super::words::Bucket;
+use super::{END_MARKER, MARKER_SEL, MASK_STORAGE, MAX_CAPACITY};
 use crate::os;
 
 /// Tables from this size up get their own mapping, so that freeing one shrinks the process.
@@ -15,7 +15,11 @@ const MAP_FROM: usize = 64 << 10;
 /// The table of every empty cache. It is as large as any mask, and is never written, so it costs
 /// address space only.
 #[doc(alias = "_objc_empty_cache")]
-static EMPTY: [AtomicUsize; 2 * MAX_CAPACITY] = [const { AtomicUsize::new(0) }; 2 * MAX_CAPACITY];
+static EMPTY: Aligned = Aligned([const { AtomicUsize::new(0) }; _]);
+
+/// A buckets word may have a use for the low four bits of a table's address.
+#[repr(C, align(16))]
+struct Aligned([AtomicUsize; 2 * MAX_CAPACITY]);
 
 pub(crate) static LIVE_BYTES: AtomicUsize = AtomicUsize::new(0);
 static PROTECT: AtomicBool = AtomicBool::new(false);
@@ -26,7 +30,7 @@ pub fn protect_freed_tables() {
 }
 
 pub(super) fn empty_table() -> usize {
-    EMPTY.as_ptr().expose_provenance()
+    EMPTY.0.as_ptr().expose_provenance()
 }
 
 /// An allocated table. Dropping it frees it.
@@ -52,7 +56,7 @@ impl Table {
             NonNull::new(unsafe { alloc::alloc_zeroed(layout) })?
         };
         let table = Self { buckets: memory.cast(), capacity: capacity as u32, mapped };
-        if !END_MARKER && table.address() >> MASK_SHIFT != 0 {
+        if MASK_STORAGE.table_in(table.address()) != table.address() {
             return None;
         }
         if END_MARKER {
@@ -65,12 +69,17 @@ impl Table {
     /// if the marker has been overwritten.
     fn layout(capacity: usize) -> Layout {
         let size = (capacity + usize::from(END_MARKER)) * size_of::<Bucket>();
-        Layout::from_size_align(size, size_of::<Bucket>()).expect("capacities are small")
+        Layout::from_size_align(size, align_of::<Aligned>()).expect("capacities are small")
     }
 
     pub(super) fn buckets(&self) -> &[Bucket] {
         // SAFETY: the table owns this many buckets, and zeroed memory is an empty bucket.
         unsafe { std::slice::from_raw_parts(self.buckets.as_ptr(), self.capacity as usize) }
+    }
+
+    /// The buckets that can hold entries.
+    pub(super) fn usable_buckets(&self) -> &[Bucket] {
+        &self.buckets()[..self.capacity as usize - usize::from(END_MARKER)]
     }
 
     pub(super) fn address(&self) -> usize {
@@ -83,6 +92,7 @@ impl Table {
 
     /// Frees the table. Under [`protect_freed_tables`] its addresses first spend a while in
     /// `quarantine`, where nothing can read or reuse them.
+    #[cfg_attr(minobjc_portable, allow(dead_code, reason = "only a collector frees"))]
     pub fn free(self, quarantine: &mut VecDeque<Self>) {
         if self.mapped && PROTECT.load(Ordering::Relaxed) {
             // SAFETY: the table owns this mapping, and nothing reads it any more.

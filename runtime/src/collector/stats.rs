@@ -1,10 +1,10 @@
 //! The collector's counters.
 
 use std::fmt;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 
-use crate::cache::LIVE_BYTES;
 use crate::cache::retired::{Cause, WAITING};
+use crate::cache::{Counter, LIVE_BYTES};
 
 /// Why a collection left a table waiting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -50,11 +50,14 @@ impl Postponed {
     ];
 }
 
-pub(super) static FREED_BYTES: AtomicU64 = AtomicU64::new(0);
-pub(super) static COLLECTIONS: AtomicU64 = AtomicU64::new(0);
-pub(super) static POSTPONED: [AtomicU64; Postponed::ALL.len()] = [const { AtomicU64::new(0) }; _];
+pub(super) static FREED_BYTES: Counter = Counter::new(0);
+pub(super) static COLLECTIONS: Counter = Counter::new(0);
+pub(super) static POSTPONED: [Counter; Postponed::ALL.len()] = [const { Counter::new(0) }; _];
 
 /// The memory of bucket tables, and the work of the collector so far.
+///
+/// The portable messenger has no collector. There `waiting_bytes` are in tables kept for reuse, and
+/// nothing is freed, collected or postponed.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
 pub struct Stats {
@@ -92,11 +95,13 @@ impl fmt::Debug for Stats {
 
 /// Reads the counters.
 pub fn stats() -> Stats {
+    #[allow(clippy::unnecessary_cast, reason = "a counter is narrower on some targets")]
+    let read = |counter: &Counter| counter.load(Ordering::Relaxed) as u64;
     Stats {
         live_bytes: LIVE_BYTES.load(Ordering::Relaxed),
         waiting_bytes: WAITING.of(&Cause::ALL),
-        freed_bytes: FREED_BYTES.load(Ordering::Relaxed),
-        collections: COLLECTIONS.load(Ordering::Relaxed),
-        postponed: POSTPONED.each_ref().map(|count| count.load(Ordering::Relaxed)),
+        freed_bytes: read(&FREED_BYTES),
+        collections: read(&COLLECTIONS),
+        postponed: POSTPONED.each_ref().map(read),
     }
 }

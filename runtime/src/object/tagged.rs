@@ -1,6 +1,16 @@
 //! Tagged pointers: small values that are objects without being in memory.
-//!
-//! Bit 63 is set, the next three bits choose the class, and the low 60 are the value.
+
+cfg_select! {
+    minobjc_portable => {
+        mod low;
+        use low as bits;
+    }
+    _ => {
+        mod high;
+        use high as bits;
+        pub use high::INDEX_SHIFT;
+    }
+}
 
 use std::num::NonZeroUsize;
 use std::ptr::{self, NonNull};
@@ -9,10 +19,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 use super::Id;
 use crate::Class;
 
-/// Shifting a tagged pointer right by this gives its index in [`CLASSES`].
-pub const INDEX_SHIFT: u32 = 60;
-
-/// The class of each kind of tagged pointer. Only the upper half is used.
+/// The class of each kind of tagged pointer. Only half of them are used.
 #[doc(alias = "objc_debug_taggedpointer_classes")]
 pub static CLASSES: [AtomicPtr<Class>; 16] = [const { AtomicPtr::new(ptr::null_mut()) }; 16];
 
@@ -21,34 +28,32 @@ pub static CLASSES: [AtomicPtr<Class>; 16] = [const { AtomicPtr::new(ptr::null_m
 /// # Safety
 /// The class must be uncounted, and its methods must expect such pointers.
 pub unsafe fn register(tag: usize, class: &'static Class) {
-    CLASSES[8 + tag].store(class.as_ptr(), Ordering::Release);
+    CLASSES[bits::index(bits::pack(tag, 0))].store(class.as_ptr(), Ordering::Release);
 }
 
 pub(super) fn class_of(object: Id) -> &'static Class {
-    let class = CLASSES[object.address() >> INDEX_SHIFT].load(Ordering::Acquire);
+    let class = CLASSES[bits::index(object.address())].load(Ordering::Acquire);
     // SAFETY: it is null or a class, and classes are never freed.
     unsafe { class.as_ref() }.expect("a tagged pointer has a tag with no class")
 }
 
 impl Id {
-    /// The tagged pointer with `tag` and the low 60 bits of `value`.
+    /// The tagged pointer with `tag` and `value`, which is below 2^60. The runtime lock must not be held.
     #[inline]
     pub fn tagged(tag: usize, value: usize) -> Self {
-        const TAGGED: NonZeroUsize = NonZeroUsize::new(1 << 63).unwrap();
-        Self(NonNull::without_provenance(
-            TAGGED | (tag << INDEX_SHIFT) | (value % (1 << INDEX_SHIFT)),
-        ))
+        let address = NonZeroUsize::new(bits::pack(tag, value)).expect("a tag sets a bit");
+        Self(NonNull::without_provenance(address))
     }
 
     /// Whether this is a tagged pointer.
     #[inline(always)]
     pub fn is_tagged(self) -> bool {
-        self.address().cast_signed() < 0
+        bits::is_tagged(self.address())
     }
 
     /// The value in a tagged pointer.
     #[inline]
     pub fn tagged_value(self) -> usize {
-        self.address() % (1 << INDEX_SHIFT)
+        bits::value(self.address())
     }
 }

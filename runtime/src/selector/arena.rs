@@ -41,7 +41,7 @@ impl Arena {
         // The search below ends within 2 * PERIOD bytes, since an aligned run of PERIOD addresses
         // has every hash once.
         if self.end - self.free < 2 * size_of::<Header>() + 2 * PERIOD + name.len() + 1 {
-            let Ok(chunk) = os::map_for_ever(CHUNK) else {
+            let Some(chunk) = os::map(CHUNK) else {
                 refuse!(TooLarge, "no memory is left for the selector {name}");
             };
             self.free = chunk.as_ptr().expose_provenance();

@@ -29,7 +29,7 @@ pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
             lookup_text!("CacheLookup site, {sel}, found={found}"),
             sel = in(reg) sel.address(),
             found = out(reg) found,
-            in("x16") class.address(),
+            inout("x16") class.address() => _,
             out("x17") imp,
             out("x9") _, out("x10") _, out("x11") _, out("x12") _, out("x13") _,
             options(nostack),

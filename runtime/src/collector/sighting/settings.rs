@@ -15,17 +15,10 @@ const VALUES: [(&str, u8); 3] = [("on", 0), ("no-signals", NO_SIGNALS), ("off", 
 static BY_PROGRAM: AtomicU8 = AtomicU8::new(0);
 static BY_USER: AtomicU8 = AtomicU8::new(UNREAD);
 
-/// Allows or forbids the collector's signal. It is allowed at first, unless the environment
-/// variable `MINOBJC_COLLECTOR` is `no-signals`.
-///
-/// Without it, tables are freed only once every other thread has been seen asleep.
 pub fn use_signals(allowed: bool) {
     forbid(NO_SIGNALS, !allowed);
 }
 
-/// Stops all freeing, as `MINOBJC_COLLECTOR=off` does, or lets it go on. A program must pause it
-/// while it has a signal handler that switches stacks, as some green threads do: a lookup left on
-/// another stack cannot be found.
 pub fn pause(paused: bool) {
     forbid(PAUSED, paused);
 }

@@ -10,7 +10,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use crate::cache::{END_MARKER, MASK_SHIFT};
+use crate::cache::MASK_STORAGE;
 use crate::messengers;
 use crate::os::signal::{self, frame};
 use crate::os::{self, MemoryReader, Reading};
@@ -139,11 +139,7 @@ impl Scan {
             (saved[frame::SP], saved[frame::STACK_BASE], saved[frame::STACK_SIZE]);
 
         if sp != 0 && messengers::get().is_in_lookup(saved[frame::PC]) {
-            let pin = if END_MARKER {
-                saved[frame::TABLE]
-            } else {
-                saved[frame::TABLE] % (1 << MASK_SHIFT)
-            };
+            let pin = MASK_STORAGE.table_in(saved[frame::TABLE]);
             if !self.pins().contains(&pin) {
                 *self.pins.get_mut(self.pin_count)? = pin;
                 self.pin_count += 1;

@@ -1,4 +1,4 @@
-//! Mapping memory.
+//! Changing what memory allows.
 
 use std::io;
 use std::mem::ManuallyDrop;
@@ -6,28 +6,10 @@ use std::ptr::NonNull;
 
 use memmap2::MmapMut;
 
-/// Zeroed, writable pages that are never unmapped.
-pub(crate) fn map_for_ever(bytes: usize) -> io::Result<NonNull<u8>> {
-    let mut pages = ManuallyDrop::new(MmapMut::map_anon(bytes)?);
-    Ok(NonNull::from(&mut **pages).cast())
-}
-
-/// Zeroed, writable pages, to be given to [`unmap`].
-pub(crate) fn map(bytes: usize) -> Option<NonNull<u8>> {
-    map_for_ever(bytes).ok()
-}
-
-/// # Safety
-/// The pages must come from [`map`], with this size, and be unused.
-pub(crate) unsafe fn unmap(start: NonNull<u8>, bytes: usize) {
-    // SAFETY: the caller owns the pages.
-    unsafe { libc::munmap(start.as_ptr().cast(), bytes) };
-}
-
 /// Discards the pages' contents and makes any access fault.
 ///
 /// # Safety
-/// As for [`unmap`].
+/// As for [`unmap`](super::unmap).
 pub(crate) unsafe fn make_inaccessible(start: NonNull<u8>, bytes: usize) {
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED;
     // SAFETY: the caller owns the pages that this replaces.

@@ -13,7 +13,7 @@ use super::census::Census;
 use super::garbage::Garbage;
 use super::look::Thread;
 use super::scan::Scan;
-use super::stats::COLLECTIONS;
+use crate::collector::stats::COLLECTIONS;
 use super::{Postponed, settings};
 use crate::cache::Retired;
 use crate::lock::lock;

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 
-use super::stats::FREED_BYTES;
+use crate::collector::stats::FREED_BYTES;
 use crate::cache::{Retired, Table};
 
 pub struct Garbage {

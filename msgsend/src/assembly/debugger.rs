@@ -10,9 +10,9 @@ use minobjc_runtime::object::tagged;
 use minobjc_runtime::{Class, selector};
 
 #[cfg(target_arch = "x86_64")]
-const TEXT: &str = concat!(include_str!("x86_64.s"), "\0");
+const TEXT: &str = concat!(include_str!("../x86_64.s"), "\0");
 #[cfg(target_arch = "aarch64")]
-const TEXT: &str = concat!(include_str!("aarch64.s"), "\0");
+const TEXT: &str = concat!(include_str!("../aarch64.s"), "\0");
 
 static SOURCE: [u8; TEXT.len()] = *TEXT.as_bytes().first_chunk().unwrap();
 
@@ -55,7 +55,7 @@ describe! {
     method_imp = Method::IMP,
     sel_header = selector::HEADER_SIZE,
     typed_forward = std::mem::offset_of!(selector::Typed, forward),
-    trampoline_data = crate::trampoline::BLOCK,
+    trampoline_data = super::trampoline::BLOCK,
     size_mask = flags::SIZE_MASK,
     flag_meta = flags::META,
     flag_has_constructor = flags::HAS_CONSTRUCTOR,
