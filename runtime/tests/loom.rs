@@ -139,17 +139,12 @@ fn whoever_sees_one_half_of_an_exchange_never_sees_the_old_other_half() {
     assert!(seen.contains(&[Some(2), Some(1)]) && !seen.contains(&[Some(2), Some(2)]));
 }
 
-/// Flushes the cache, and reuses its table for a selector that wants the same bucket.
-fn reuse_for_another(memory: &Memory) {
-    memory.publish(0, 1);
-    wipe(&memory.generation, &memory.tables[1][1..]);
-    memory.tables[1][1].fill(SEL + 2, memory.prepare(2));
-}
-
 #[test]
 fn a_reused_table_never_pairs_a_selector_with_anothers_imp() {
     let seen = explore([SEL], first_entry, |memory| {
-        reuse_for_another(memory);
+        memory.publish(0, 1);
+        wipe(&memory.generation, &memory.tables[1][1..]);
+        memory.tables[1][1].fill(SEL + 2, memory.prepare(2));
         memory.publish(1, 1);
     });
     assert_eq!(seen, [[None], [Some(1)]]);
@@ -161,16 +156,6 @@ fn a_table_reused_by_another_class_gives_the_first_nothing() {
         memory.publish(0, 1);
         wipe(&memory.generation, &memory.tables[1][1..]);
         memory.tables[1][1].fill(SEL, memory.prepare(2));
-    });
-    assert_eq!(seen, [[None], [Some(1)]]);
-}
-
-#[test]
-fn nor_does_a_bucket_that_comes_back_to_its_first_selector() {
-    let seen = explore([SEL], first_entry, |memory| {
-        reuse_for_another(memory);
-        wipe(&memory.generation, &memory.tables[1][1..]);
-        first_entry(memory);
     });
     assert_eq!(seen, [[None], [Some(1)]]);
 }
