@@ -232,6 +232,7 @@ fn a_change_to_the_root_reaches_metaclasses() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn other_threads_see_a_change_once_it_has_returned() {
     let (version, published) = (selector!("version", fn() -> usize), AtomicUsize::new(0));
     let parent = plain(Class::of::<Object>());
@@ -303,6 +304,7 @@ fn incompatible_layouts_are_refused() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn only_an_unused_class_can_be_disposed_of() {
     let parent = plain(Class::of::<Object>());
     let (child, sibling) = (plain(parent), plain(Class::of::<Object>()));
@@ -363,6 +365,7 @@ fn a_resolver_added_later_is_asked_about_a_cached_failure() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn no_sender_sees_half_of_an_exchange_or_of_a_category() {
     let (first, second) =
         (selector!("first_half", fn() -> bool), selector!("second_half", fn() -> bool));

@@ -7,9 +7,8 @@ use minobjc::{
     AnySelector, Class, ClassBuilder, ErrorKind, Object, Selector, Tagged, class, methods,
     selector, signature,
 };
-use minobjc_msgsend::{Super, minobjc_msgSendSuper2};
+use minobjc_runtime::Sel;
 use minobjc_runtime::cache::flags;
-use minobjc_runtime::{Imp, Sel};
 
 use crate::common::{assert_has, isolated, panic_message, raw, unique};
 
@@ -50,12 +49,16 @@ fn a_class_can_be_cast_to_apples_structs() {
         (view.isa, view.superclass, view.occupied),
         (address(class.metaclass()), address(Class::of::<Object>()), 1)
     );
-    let x86 = cfg!(target_arch = "x86_64");
-    let (table, mask) = if x86 {
-        (view.buckets, view.mask as usize)
+    let x86 = !cfg!(target_arch = "aarch64");
+    let word = view.buckets as u64;
+    let (table, mask) = if cfg!(target_pointer_width = "32") {
+        (word & !15, 0xffff >> (word & 15))
+    } else if x86 {
+        (word, view.mask.into())
     } else {
-        (view.buckets % (1 << 48), view.buckets >> 48)
+        (word % (1 << 48), word >> 48)
     };
+    let (table, mask) = (table as usize, mask as usize);
     let buckets = unsafe { std::slice::from_raw_parts(table as *const [usize; 2], mask + 1) };
     let [sel, imp] = buckets
         .iter()
@@ -64,7 +67,11 @@ fn a_class_can_be_cast_to_apples_structs() {
         .unwrap();
     assert_eq!(unsafe { std::ffi::CStr::from_ptr(sel as *const _) }, c"hash");
     let root = minobjc_runtime::class::class_named("Object").unwrap();
-    assert_eq!(imp ^ address(class), root.own_imp(unsafe { Sel::at(sel) }).unwrap() as usize);
+    let unsigned = if minobjc_runtime::cache::SIGNED { usize::MAX >> 16 } else { usize::MAX };
+    assert_eq!(
+        (imp ^ address(class)) & unsigned,
+        root.own_imp(unsafe { Sel::at(sel) }).unwrap() as usize
+    );
     assert!(!x86 || buckets[mask] == [1, table]);
     assert_eq!(view.flags & (flags::META | flags::HAS_CONSTRUCTOR | flags::HAS_DESTRUCTOR), 0b110);
 }
@@ -75,8 +82,10 @@ fn the_flags_hold_the_instance_size() {
     struct ThreeWords {
         _two: [usize; 2],
     }
-    let flags = unsafe { Class::of::<ThreeWords>().as_ptr().cast::<u16>().add(15).read() };
-    assert_eq!(flags & 0x0ff8, 24);
+    let word = size_of::<usize>();
+    let class = Class::of::<ThreeWords>().as_ptr().cast::<u16>();
+    let flags = unsafe { class.byte_add(3 * word + 6).read() };
+    assert_eq!(usize::from(flags & 0x0ff8), (3 * word).next_multiple_of(8));
 }
 
 #[test]
@@ -119,14 +128,9 @@ fn bad_names_and_sizes_are_refused_clearly() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn an_unrecognised_selector_panics_by_name_cold_and_warm() {
-    let (sel, root) = (raw::sel("fly"), raw::class(None, &[]));
-    let (leaf, nowhere) =
-        (raw::class(Some(root), &[(sel, raw::returning(1))]), raw::class(None, &[]));
-    let target = Super { receiver: Some(raw::instance(leaf)), class: leaf };
-    let send_super = unsafe {
-        std::mem::transmute::<Imp, extern "C-unwind" fn(&Super, Sel)>(minobjc_msgSendSuper2)
-    };
+    let (sel, nowhere) = (raw::sel("fly"), raw::class(None, &[]));
     for _ in 0..2 {
         assert_has(
             panic_message(|| raw::send(raw::instance(nowhere), sel)),
@@ -136,12 +140,27 @@ fn an_unrecognised_selector_panics_by_name_cold_and_warm() {
             panic_message(|| raw::send(nowhere.as_id(), sel)),
             &[&format!("+[{nowhere} fly]: unrecognized selector")],
         );
+    }
+    assert_has(nowhere.snapshot(), &["fly", "(forwarded)"]);
+}
+
+#[test]
+#[cfg(not(minobjc_portable))]
+fn so_does_one_sent_to_super() {
+    use minobjc_msgsend::{Super, minobjc_msgSendSuper2};
+    use minobjc_runtime::Imp;
+    let sel = raw::sel("fly");
+    let leaf = raw::class(Some(raw::class(None, &[])), &[(sel, raw::returning(1))]);
+    let target = Super { receiver: Some(raw::instance(leaf)), class: leaf };
+    let send_super = unsafe {
+        std::mem::transmute::<Imp, extern "C-unwind" fn(&Super, Sel)>(minobjc_msgSendSuper2)
+    };
+    for _ in 0..2 {
         assert_has(
             panic_message(|| send_super(&target, sel)),
             &[&format!("-[{leaf} fly]: unrecognized selector")],
         );
     }
-    assert_has(nowhere.snapshot(), &["fly", "(forwarded)"]);
 }
 
 #[test]
@@ -202,6 +221,7 @@ fn tagged_pointers_dispatch_through_their_class() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn the_policy_can_be_chosen_until_the_first_send() {
     isolated(&[("MINOBJC_CACHE", "objc4")], || {
         set_policy(Policy::Legacy).unwrap();

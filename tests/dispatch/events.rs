@@ -28,6 +28,7 @@ impl<S: Subscriber> Layer<S> for Meddler {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn the_slow_path_reports_each_step_to_a_subscriber_that_sends() {
     isolated(&[], || {
         tracing_subscriber::registry().with(Meddler).init();
@@ -51,6 +52,7 @@ fn the_slow_path_reports_each_step_to_a_subscriber_that_sends() {
                 "message=patch class=Traced selector=ping",
                 "message=grow class=Traced selector=grow",
                 "message=flush class=Traced",
+                #[cfg(not(minobjc_portable))]
                 "message=collect freed=",
             ],
         );
@@ -58,6 +60,7 @@ fn the_slow_path_reports_each_step_to_a_subscriber_that_sends() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_send_is_reported_only_on_request() {
     isolated(&[], || {
         tracing_subscriber::registry().with(Meddler).init();
@@ -93,6 +96,7 @@ fn at_first(message: &'static str, action: impl FnOnce() + Send + 'static) {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn a_send_survives_its_receiver_leaving_a_class_that_is_then_disposed_of() {
     isolated(&[], || {
         let passing = ClassBuilder::new("Passing", Class::of::<Object>()).build().unwrap();
@@ -107,6 +111,7 @@ fn a_send_survives_its_receiver_leaving_a_class_that_is_then_disposed_of() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn a_panicking_subscriber_does_not_cancel_initialize() {
     isolated(&[], || {
         Class::of::<Object>().hash_code();

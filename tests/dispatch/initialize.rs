@@ -40,6 +40,7 @@ fn it_is_lazy_superclass_first_once_and_inherited() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn its_own_thread_may_send_but_nothing_is_cached_and_others_wait() {
     static CHILD: OnceLock<&Class> = OnceLock::new();
     static FINISHED: AtomicBool = AtomicBool::new(false);
@@ -65,6 +66,7 @@ fn its_own_thread_may_send_but_nothing_is_cached_and_others_wait() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn a_panic_reaches_the_sender_and_frees_the_waiters() {
     let started = Arc::new(Barrier::new(2));
     let inside = started.clone();
@@ -82,6 +84,7 @@ fn a_panic_reaches_the_sender_and_frees_the_waiters() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn racing_threads_all_finish() {
     for _ in 0..20 {
         // Each class's `+initialize` messages the two defined before it.
@@ -106,6 +109,7 @@ fn racing_threads_all_finish() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn a_cycle_between_threads_is_reported_by_name() {
     static CLASSES: OnceLock<[&Class; 2]> = OnceLock::new();
     static BOTH_INSIDE: Barrier = Barrier::new(2);

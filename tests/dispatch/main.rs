@@ -9,6 +9,11 @@ mod classes;
 mod events;
 mod initialize;
 mod probe;
+
+// What the assembly must keep intact on its way to a method.
+#[cfg(not(minobjc_portable))]
 mod registers;
+#[cfg(not(minobjc_portable))]
 mod structs;
+#[cfg(not(minobjc_portable))]
 mod targets;

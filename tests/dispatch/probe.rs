@@ -1,12 +1,13 @@
-//! The assembly probe and the cache's growth, against a plain model.
+//! The probe and the cache's growth, against a plain model.
 
-use minobjc_msgsend::{first_probe, minobjc_cache_getImp, minobjc_msgLookup};
+use minobjc_msgsend::{first_probe, look_up, minobjc_cache_getImp};
 use minobjc_runtime::{Class, Id, Sel};
 use proptest::prelude::*;
 
 use crate::common::{assert_has, isolated, panic_message, raw, runner, unique};
 
-const X86: bool = cfg!(target_arch = "x86_64");
+/// Every target but aarch64 has x86_64's tables.
+const X86: bool = !cfg!(target_arch = "aarch64");
 
 /// A cache, written from the design's table and sharing no code with the real one.
 struct Model {
@@ -92,6 +93,7 @@ fn answering(sels: &[Sel]) -> (&'static Class, Id) {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn random_sends_match_the_model_under_each_policy() {
     for policy in ["objc4", "legacy", "keep"] {
         isolated(&[("MINOBJC_CACHE", policy)], || {
@@ -114,13 +116,18 @@ fn random_sends_match_the_model_under_each_policy() {
                         continue;
                     };
                     let sel = sels[index];
-                    match turn % 3 {
+                    match turn % 4 {
                         0 => assert_eq!(raw::send(object, sel), index),
                         1 => assert_eq!(raw::send_from_site(object, sel), index),
-                        _ => assert_eq!(
-                            unsafe { minobjc_msgLookup(Some(object), sel) } as usize,
+                        #[cfg(not(minobjc_portable))]
+                        2 => assert_eq!(
+                            unsafe { minobjc_msgsend::minobjc_msgLookup(Some(object), sel) }
+                                as usize,
                             raw::returning(index) as usize
                         ),
+                        _ => {
+                            assert_eq!(look_up(class, sel) as usize, raw::returning(index) as usize)
+                        }
                     }
                     model.send(sel);
                     model.check(class, &sels);
@@ -144,6 +151,7 @@ fn random_sends_match_the_model_under_each_policy() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn more_selectors_than_the_largest_table_holds() {
     for policy in ["objc4", "keep"] {
         isolated(&[("MINOBJC_CACHE", policy)], || {
@@ -168,6 +176,7 @@ fn more_selectors_than_the_largest_table_holds() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_probe_ends_in_a_corrupt_table_and_the_class_is_named() {
     let sels = [raw::sel("first"), raw::sel("second")];
     let (class, object) = answering(&sels);
@@ -184,6 +193,7 @@ fn a_probe_ends_in_a_corrupt_table_and_the_class_is_named() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn selectors_interned_together_do_not_collide() {
     isolated(&[], || {
         for count in [2, 5, 11, 23, 47] {

@@ -43,7 +43,7 @@ fn the_collector_says_that_it_does_nothing() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "it has no threads")]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn a_sender_never_gets_a_method_from_a_tables_next_life() {
     // They all want the same bucket, in classes that pass the same tables around.
     let sels: Vec<_> = raw::colliding(0, 3).take(2).collect();

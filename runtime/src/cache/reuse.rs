@@ -33,7 +33,8 @@ pub(super) fn spare_table(capacity: usize, lock: &mut RuntimeGuard) -> Option<Ta
     }
     // SAFETY: the table is not freed, and the new generation disowns the probes that are in it.
     let table = unsafe { spare[capacity.ilog2() as usize].pop()?.release() };
-    words::wipe(&GENERATION.0, table.usable_buckets());
+    words::wipe(&GENERATION.0, table.buckets());
+    table.mark_end();
     Some(table)
 }
 

@@ -59,9 +59,7 @@ impl Table {
         if MASK_STORAGE.table_in(table.address()) != table.address() {
             return None;
         }
-        if END_MARKER {
-            table.buckets()[capacity - 1].fill(MARKER_SEL, table.address());
-        }
+        table.mark_end();
         Some(table)
     }
 
@@ -77,9 +75,11 @@ impl Table {
         unsafe { std::slice::from_raw_parts(self.buckets.as_ptr(), self.capacity as usize) }
     }
 
-    /// The buckets that can hold entries.
-    pub(super) fn usable_buckets(&self) -> &[Bucket] {
-        &self.buckets()[..self.capacity as usize - usize::from(END_MARKER)]
+    /// Writes the end marker, where tables have one.
+    pub(super) fn mark_end(&self) {
+        if END_MARKER {
+            self.buckets()[self.capacity as usize - 1].fill(MARKER_SEL, self.address());
+        }
     }
 
     pub(super) fn address(&self) -> usize {
