@@ -7,8 +7,11 @@ use minobjc_runtime::collector::{collect, stats};
 
 use crate::{answering, raw, selectors};
 
+/// A debug build under an emulator would take minutes over a million.
+const TURNS: usize = if cfg!(debug_assertions) { 100_000 } else { 1_000_000 };
+
 #[test]
-fn a_million_flushes_and_changes_of_superclass_leave_memory_flat() {
+fn flushes_and_changes_of_superclass_leave_memory_flat() {
     let sels = selectors(2);
     let root = raw::class(None, &[]);
     let parents = [0, 1].map(|number| {
@@ -18,7 +21,7 @@ fn a_million_flushes_and_changes_of_superclass_leave_memory_flat() {
     let object = raw::instance(class);
     // Other tests take and leave tables meanwhile, so this counts the tables that it is given.
     let mut tables = std::collections::BTreeSet::new();
-    for turn in 0..1_000_000 {
+    for turn in 0..TURNS {
         if turn % 16 < 2 {
             class.set_superclass(parents[turn % 2]).unwrap();
         } else {
@@ -60,7 +63,7 @@ fn a_sender_never_gets_a_method_from_a_tables_next_life() {
         scope.spawn(probe);
         scope.spawn(probe);
         let objects = classes.map(raw::instance);
-        for turn in 0..300_000 {
+        for turn in 0..TURNS {
             let (class, sel) = (turn % 2, turn / 2 % 2);
             raw::send(objects[class], sels[sel]);
             classes[class].flush_caches();

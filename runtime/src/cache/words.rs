@@ -99,7 +99,9 @@ impl Bucket {
     /// The encoded IMP, if the bucket holds `sel`. For a reader with no lock.
     #[inline(always)]
     pub(super) fn imp_for(&self, sel: usize) -> Option<usize> {
-        (self.sel.load(Ordering::Acquire) == sel).then(|| self.imp.load(Ordering::Acquire))
+        // The selector first, as it is written last. With no branch between, the loads share an address.
+        let (found, imp) = (self.sel.load(Ordering::Acquire), self.imp.load(Ordering::Acquire));
+        (found == sel).then_some(imp)
     }
 
     #[inline(always)]

@@ -16,6 +16,7 @@ pub(crate) fn prepare() {
     // Signal and fork handlers will point into this library.
     keep_loaded(prepare as *const () as usize);
     alone::prepare();
+    reader::prepare();
 }
 
 /// Makes `dlclose` leave the library that contains `address` in memory. Returns a handle in which

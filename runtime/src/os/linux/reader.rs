@@ -4,10 +4,18 @@
 //! `write` and `close` are cancellation points.
 
 use std::ffi::{c_int, c_long};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use libc::syscall;
 
 use super::errno;
+
+static UNDER_VALGRIND: AtomicBool = AtomicBool::new(false);
+
+pub(super) fn prepare() {
+    let preloaded = std::env::var_os("LD_PRELOAD").unwrap_or_default();
+    UNDER_VALGRIND.store(preloaded.to_string_lossy().contains("vgpreload"), Ordering::Relaxed);
+}
 
 /// How memory is read.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,8 +32,7 @@ pub(crate) enum Reading {
 impl Reading {
     /// The way for a thread that is alone. valgrind would report each load of an unset word.
     pub fn when_alone() -> Self {
-        let preloaded = std::env::var_os("LD_PRELOAD").unwrap_or_default();
-        if preloaded.to_string_lossy().contains("vgpreload") { Self::Kernel } else { Self::Direct }
+        if UNDER_VALGRIND.load(Ordering::Relaxed) { Self::Kernel } else { Self::Direct }
     }
 
     /// The way for one thread among others.
