@@ -213,7 +213,9 @@ class Runtime:
     def bucket(self, cls: int, slot: int) -> tuple[int, int]:
         """A bucket's selector and decoded IMP."""
         address = self.table(cls)[0] + 16 * slot
-        return self.field(address, "bucket_sel"), self.field(address, "bucket_imp") ^ cls
+        # A signed IMP has its signature in the top bits.
+        imp = self.field(address, "bucket_imp") ^ cls
+        return self.field(address, "bucket_sel"), imp % (1 << 48)
 
     def probe(self, cls: int, sel: int) -> list[int]:
         """The slots that a lookup of `sel` visits."""
@@ -539,7 +541,7 @@ def run_command(host: Host, name: str, argument: str) -> str:
 SELECTOR_TYPES = r"minobjc_runtime::selector::Sel|minobjc::message::selector::AnySelector"
 TYPED_SELECTOR = r"minobjc::message::selector::Selector<.+>"
 HANDLE_TYPES = r"minobjc::object::handle::Obj<.+>|minobjc_runtime::object::Id"
-POINTEE_TYPES = r"minobjc::object::Object|minobjc::class::Class|minobjc_runtime::class::Class"
+POINTEE_TYPES = r"minobjc::object::(Local)?Object|minobjc(_runtime)?::class::Class"
 VALUE_TYPES = f"{SELECTOR_TYPES}|{TYPED_SELECTOR}|{HANDLE_TYPES}"
 
 

@@ -10,8 +10,17 @@
 // The macros name this crate, and it uses them itself.
 extern crate self as minobjc;
 
+/// Gives both root classes these items, in which `AnyRoot` is the one or the other.
+macro_rules! for_both_roots {
+    ($($items:tt)*) => {
+        const _: () = { use $crate::Object as AnyRoot; $($items)* };
+        const _: () = { use $crate::LocalObject as AnyRoot; $($items)* };
+    };
+}
+
 mod change;
 mod class;
+mod generated;
 mod message;
 mod object;
 
@@ -26,23 +35,29 @@ pub use message::signature::{Arguments, Signature};
 pub use minobjc_runtime::lookup::trace_sends;
 pub use minobjc_runtime::{Error, ErrorKind};
 pub use object::associated::AssociationKey;
+pub use object::atomic::{AtomicValue, Plain};
 pub use object::handle::{Obj, Weak};
 pub use object::init::Init;
 pub use object::tagged::{Small, Tagged};
-pub use object::{ClassType, Inheritable, Inherits, Object};
+pub use object::types::{
+    ClassType, Holds, Inheritable, Inherits, Instantiable, KindOf, ObjectType, Root,
+};
+pub use object::{LocalObject, Object};
 
 /// Makes a struct a class, whose fields are its state.
 ///
 /// | Option | Default | |
 /// |---|---|---|
 /// | `extends = Type` | [`Object`] | The superclass. The struct dereferences to it. |
+/// | `local` | | Extends [`LocalObject`], so that its objects and its subclasses' stay on one thread. |
 /// | `name = "Name"` | the struct's | The name at run time, which no other class may have. |
 ///
-/// Objects are shared between threads, so fields must be `Send + Sync`. An initialiser builds them
-/// with [`init!`], and [`Obj::new`] makes the object. The struct may implement `Drop`.
+/// Unless the class is local, its fields must be `Send + Sync`. An initialiser builds them with
+/// [`init!`], and [`Obj::new`] makes the object. The struct may implement `Drop`.
 ///
-/// `#[property]` on a field `name: Mutex<T>` adds the messages `name() -> T` and `set_name(T)`. On
-/// a field of any other type `T` it adds `name() -> &T`.
+/// `#[property]` on a field `name` that is a `Mutex<T>`, [`AtomicValue<T>`], `Cell<T>` or
+/// `RefCell<T>` adds the messages `name() -> T` and `set_name(T)`. `T` must be `Clone`, and in a
+/// `Cell` also `Copy` or `Default`. On a field of any other type `T` it adds `name() -> &T`.
 pub use minobjc_macros::class;
 
 /// Makes the functions of an `impl` block a class's methods.
@@ -78,6 +93,8 @@ pub use minobjc_macros::category;
 ///
 /// Its methods take `&self`. One with a body is optional: the body runs for an object that does not
 /// respond to it. Supertraits must be protocols too. The selectors are `<dyn Trait>::NAME`.
+///
+/// A `&dyn Trait` can go to another thread, so local classes adopt a `#[protocol(local)]` instead.
 pub use minobjc_macros::protocol;
 
 /// A [`Selector`] from its name and signature: `selector!("scale", fn(f64) -> String)`.
@@ -106,18 +123,7 @@ pub mod guide {}
 #[doc = include_str!("../README.md")]
 struct Readme;
 
-/// What the macros expand to. It is no part of the interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use linkme;
-
-    pub use crate::class::protocol::Conforming;
-    pub use crate::class::registry::{
-        Block, ClassInfo, MINOBJC_BLOCKS, MINOBJC_CLASSES, get_property, set_property,
-    };
-    pub use crate::message::selector::Site;
-    pub use crate::message::send::{send, send_class_super, send_super};
-    pub use crate::message::signature::{Gives, Owned, Sig, Takes};
-    pub use crate::object::init::Base;
-    pub use crate::object::upcast;
+    pub use crate::generated::*;
 }

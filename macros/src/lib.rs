@@ -4,55 +4,73 @@
 //! tied to their signatures by ordinary type checking.
 #![allow(missing_docs)]
 
+mod attributes;
 mod class;
 mod message;
 mod methods;
 mod protocol;
 mod signature;
+mod supers;
+mod tokens;
 
 use proc_macro::TokenStream;
+use quote::{format_ident, quote};
 use syn::parse::{Nothing, Parse, ParseStream, Parser};
 use syn::{LitStr, Token};
 
+use methods::Kind;
+
 /// Expands an attribute. On an error the item is kept, so that its users are not errors too.
 fn attribute<A: Parse, I: Parse>(
+    name: &str,
     arguments: TokenStream,
     item: TokenStream,
     expand: impl FnOnce(A, I) -> syn::Result<proc_macro2::TokenStream>,
 ) -> TokenStream {
+    if tokens::mentions(proc_macro2::TokenStream::from(item.clone()), "cfg_attr") {
+        let (name, arguments) =
+            (format_ident!("{name}"), proc_macro2::TokenStream::from(arguments.clone()));
+        let again = quote!(#[::minobjc::#name(#arguments)]);
+        let split = |item| attributes::split_on_cfg_attr(item, &again);
+        if let Some(both) = syn::parse(item.clone()).ok().and_then(split) {
+            return both.into();
+        }
+    }
     let expanded =
         syn::parse(arguments).and_then(|arguments| expand(arguments, syn::parse(item.clone())?));
     expanded.map(Into::into).unwrap_or_else(|error| {
-        let item = syn::parse(item).map(message::without_markers).unwrap_or_default();
+        let item = syn::parse(item).map(attributes::without_markers).unwrap_or_default();
         TokenStream::from_iter([error.into_compile_error(), item].map(TokenStream::from))
     })
 }
 
 #[proc_macro_attribute]
 pub fn class(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    attribute(arguments, item, class::expand)
+    attribute("class", arguments, item, class::expand)
 }
 
 #[proc_macro_attribute]
 pub fn methods(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    attribute(arguments, item, |_: Nothing, block| methods::expand(block, None))
+    attribute("methods", arguments, item, |_: Nothing, block| methods::expand(block, Kind::Methods))
 }
 
 #[proc_macro_attribute]
 pub fn category(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    attribute(arguments, item, |visibility, block| methods::expand(block, Some(visibility)))
+    attribute("category", arguments, item, |visibility, block| {
+        methods::expand(block, Kind::Category(visibility))
+    })
 }
 
 #[proc_macro_attribute]
 pub fn protocol(arguments: TokenStream, item: TokenStream) -> TokenStream {
-    attribute(arguments, item, |_: Nothing, item| protocol::expand(item))
+    attribute("protocol", arguments, item, protocol::expand)
 }
 
 #[proc_macro]
 pub fn signature(input: TokenStream) -> TokenStream {
     syn::parse(input)
         .and_then(signature::of_fn_type)
-        .unwrap_or_else(syn::Error::into_compile_error)
+        .map_or_else(syn::Error::into_compile_error, |types| signature::checked(&types))
         .into()
 }
 

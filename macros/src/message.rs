@@ -1,12 +1,15 @@
 //! One method, and the pieces of code that it becomes.
 
-use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
+use std::hash::{DefaultHasher, Hasher};
+
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
-use syn::visit_mut::VisitMut;
 use syn::{Attribute, Error, FnArg, LitStr, Pat, Result, Type, parse_quote};
 
+use crate::attributes::take;
 use crate::signature::{self, Types};
+use crate::tokens::{mentions, name_self};
 
 /// The root class's methods whose selectors keep their Objective-C spelling.
 const SPELLINGS: [(&str, &str); 10] = [
@@ -24,41 +27,21 @@ const SPELLINGS: [(&str, &str); 10] = [
 
 const MAX_ARGUMENTS: usize = 12;
 
-/// Removes the attribute `name` from `attributes`, and returns it.
-pub fn take(attributes: &mut Vec<Attribute>, name: &str) -> Option<Attribute> {
-    attributes.extract_if(.., |attribute| attribute.path().is_ident(name)).last()
+/// The selector of a method called `name`, unless it says otherwise.
+pub fn spelling(name: &Ident) -> String {
+    let rust = name.unraw().to_string();
+    SPELLINGS.iter().find(|(known, _)| *known == rust).map_or(rust, |(_, it)| (*it).to_owned())
 }
 
-/// `item` without the attributes that only these macros understand.
-pub fn without_markers(mut item: syn::Item) -> TokenStream {
-    struct Strip;
-    impl VisitMut for Strip {
-        fn visit_attributes_mut(&mut self, attributes: &mut Vec<Attribute>) {
-            attributes.retain(|a| {
-                !["init", "overrides", "property", "selector"]
-                    .iter()
-                    .any(|name| a.path().is_ident(name))
-            });
-        }
-    }
-    Strip.visit_item_mut(&mut item);
-    item.into_token_stream()
-}
-
-/// Replaces `Self` by the class, for use outside its `impl`.
-pub fn name_self(tokens: TokenStream, class: &Type) -> TokenStream {
-    let replace = |token| match token {
-        TokenTree::Ident(ident) if ident == "Self" => class.to_token_stream(),
-        TokenTree::Group(group) => regroup(&group, name_self(group.stream(), class)),
-        token => token.into(),
-    };
-    tokens.into_iter().flat_map(replace).collect()
-}
-
-fn regroup(old: &Group, stream: TokenStream) -> TokenStream {
-    let mut new = Group::new(old.delimiter(), stream);
-    new.set_span(old.span());
-    new.into_token_stream()
+/// How a sender may reach its own method.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Direct {
+    /// Only by a send.
+    Never,
+    /// By a direct call if the runtime allows it.
+    Maybe,
+    /// The same, and that is expected.
+    Likely,
 }
 
 pub struct Message {
@@ -97,17 +80,13 @@ impl Message {
         let name = signature.ident.clone();
         let selector = match take(&mut attributes, "selector") {
             Some(attribute) => attribute.parse_args()?,
-            None => {
-                let rust = name.unraw().to_string();
-                let spelling = SPELLINGS.iter().find(|(known, _)| *known == rust);
-                LitStr::new(spelling.map_or(&rust, |(_, spelling)| spelling), name.span())
-            }
+            None => LitStr::new(&spelling(&name), name.span()),
         };
         let overrides = take(&mut attributes, "overrides").is_some();
 
         let mut public: syn::Signature =
             syn::parse2(name_self(signature.to_token_stream(), class))?;
-        let (mut this, mut class_name) = (None, Ident::new("class", Span::mixed_site()));
+        let (mut this, mut class_name) = (None, Ident::new("__minobjc_class", Span::call_site()));
         let (mut patterns, mut arguments) = (Vec::new(), Vec::new());
         for (index, input) in std::mem::take(&mut public.inputs).into_iter().enumerate() {
             match input {
@@ -121,7 +100,7 @@ impl Message {
                 FnArg::Receiver(receiver) => {
                     return Err(Error::new_spanned(
                         receiver,
-                        "objects are shared, so a method takes `&self`; keep changing state in a `Mutex` or an atomic",
+                        "objects are shared, so a method takes `&self`; keep changing state in a `Mutex`, or in a `Cell` in a local class",
                     ));
                 }
                 FnArg::Typed(typed)
@@ -137,7 +116,7 @@ impl Message {
                             continue;
                         }
                         Pat::Ident(named) => named.ident.clone(),
-                        _ => format_ident!("argument{index}"),
+                        _ => format_ident!("__argument{index}", span = Span::mixed_site()),
                     };
                     let ty = *typed.ty;
                     public.inputs.push(parse_quote!(#ident: #ty));
@@ -195,11 +174,6 @@ impl Message {
         self.this.is_some()
     }
 
-    /// The type that implements `Signature`.
-    pub fn signature(&self) -> TokenStream {
-        self.types.signature()
-    }
-
     /// The name of the selector's constant.
     pub fn constant(&self) -> Ident {
         Ident::new(&self.name.unraw().to_string().to_uppercase(), self.name.span())
@@ -208,7 +182,7 @@ impl Message {
     /// Declares the selector's constant.
     pub fn define_constant(&self, visibility: &dyn ToTokens) -> Result<TokenStream> {
         let (cfgs, constant, signature) = (&self.cfgs, self.constant(), self.types.signature());
-        let value = signature::selector(&self.selector, &signature)?;
+        let value = signature::selector(&self.selector, &self.types)?;
         let doc = format!("The selector `{}`.", self.selector.value());
         Ok(quote! {
             #(#cfgs)* #[doc = #doc] #[allow(dead_code, clippy::type_complexity)]
@@ -245,109 +219,105 @@ impl Message {
         self.this.to_token_stream()
     }
 
-    /// The function that callers use: it sends the message.
+    /// The function that callers use. `owner` is the type or trait that has the IMP.
     pub fn sender(
         &self,
         visibility: &dyn ToTokens,
         class: &Type,
         selector: &TokenStream,
+        (owner, direct): (&TokenStream, Direct),
     ) -> TokenStream {
         let receiver =
             if self.is_instance() { self.this() } else { quote!(::minobjc::Class::of::<#class>()) };
-        let (Self { cfgs, outer, public, .. }, send) = (self, self.send(&receiver, selector));
+        let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
+        // A debug build never calls directly, so it is spared compiling that.
+        let (inline, send) = if cfg!(debug_assertions) || direct == Direct::Never {
+            (quote!(inline), self.send(&receiver, selector))
+        } else {
+            let send = if direct == Direct::Likely { quote!(send_seldom) } else { quote!(send) };
+            let imp = self.imp_name();
+            let send = quote! {
+                match ::minobjc::__private::indirect::<#class, _>(#selector) {
+                    ::minobjc::__private::None => #owner::#imp(#receiver, ::minobjc::__private::NO_SELECTOR, #(#arguments),*),
+                    ::minobjc::__private::Some(__minobjc_way) => __minobjc_way.#send(#receiver, (#(#arguments,)*)),
+                }
+            };
+            (quote!(inline(always)), send)
+        };
         let allowed = self.inner.iter().filter(|attribute| attribute.path().is_ident("allow"));
-        quote! {
-            #(#cfgs)* #(#outer)* #(#allowed)* #[inline]
-            #[allow(dead_code, deprecated, clippy::extra_unused_lifetimes, clippy::needless_lifetimes)]
-            #visibility #public { #send }
-        }
+        quote!(#(#cfgs)* #(#outer)* #(#allowed)* #[#inline] #[track_caller] #visibility #public { #send })
     }
 
-    fn hidden(&self, suffix: &str) -> Ident {
-        format_ident!("{}_{suffix}", self.name.unraw(), span = self.name.span())
+    pub fn arity(&self) -> usize {
+        self.patterns.len()
     }
 
+    /// Two methods whose IMPs have one name have one selector too.
     pub fn imp_name(&self) -> Ident {
-        self.hidden("imp")
+        let (name, selector) = (self.name.unraw(), self.selector.value());
+        let mut suffix = String::new();
+        if selector != spelling(&name) {
+            let mut hasher = DefaultHasher::new();
+            hasher.write(selector.as_bytes());
+            suffix = format!("_{:x}", hasher.finish() as u32);
+        }
+        format_ident!("__minobjc{suffix}_{name}_imp", span = name.span())
     }
 
-    fn receiver(&self) -> (TokenStream, TokenStream) {
-        let (receiver, class) = (&self.types.lifetimes[0], &self.class);
-        match self.this {
-            Some(this) => (quote!(#this), quote!(&#receiver #this)),
-            None => (quote!(#class), quote!(#class: &'static ::minobjc::Class)),
-        }
+    /// What the body calls its receiver.
+    pub fn receiver(&self) -> TokenStream {
+        self.this.map_or_else(|| self.class.to_token_stream(), ToTokens::into_token_stream)
     }
 
     /// The signature of the IMP, with the user's patterns or with none.
     pub fn imp_signature(&self, with_patterns: bool) -> TokenStream {
         let Types { lifetimes, arguments, output, .. } = &self.types;
-        let (name, (_, receiver)) = (self.imp_name(), self.receiver());
-        let patterns = self
-            .patterns
-            .iter()
-            .map(|pattern| if with_patterns { quote!(#pattern) } else { quote!(_) });
+        let (name, receiver, r) = (self.imp_name(), self.receiver(), &lifetimes[0]);
+        let receiver = match self.this {
+            Some(_) => quote!(&#r #receiver),
+            None => quote!(#receiver: &'static ::minobjc::Class),
+        };
+        let patterns = &self.patterns;
+        let is_taken = mentions(quote!(#(#patterns)*), "_cmd");
+        let cmd = if with_patterns && !is_taken { quote!(_cmd) } else { quote!(_) };
+        let patterns =
+            patterns.iter().map(|it| if with_patterns { quote!(#it) } else { quote!(_) });
         quote! {
             extern "C-unwind" fn #name<#(#lifetimes),*>(
-                #receiver, _cmd: ::minobjc::AnySelector, #(#patterns: #arguments),*
+                #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: #arguments),*
             ) -> #output
         }
     }
 
-    /// A function that sends this message to `super`, as its signature and its body.
-    pub fn super_sender(&self, class: &Type, selector: &TokenStream) -> (TokenStream, TokenStream) {
-        let Types { lifetimes, arguments, output, .. } = &self.types;
-        let (name, names, (this, receiver)) =
-            (self.hidden("super"), self.argument_names(), self.receiver());
-        let send = if self.is_instance() { quote!(send_super) } else { quote!(send_class_super) };
-        (
-            quote!(fn #name<#(#lifetimes),*>(#receiver, #(#names: #arguments),*) -> #output),
-            quote!(::minobjc::__private::#send::<#class, _>(#this, #selector, (#(#names,)*))),
-        )
+    /// The entry that registers the method, whose IMP is in `owner`.
+    pub fn member(&self, owner: &TokenStream, selector: &TokenStream) -> TokenStream {
+        let (cfgs, imp, function) = (&self.cfgs, self.imp_name(), self.name.unraw().to_string());
+        let (make, imp) = if self.is_instance() && self.types.is_owned() {
+            (quote!(owned), quote!(#owner::#imp))
+        } else {
+            let make = if self.is_instance() { quote!(method) } else { quote!(class_method) };
+            let signature = self.types.signature();
+            (quote!(#make::<#signature>), quote!(|_, _| #owner::#imp))
+        };
+        let overrides = self.overrides.then(|| quote!(.overrides()));
+        quote!(#(#cfgs)* ::minobjc::__private::Member::#make(#selector, #function, #imp) #overrides)
     }
 
     /// Fails to compile, at the user's line, unless the superclass has a method like this one.
     pub fn override_check(&self, class: &Type) -> Option<TokenStream> {
         let Types { lifetimes, arguments, output, .. } = &self.types;
         let (Self { cfgs, name, .. }, names, r) = (self, self.argument_names(), &lifetimes[0]);
-        let this = Ident::new("__superclass", name.span());
+        let this = Ident::new("__minobjc_superclass", name.span());
         let call = quote_spanned!(name.span()=> #this.#name(#(#names),*));
         (self.overrides && self.is_instance()).then(|| {
             quote! {
                 #(#cfgs)* const _: () = {
                     #[allow(warnings, clippy::all)]
-                    fn overridden<#(#lifetimes),*>(
+                    fn __minobjc_overridden<#(#lifetimes),*>(
                         #this: &#r <#class as ::core::ops::Deref>::Target, #(#names: #arguments),*
                     ) -> #output { #call }
                 };
             }
         })
-    }
-
-    /// Rewrites each `super.name(..)` in a body as a call of that method's `super_sender`.
-    pub fn rewrite_super(&self, body: TokenStream, siblings: &[&Self]) -> Result<TokenStream> {
-        let tokens: Vec<_> = body.into_iter().collect();
-        let (mut rest, mut rewritten) = (&tokens[..], TokenStream::new());
-        while let [first, after @ ..] = rest {
-            rest = after;
-            rewritten.extend(match (first, after) {
-                (TokenTree::Ident(word), [TokenTree::Punct(dot), TokenTree::Ident(name), TokenTree::Group(arguments), after @ ..])
-                    if word == "super" && dot.as_char() == '.' && arguments.delimiter() == Delimiter::Parenthesis =>
-                {
-                    rest = after;
-                    let fits = |sibling: &&&Self| sibling.name == *name && sibling.is_instance() == self.is_instance();
-                    let Some(sibling) = siblings.iter().find(fits) else {
-                        let advice = "a super send needs the method to be overridden in this block; otherwise send it to `self`";
-                        return Err(Error::new(name.span(), advice));
-                    };
-                    let (sender, (this, _)) = (sibling.hidden("super"), self.receiver());
-                    let arguments = self.rewrite_super(arguments.stream(), siblings)?;
-                    quote_spanned!(word.span()=> Self::#sender(#this, #arguments))
-                }
-                (TokenTree::Group(group), _) => regroup(group, self.rewrite_super(group.stream(), siblings)?),
-                (token, _) => token.to_token_stream(),
-            });
-        }
-        Ok(rewritten)
     }
 }

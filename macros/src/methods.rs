@@ -1,16 +1,37 @@
 //! `#[methods]` and `#[category]`.
 //!
-//! Each method keeps its name as a function that sends the message. Its body moves to a private
-//! trait, as the IMP itself, and the block is registered for when the class is first used.
+//! Each method keeps its name as a function that sends the message. Its body moves to a hidden
+//! function, as the IMP itself, and the block is registered for when the class is first used.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 use syn::{Error, ImplItem, ImplItemFn, ItemImpl, Result, ReturnType, Type, Visibility};
 
-use crate::message::{Message, take};
+use crate::attributes::{cfgs, take};
+use crate::message::{Direct, Message};
+use crate::supers::Supers;
+use crate::tokens::mentions;
 
-/// `category` is the visibility of the trait to declare, if this is a category.
-pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<TokenStream> {
+/// Where a block comes from.
+pub enum Kind {
+    Methods,
+    /// `#[class]` wrote it, for properties.
+    Accessors,
+    /// With the visibility of the trait to declare.
+    Category(Visibility),
+}
+
+/// Registers `members` with their class. `source` is a variant of `Source`.
+pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> TokenStream {
+    quote! {
+        ::minobjc::__register!(::minobjc::__private::Block::new::<#class>(
+            ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
+        ));
+    }
+}
+
+pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
+    let category = if let Kind::Category(visibility) = &kind { Some(visibility) } else { None };
     if !block.generics.params.is_empty() {
         return Err(Error::new_spanned(&block.generics, "a class cannot be generic"));
     }
@@ -22,7 +43,7 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
     }
     let class = (*block.self_ty).clone();
     let trait_ = block.trait_.as_ref().map(|(_, path, _)| path.clone());
-    let (mut kept, mut methods, mut registrations) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut kept, mut methods, mut members) = (Vec::new(), Vec::new(), Vec::new());
     for mut item in std::mem::take(&mut block.items) {
         let is_init = match &mut item {
             ImplItem::Fn(function) => take(&mut function.attrs, "init").is_some(),
@@ -37,99 +58,104 @@ pub fn expand(mut block: ItemImpl, category: Option<Visibility>) -> Result<Token
                 return Err(Error::new_spanned(item, "a category holds only methods"));
             }
             ImplItem::Fn(function) => {
-                registrations.extend(constructor(&function, &class)?);
+                members.extend(constructor(&function, &class)?);
                 kept.push(function.into_token_stream());
             }
             item => kept.push(item.into_token_stream()),
         }
     }
 
-    let siblings: Vec<_> = methods.iter().map(|(message, _)| message).collect();
-    let (mut declared, mut hidden_declared, mut hidden, mut private) =
-        (vec![], vec![], vec![], vec![]);
-    for (message, function) in &methods {
-        let (Message { cfgs, outer, inner, overrides, .. }, constant) =
-            (message, message.constant());
-        let selector = match (&trait_, &category) {
-            (None, _) => {
-                kept.push(message.define_constant(&function.vis)?);
-                quote!(<#class>::#constant)
-            }
-            (Some(trait_), Some(_)) => {
-                let (constant_item, declaration) =
-                    (message.define_constant(&quote!())?, message.declaration());
-                declared.push(quote!(#constant_item #(#cfgs)* #(#outer)* #declaration;));
-                quote!(<#class as #trait_>::#constant)
-            }
-            (Some(_), None) => {
-                let constant_item = message.define_constant(&quote!())?;
-                hidden_declared.push(constant_item);
-                quote!(<#class as __Imps>::#constant)
-            }
-        };
-        kept.push(message.sender(&function.vis, &class, &selector));
-
-        let body = message.rewrite_super(function.block.to_token_stream(), &siblings)?;
-        let (declaration, definition) = (message.imp_signature(false), message.imp_signature(true));
-        let (super_signature, super_body) = message.super_sender(&class, &selector);
-        hidden_declared
-            .push(quote!(#(#cfgs)* #declaration; #(#cfgs)* #[allow(dead_code)] #super_signature;));
-        hidden.push(quote!(#(#cfgs)* #(#inner)* #definition #body #(#cfgs)* #[inline] #super_signature { #super_body }));
-        private.extend(message.override_check(&class));
-
-        let (imp, add) = (
-            message.imp_name(),
-            if message.is_instance() { quote!(method) } else { quote!(class_method) },
-        );
-        let signature = message.signature();
-        registrations.push(quote!(#(#cfgs)* members.#add::<#signature>(#selector, #overrides, |_, _| <#class as __Imps>::#imp);));
-    }
-
-    let attributes = &block.attrs;
-    let (docs, attributes): (Vec<_>, Vec<_>) =
-        attributes.iter().partition(|attribute| attribute.path().is_ident("doc"));
-    let (mut public, mut is_category) = (
-        quote!(#(#docs)* #(#attributes)* #[allow(deprecated, unfulfilled_lint_expectations)] impl #class { #(#kept)* }),
-        false,
-    );
-    match (&trait_, category) {
-        (None, None) => {}
+    // The IMPs are inherent where they can be, so that a subclass's `super` can name them. The class
+    // of a protocol or a category may be another crate's, so theirs are in a private trait.
+    let (owner, source) = match (&trait_, category) {
+        (None, None) => (quote!(<#class>), quote!(Inherent)),
         (None, Some(_)) => {
             return Err(Error::new_spanned(
                 &class,
                 "a category needs a name: `impl Name for Class`",
             ));
         }
-        (Some(trait_), category) => {
-            is_category = category.is_some();
-            let mark = (!is_category).then(crate::protocol::mark).into_iter();
-            private
-                .push(quote!(#(#attributes)* impl #trait_ for #class { #(#kept)* #(#mark {})* }));
-            public = category
-                .map(|visibility| quote!(#(#docs)* #[allow(dead_code)] #visibility trait #trait_ { #(#declared)* }))
-                .unwrap_or_default();
-            if !is_category {
-                registrations
-                    .push(quote!(members.protocol(::minobjc::Protocol::of::<dyn #trait_>());));
+        (Some(_), None) => (quote!(<#class as __MinobjcImps>), quote!(Protocol)),
+        (Some(_), Some(_)) => (quote!(<#class as __MinobjcImps>), quote!(Category)),
+    };
+    let selector_of = |message: &Message| {
+        let constant = message.constant();
+        if category.is_some() {
+            quote!(<#class as #trait_>::#constant)
+        } else {
+            quote!(#owner::#constant)
+        }
+    };
+    let siblings: Vec<_> = methods.iter().map(|(it, _)| (it, selector_of(it))).collect();
+    let (mut declared, mut imps_declared, mut imps, mut checks) = (vec![], vec![], vec![], vec![]);
+    for ((message, function), (_, selector)) in methods.iter().zip(&siblings) {
+        let Message { cfgs, outer, inner, .. } = message;
+        match (&trait_, category) {
+            (None, _) => kept.push(message.define_constant(&function.vis)?),
+            (Some(_), None) => imps_declared.push(message.define_constant(&quote!())?),
+            (Some(_), Some(_)) => {
+                let (constant, declaration) =
+                    (message.define_constant(&quote!())?, message.declaration());
+                declared.push(quote!(#constant #(#cfgs)* #(#outer)* #declaration;));
             }
         }
+        let direct = match kind {
+            Kind::Accessors => Direct::Likely,
+            _ if mentions(&function.block, "_cmd") => Direct::Never,
+            _ => Direct::Maybe,
+        };
+        kept.push(message.sender(&function.vis, &class, selector, (&owner, direct)));
+
+        let supers = Supers { class: &class, method: message, siblings: &siblings };
+        let (body, definition) =
+            (supers.rewrite(function.block.to_token_stream()), message.imp_signature(true));
+        let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
+        let inline = (!says_how).then(|| quote!(#[inline]));
+        let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
+        imps.push(quote!(#(#cfgs)* #(#inner)* #inline #visibility #definition #body));
+        if trait_.is_some() {
+            let declaration = message.imp_signature(false);
+            imps_declared.push(quote!(#(#cfgs)* #declaration;));
+        }
+        checks.extend(message.override_check(&class));
+        members.push(message.member(&owner, selector));
     }
+
+    let (docs, attributes): (Vec<_>, Vec<_>) =
+        block.attrs.iter().partition(|attribute| attribute.path().is_ident("doc"));
+    let allow = quote! {
+        #[allow(deprecated, unfulfilled_lint_expectations, clippy::needless_lifetimes, clippy::extra_unused_lifetimes)]
+    };
+    let (public, private) = match &trait_ {
+        None => (
+            quote!(#(#docs)* #(#attributes)* #allow #[allow(dead_code)] impl #class { #(#kept)* }),
+            quote!(impl #class { #(#imps)* }),
+        ),
+        Some(trait_) => {
+            let mark = category.is_none().then(crate::protocol::mark).into_iter();
+            if category.is_none() {
+                members.push(quote!(::minobjc::__private::Member::protocol(<dyn #trait_ as ::minobjc::ProtocolType>::__PROTOCOL)));
+            }
+            (
+                category.map(|visibility| quote!(#(#docs)* #[allow(dead_code)] #visibility trait #trait_ { #(#declared)* })).unwrap_or_default(),
+                quote! {
+                    trait __MinobjcImps { #(#imps_declared)* }
+                    impl __MinobjcImps for #class { #(#imps)* }
+                    #(#attributes)* #allow impl #trait_ for #class { #(#kept)* #(#mark {})* }
+                },
+            )
+        }
+    };
+    let registration = register(&class, source, &members);
     Ok(quote! {
         #public
-        #(#attributes)*
-        #[allow(improper_ctypes_definitions, deprecated, non_snake_case, unfulfilled_lint_expectations)]
+        #(#attributes)* #allow
+        #[allow(improper_ctypes_definitions, non_snake_case, private_interfaces, unreachable_pub)]
         #[allow(clippy::too_many_arguments, clippy::unused_unit)]
-        #[allow(clippy::needless_lifetimes, clippy::extra_unused_lifetimes)]
         const _: () = {
-            trait __Imps { #(#hidden_declared)* }
-            impl __Imps for #class { #(#hidden)* }
-            #(#private)*
-            ::minobjc::__list! {
-                block ::minobjc::__private::Block::new::<#class>(#is_category, |_members| {
-                    #[allow(unused)] let mut members = _members.of::<#class>();
-                    #(#registrations)*
-                })
-            }
+            #private
+            #(#checks)*
+            #registration
         };
     })
 }
@@ -151,6 +177,7 @@ fn constructor(function: &ImplItemFn, class: &Type) -> Result<Option<TokenStream
             && function.sig.unsafety.is_none()
             && function.sig.generics.params.is_empty(),
     );
-    let cfgs = function.attrs.iter().filter(|attribute| attribute.path().is_ident("cfg"));
-    Ok((returns_init && is_plain).then(|| quote!(#(#cfgs)* members.constructor(<#class>::#name);)))
+    let cfgs = cfgs(&function.attrs);
+    Ok((returns_init && is_plain)
+        .then(|| quote!(#(#cfgs)* ::minobjc::__private::Member::constructor(<#class>::#name))))
 }

@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::ext::IdentExt;
-use syn::{Error, ItemTrait, Result, TraitItem, parse_quote};
+use syn::{Error, Ident, ItemTrait, Result, TraitItem, parse_quote};
 
 use crate::message::Message;
 
@@ -12,7 +12,12 @@ pub fn mark() -> TokenStream {
     quote!(#[doc(hidden)] fn __the_methods_attribute_on_this_impl(&self))
 }
 
-pub fn expand(item: ItemTrait) -> Result<TokenStream> {
+pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
+    let (root, shared) = match option {
+        None => (quote!(Object), quote!(+ ::core::marker::Sync)),
+        Some(local) if local == "local" => (quote!(LocalObject), quote!()),
+        Some(other) => return Err(Error::new_spanned(other, "expected `local`, or nothing")),
+    };
     let ItemTrait { attrs, vis, ident, generics, supertraits, items, .. } = &item;
     if !generics.params.is_empty() {
         return Err(Error::new_spanned(generics, "a protocol cannot be generic"));
@@ -35,18 +40,18 @@ pub fn expand(item: ItemTrait) -> Result<TokenStream> {
         let (Message { cfgs, outer, inner, .. }, constant, this) =
             (&message, message.constant(), message.this());
         let (selector, declaration) = (quote!(<dyn #ident>::#constant), message.declaration());
-        let object = quote!(::core::convert::AsRef::<::minobjc::Object>::as_ref(#this));
+        let object = quote!(::core::convert::AsRef::<::minobjc::#root>::as_ref(#this));
         let (send, required) = (message.send(&object, &selector), function.default.is_none());
         match &function.default {
             None => {
                 declared.push(quote!(#(#cfgs)* #(#outer)* #(#inner)* #declaration;));
-                senders.push(quote!(#(#cfgs)* #declaration { #send }));
+                senders.push(quote!(#(#cfgs)* #[track_caller] #declaration { #send }));
             }
             Some(default) => {
                 let (patterns, names) = message.rebinding();
                 declared.push(quote! {
                     #(#cfgs)* #(#outer)* #(#inner)* #declaration {
-                        if #object.responds_to(#selector.into()) {
+                        if ::minobjc::__private::responds(#object, #selector) {
                             return #send;
                         }
                         #(#[allow(clippy::redundant_locals)] let #patterns = #names;)*
@@ -56,7 +61,7 @@ pub fn expand(item: ItemTrait) -> Result<TokenStream> {
             }
         }
         constants.push(message.define_constant(vis)?);
-        listed.push(quote!(#(#cfgs)* (#selector.into(), #required)));
+        listed.push(quote!(#(#cfgs)* (::core::convert::Into::into(#selector), #required)));
     }
 
     let (name, parents) = (ident.unraw().to_string(), supertraits.iter().collect::<Vec<_>>());
@@ -64,23 +69,26 @@ pub fn expand(item: ItemTrait) -> Result<TokenStream> {
     Ok(quote! {
         #(#attrs)*
         #[allow(unused_braces)]
-        #vis trait #ident: ::core::convert::AsRef<::minobjc::Object> + ::core::marker::Sync #(+ #parents)* { #(#declared)* #mark; }
+        #vis trait #ident: ::core::convert::AsRef<::minobjc::#root> #shared #(+ #parents)* { #(#declared)* #mark; }
 
         impl dyn #ident { #(#constants)* }
-        impl #ident for ::minobjc::__private::Conforming { #(#senders)* #mark {} }
+        impl #ident for ::minobjc::__private::Conforming<::minobjc::#root> { #(#senders)* #mark {} }
 
         impl ::minobjc::ProtocolType for dyn #ident {
             const __PROTOCOL: &'static ::minobjc::Protocol = {
-                static PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new(
+                static __MINOBJC_PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new(
                     #name,
                     &[#(<dyn #parents as ::minobjc::ProtocolType>::__PROTOCOL),*],
                     || ::std::vec![#(#listed),*],
                 );
-                &PROTOCOL
+                &__MINOBJC_PROTOCOL
             };
 
-            fn __view(object: &::minobjc::__private::Conforming) -> &Self {
-                object
+            fn __view(__minobjc_object: ::minobjc::__private::Viewed<'_>) -> ::core::option::Option<&Self> {
+                match __minobjc_object {
+                    ::minobjc::__private::Viewed::#root(__minobjc_object) => ::minobjc::__private::Some(__minobjc_object),
+                    _ => ::minobjc::__private::None,
+                }
             }
         }
     })

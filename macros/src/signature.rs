@@ -4,10 +4,14 @@
 //! arguments, and that of whatever those refer to in turn. Elided lifetimes are assigned by
 //! position, so the same types give the same signature wherever they are written.
 
-use proc_macro2::{Span, TokenStream};
-use quote::quote;
+use std::collections::BTreeSet;
+
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Error, GenericParam, Lifetime, LitStr, Result, ReturnType, Type, parse_quote};
+
+use crate::tokens::{any_token, map_idents};
 
 /// A function's types, with every lifetime spelled out.
 pub struct Types {
@@ -36,6 +40,9 @@ impl Types {
         for (index, parameter) in generics.into_iter().enumerate() {
             match parameter {
                 GenericParam::Lifetime(named) if index == 0 => {
+                    // If the user has taken the name of one of ours, that one gets the spare.
+                    let taken = lifetimes.iter().position(|ours| *ours == named.lifetime);
+                    lifetimes.swap(0, taken.unwrap_or(0));
                     lifetimes[0] = named.lifetime.clone()
                 }
                 _ => {
@@ -62,11 +69,17 @@ impl Types {
         Ok(Self { lifetimes, arguments, output, merges_lifetimes: nested > 1 })
     }
 
+    /// Whether no type has a lifetime in it.
+    pub fn is_owned(&self) -> bool {
+        let Self { arguments, output, .. } = self;
+        !has_lifetime(quote!(#(#arguments)* #output))
+    }
+
     /// The type that implements `Signature`.
     pub fn signature(&self) -> TokenStream {
         let Self { lifetimes: [r, a, b], arguments, output, .. } = self;
         // The same type, but easier on the eye and on clippy.
-        if !quote!(#(#arguments)* #output).to_string().contains('\'') {
+        if self.is_owned() {
             return quote!(::minobjc::__private::Owned<(#(#arguments,)*), #output>);
         }
         quote! {
@@ -74,6 +87,66 @@ impl Types {
                 dyn for<#r, #a, #b> ::minobjc::__private::Takes<#r, #a, #b, Args = (#(#arguments,)*)>,
                 dyn for<#r> ::minobjc::__private::Gives<#r, Output = #output>,
             >
+        }
+    }
+
+    /// A function that fails to compile if the types imply that one of the lifetimes is `'static`,
+    /// as `Ticket<&str>` does if `Ticket<T: 'static>`. A method could rely on that, and a sender
+    /// that is generic over signatures is never asked to prove it.
+    ///
+    /// The function cannot see the generic parameters around it. With `stand_ins` it declares its
+    /// own for the names that look like them, which makes the check no weaker.
+    pub fn check(&self, stand_ins: bool) -> Option<TokenStream> {
+        let mut suspects = Suspects::default();
+        let mut types = self.arguments.iter().chain([&self.output]).cloned().collect::<Vec<_>>();
+        types.iter_mut().for_each(|ty| suspects.visit_type_mut(ty));
+        let (types, [r, a, b]) = (suspects.0, &self.lifetimes);
+        let mut names = BTreeSet::new();
+        let mut types = quote!(#(::core::marker::PhantomData<#types>,)*);
+        if stand_ins {
+            types = map_idents(types, &mut |ident| {
+                let text = ident.to_string();
+                let ident = if text == "Self" { format_ident!("__Self") } else { ident };
+                if text == "Self"
+                    || text.len() <= 2
+                        && text.starts_with(char::is_uppercase)
+                        && text == text.to_uppercase()
+                {
+                    names.insert(ident.clone());
+                }
+                ident.into_token_stream()
+            });
+        }
+        let names = names.into_iter();
+        (!types.is_empty()).then(|| quote! {
+            #[allow(warnings, clippy::all)]
+            fn __minobjc_no_borrow_is_static<#r: #a, #a: #b, #b: #r, #(#names: ::core::clone::Clone + 'static),*>() {
+                let _ = ::core::marker::PhantomData::<(#types)>;
+            }
+        })
+    }
+}
+
+fn has_lifetime(tokens: TokenStream) -> bool {
+    any_token(tokens, &|token| matches!(token, TokenTree::Punct(punct) if punct.as_char() == '\''))
+}
+
+/// The parts of a type that have a lifetime inside something with bounds of its own.
+#[derive(Default)]
+struct Suspects(Vec<Type>);
+
+impl VisitMut for Suspects {
+    fn visit_type_mut(&mut self, ty: &mut Type) {
+        match ty {
+            Type::Reference(_)
+            | Type::Slice(_)
+            | Type::Array(_)
+            | Type::Tuple(_)
+            | Type::Ptr(_)
+            | Type::Paren(_)
+            | Type::Group(_) => visit_mut::visit_type_mut(self, ty),
+            _ if has_lifetime(ty.to_token_stream()) => self.0.push(ty.clone()),
+            _ => {}
         }
     }
 }
@@ -128,21 +201,32 @@ impl VisitMut for Elided<'_> {
     }
 }
 
-/// The signature of a method whose receiver has been left out of `function`.
-pub fn of_fn_type(function: syn::TypeBareFn) -> Result<TokenStream> {
+/// The types of a method whose receiver has been left out of `function`.
+pub fn of_fn_type(function: syn::TypeBareFn) -> Result<Types> {
     let arguments = function.inputs.into_iter().map(|input| input.ty).collect();
     let generics = function.lifetimes.iter().flat_map(|binder| &binder.lifetimes);
-    Ok(Types::new("__", generics, arguments, &function.output, true)?.signature())
+    Types::new("__", generics, arguments, &function.output, true)
+}
+
+/// What `signature!` gives.
+pub fn checked(types: &Types) -> TokenStream {
+    let signature = types.signature();
+    match types.check(true) {
+        Some(check) => quote!(::minobjc::__private::Checked<#signature, { #check true }>),
+        None => signature,
+    }
 }
 
 /// A constant expression for a selector. Its `static` cannot name a generic parameter, so one cell
 /// never serves two signatures.
-pub fn selector(name: &LitStr, signature: &TokenStream) -> Result<TokenStream> {
+pub fn selector(name: &LitStr, types: &Types) -> Result<TokenStream> {
     check_name(name, "selector")?;
+    let (signature, check) = (types.signature(), types.check(false));
     Ok(quote!({
+        #check
         #[allow(clippy::type_complexity)]
-        static SITE: ::minobjc::__private::Site<#signature> = ::minobjc::__private::Site::new(#name);
-        SITE.selector()
+        static __MINOBJC_SITE: ::minobjc::__private::Site<#signature> = ::minobjc::__private::Site::new(#name);
+        __MINOBJC_SITE.selector()
     }))
 }
 

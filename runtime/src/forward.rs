@@ -10,7 +10,7 @@ use std::mem::{ManuallyDrop, transmute};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::selector::Known;
-use crate::{Class, Error, ErrorKind, Id, Imp, Sel, imp_at, messengers};
+use crate::{Class, Error, ErrorKind, Id, Imp, Sel, imp_at, messengers, stack};
 
 /// What a failed lookup of `sel` gives.
 #[doc(alias = "_objc_msgForward_impcache")]
@@ -83,7 +83,7 @@ pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory:
             // SAFETY: this is the signature of `forwardingTargetForSelector:`.
             let ask =
                 unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> Option<Id>>(imp) };
-            ask(*receiver, cmd, sel)
+            nested(|| ask(*receiver, cmd, sel)).unwrap_or_else(|| panic!("{}", endless(class, sel)))
         });
         match target.filter(|target| target != receiver) {
             Some(target) => *receiver = target,
@@ -99,6 +99,27 @@ pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory:
 
 /// A message that is passed on more often than this is taken to be in a loop.
 pub const MAX_HOPS: usize = 1000;
+
+/// Runs a resolver or a forwarder, which may send a message that needs one in turn. `None` if that
+/// has gone on for more than [`MAX_HOPS`] levels and the stack is nearly full, as in a loop.
+#[inline]
+pub fn nested<R>(work: impl FnOnce() -> R) -> Option<R> {
+    thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
+    struct Restore(usize);
+    impl Drop for Restore {
+        #[inline]
+        fn drop(&mut self) {
+            DEPTH.set(self.0);
+        }
+    }
+    let outer = Restore(DEPTH.get());
+    DEPTH.set(outer.0 + 1);
+    if outer.0 < stack::SHALLOW || stack::has_room(outer.0) {
+        return Some(work());
+    }
+    std::hint::cold_path();
+    if outer.0 <= MAX_HOPS { stack::on_new_stack(work) } else { None }
+}
 
 /// The error for a message to an instance of `class` that is forwarded without end.
 #[cold]

@@ -153,11 +153,12 @@ impl Class {
         let asked = if method.sel() == resolver { sel.for_c() } else { sel };
         // SAFETY: this is the signature of both resolvers, and the class has the method. `BOOL` is
         // one byte.
-        let resolved = unsafe {
+        let resolved = forward::nested(|| unsafe {
             let resolve =
                 std::mem::transmute::<Imp, extern "C-unwind" fn(Id, Sel, Sel) -> u8>(method.imp());
             resolve(class.as_id(), resolver, asked) != 0
-        };
+        });
+        let resolved = resolved.unwrap_or_else(|| panic!("{}", forward::endless(self, sel)));
         event!(DEBUG, class = ?self, selector = %sel, resolved, "resolve");
     }
 

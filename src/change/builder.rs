@@ -13,10 +13,13 @@ use once_cell::race::OnceRef;
 
 use crate::change::closure::{Closure, keep_unless_refused};
 use crate::change::swizzle::Target;
-use crate::class::registry::{self, check_distinct, get_property, set_property};
+use crate::class::registry::{self, check_distinct};
+use crate::generated::{Readable, Writable};
 use crate::message::signature::{Invariant, Owned};
+use crate::object::types::as_root;
 use crate::{
-    Class, ClassType, InstanceVariable, Object, Original, Property, Protocol, Selector, Signature,
+    Class, Holds, InstanceVariable, LocalObject, Object, ObjectType, Original, Property, Protocol,
+    Root, Selector, Signature,
 };
 
 /// Methods and protocols to add to a class all at once, with [`Class::attach`].
@@ -41,7 +44,7 @@ impl Category {
     }
 
     /// Adds an instance method. `T` is the class that it will be added to, or a superclass.
-    pub fn method<T: ClassType, S: Signature>(
+    pub fn method<T: ObjectType, S: Signature>(
         &mut self,
         selector: Selector<S>,
         method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
@@ -50,8 +53,7 @@ impl Category {
         + 'static,
     ) -> &mut Self {
         self.receivers.push((Class::check_receiver::<T>, selector.name()));
-        let closure = self.check(Closure::new(selector, MethodKind::Category, method));
-        self.methods.extend(closure);
+        self.methods.push(Closure::new(selector, MethodKind::Category, method));
         self
     }
 
@@ -64,8 +66,7 @@ impl Category {
         + Sync
         + 'static,
     ) -> &mut Self {
-        let closure = self.check(Closure::new(selector, MethodKind::Category, method));
-        self.class_methods.extend(closure);
+        self.class_methods.push(Closure::new(selector, MethodKind::Category, method));
         self
     }
 
@@ -132,7 +133,7 @@ impl Class {
 /// assert_eq!([counter.send(next, ()), counter.send(next, ())], [0, 10]);
 /// # Ok::<(), minobjc::Error>(())
 /// ```
-pub struct ClassBuilder {
+pub struct ClassBuilder<R = Object> {
     name: String,
     superclass: &'static Class,
     class: &'static Built,
@@ -141,6 +142,7 @@ pub struct ClassBuilder {
     size: usize,
     align: usize,
     slots: Vec<Slot>,
+    root: Invariant<R>,
 }
 
 type Built = OnceRef<'static, runtime::Class>;
@@ -154,6 +156,21 @@ struct Slot {
 impl ClassBuilder {
     /// Starts a class called `name`. Mistakes are reported by [`build`](Self::build).
     pub fn new(name: &str, superclass: &Class) -> Self {
+        Self::start(name, superclass)
+    }
+}
+
+impl ClassBuilder<LocalObject> {
+    /// Like [`new`](ClassBuilder::new), under a local class. Its state need not be `Send` or `Sync`,
+    /// and its keys take a [`LocalObject`]. The closures still must be, since every thread shares
+    /// the class.
+    pub fn local(name: &str, superclass: &Class) -> Self {
+        Self::start(name, superclass)
+    }
+}
+
+impl<R: Root> ClassBuilder<R> {
+    fn start(name: &str, superclass: &Class) -> Self {
         let superclass = Class::wrap(superclass.raw());
         let layout = superclass.raw().instance_layout();
         let class: &Built = Box::leak(Box::default());
@@ -166,16 +183,20 @@ impl ClassBuilder {
             size: layout.size(),
             align: layout.align(),
             slots: Vec::new(),
+            root: PhantomData,
         }
     }
 
     /// Gives each instance a `V`, made by `initial`, and returns the key to it.
     #[doc(alias = "class_addIvar")]
-    pub fn state<V: Send + Sync + 'static>(
+    pub fn state<V: 'static>(
         &mut self,
         name: &str,
         initial: impl Fn() -> V + Send + Sync + 'static,
-    ) -> StateKey<V> {
+    ) -> StateKey<V, R>
+    where
+        R: Holds<V>,
+    {
         let layout = Layout::new::<V>();
         let offset = self.size.checked_next_multiple_of(layout.align()).unwrap_or(usize::MAX);
         (self.size, self.align) =
@@ -195,17 +216,20 @@ impl ClassBuilder {
     }
 
     /// Like [`state`](Self::state), and adds the methods `name` and `set_name`.
-    pub fn property<V: Clone + Send + 'static>(
+    pub fn property<V: Clone + 'static>(
         &mut self,
         name: &str,
         initial: impl Fn() -> V + Send + Sync + 'static,
-    ) -> StateKey<Mutex<V>> {
+    ) -> StateKey<Mutex<V>, R>
+    where
+        R: Holds<Mutex<V>>,
+    {
         let key = self.state(name, move || Mutex::new(initial()));
         let getter = self.members.check(Selector::<Owned<(), V>>::new(name));
         let setter = self.members.check(Selector::<Owned<(V,), ()>>::new(&format!("set_{name}")));
         if let (Some(getter), Some(setter)) = (getter, setter) {
-            self.method(getter, move |this: &Object, ()| get_property(key.get(this)));
-            self.method(setter, move |this: &Object, (value,)| set_property(key.get(this), value));
+            self.method(getter, move |this: &R, ()| key.get(this).read());
+            self.method(setter, move |this: &R, (value,)| key.get(this).write(value));
             let property = Property::new::<V>(key.name, getter.into(), Some(setter.into()));
             self.members.notes.push(Box::leak(Box::new(property)));
         }
@@ -213,7 +237,7 @@ impl ClassBuilder {
     }
 
     /// Adds an instance method. `T` is any superclass.
-    pub fn method<T: ClassType, S: Signature>(
+    pub fn method<T: ObjectType, S: Signature>(
         &mut self,
         selector: Selector<S>,
         method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
@@ -226,10 +250,14 @@ impl ClassBuilder {
     }
 
     /// Overrides an inherited instance method. The closure's last argument sends to `super`.
-    pub fn override_method<T: ClassType, S: Signature>(
+    pub fn override_method<T: ObjectType, S: Signature>(
         &mut self,
         selector: Selector<S>,
-        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>, Original<'r, S>) -> S::Output<'r>
+        method: impl for<'r, 'a, 'b> Fn(
+            &'r T,
+            S::Args<'r, 'a, 'b>,
+            Original<'r, S, T::RootClass>,
+        ) -> S::Output<'r>
         + Send
         + Sync
         + 'static,
@@ -239,12 +267,10 @@ impl ClassBuilder {
             let class = class.get().expect("a class is built before its methods run");
             // SAFETY: this closure runs only as a method of `class`, which has a superclass.
             method(receiver, args, unsafe {
-                Original::new(receiver, selector, Target::Above(class))
+                Original::new(as_root(receiver), selector.sel(), Target::Above(class))
             })
         });
-        if let Some(closure) = self.members.methods.get_mut(index) {
-            closure.method.kind = MethodKind::Override;
-        }
+        self.members.methods[index].method.kind = MethodKind::Override;
         self
     }
 
@@ -273,9 +299,15 @@ impl ClassBuilder {
     /// If the name is invalid or taken, an instance would exceed 2 GiB, or a method is refused as
     /// by [`Class::attach`].
     pub fn build(self) -> Result<&'static Class, Error> {
-        let Self { name, superclass, class, members, size, align, slots } = self;
+        let Self { name, superclass, class, members, size, align, slots, .. } = self;
+        if R::IS_LOCAL && !superclass.is_local() {
+            refuse!(
+                IncompatibleClass,
+                "{name} cannot be local, as its superclass {superclass:?} is not"
+            );
+        }
         // A `#[class]` of this name has first claim, even if it has not been used yet.
-        registry::define_listed(Some(&name));
+        registry::define_named(&name);
         let mut ivars: Vec<_> = members
             .notes
             .iter()
@@ -343,24 +375,23 @@ fn state(size: usize, align: usize, slots: Vec<Slot>) -> State {
 }
 
 /// The key to one value in the state of a class built at run time.
-pub struct StateKey<V> {
+pub struct StateKey<V, R = Object> {
     class: &'static Built,
     name: &'static str,
     offset: usize,
-    value: Invariant<V>,
+    value: Invariant<(V, R)>,
 }
 
-impl<V> StateKey<V> {
+impl<V, R: Root> StateKey<V, R> {
     /// This value in `object`, if it has it.
-    pub fn try_get(self, object: &Object) -> Option<&V> {
+    pub fn try_get(self, object: &R) -> Option<&V> {
         let layer = self.class.get()?.layer()?;
         // SAFETY: an object whose class has this layer has a `V` built at this offset, and keeps it
         // for as long as it can be borrowed.
-        object
-            .class()
+        Class::of_object(object)
             .raw()
             .has_layer(layer)
-            .then(|| unsafe { object.id().cast().byte_add(self.offset).as_ref() })
+            .then(|| unsafe { Id::from_ref(object).cast().byte_add(self.offset).as_ref() })
     }
 
     /// This value in `object`.
@@ -368,13 +399,13 @@ impl<V> StateKey<V> {
     /// # Panics
     /// If the object is not an instance of the class that has it.
     #[track_caller]
-    pub fn get(self, object: &Object) -> &V {
+    pub fn get(self, object: &R) -> &V {
         let Some(value) = self.try_get(object) else {
             let owner =
                 self.class.get().map_or("a class that has not been built", |class| class.name());
             panic!(
                 "an instance of {:?} has no `{}`, which belongs to {owner}",
-                object.class(),
+                Class::of_object(object),
                 self.name
             );
         };
@@ -382,15 +413,15 @@ impl<V> StateKey<V> {
     }
 }
 
-impl<V> Clone for StateKey<V> {
+impl<V, R> Clone for StateKey<V, R> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<V> Copy for StateKey<V> {}
+impl<V, R> Copy for StateKey<V, R> {}
 
-impl<V> fmt::Debug for StateKey<V> {
+impl<V, R> fmt::Debug for StateKey<V, R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "StateKey({})", self.name)
     }

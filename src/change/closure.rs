@@ -1,60 +1,122 @@
 //! Closures as methods.
 
 use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr::NonNull;
 
-use minobjc_msgsend::trampoline;
-use minobjc_runtime::class::{MethodKind, NewMethod};
-use minobjc_runtime::{Error, Id};
+use minobjc_runtime::class::{self as runtime, Code, MethodKind, NewMethod};
+use minobjc_runtime::{Error, Id, Sel};
 
-use crate::message::send;
+use crate::message::messenger::trampoline;
+use crate::message::send::typed;
 use crate::message::signature::{AnyArgs, AnyOutput, Handler, Spread};
-use crate::object::view;
-use crate::{ClassType, Selector, Signature};
+use crate::object::types::view;
+use crate::{ObjectType, Selector, Signature};
 
 /// A closure that has an IMP, but is not yet any class's method. Dropping this drops it.
 pub(crate) struct Closure {
     pub method: NewMethod,
-    closure: NonNull<dyn Send + Sync>,
+    bound: Option<NonNull<Bound<dyn Send + Sync>>>,
 }
 
 // SAFETY: it owns the closure, which is `Send`.
 unsafe impl Send for Closure {}
 
-struct Run<T, S, F>(PhantomData<(T, S, F)>);
+/// What a closure's entry gets the address of, in place of the selector.
+#[repr(C)]
+pub(crate) struct Bound<D: ?Sized> {
+    /// Written before the entry can be called.
+    record: MaybeUninit<runtime::Closure>,
+    pub data: D,
+}
 
-impl<T, S, F> Handler<AnyArgs<S>, AnyOutput<S>> for Run<T, S, F>
+impl<D> Bound<D> {
+    #[inline(always)]
+    pub fn record(&self) -> &runtime::Closure {
+        // SAFETY: `Closure::bind` wrote it before it let the address out.
+        unsafe { self.record.assume_init_ref() }
+    }
+}
+
+struct Run<T, S>(PhantomData<(T, S)>);
+
+/// Whether any address will do for an `F`, so that it needs no word of its own.
+const fn is_empty<F>() -> bool {
+    size_of::<F>() == 0 && !std::mem::needs_drop::<F>()
+}
+
+impl<T, S, F> Handler<AnyArgs<S>, AnyOutput<S>> for (Run<T, S>, F)
 where
-    T: ClassType,
+    T: ObjectType,
     S: Signature,
     F: for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>,
 {
-    unsafe fn handle(receiver: Id, closure: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
-        // SAFETY: the receiver is a `T`, and the word is the closure, or any address will do for
-        // it. The closure works for all lifetimes, so it cannot rely on those named here (short of
-        // the compiler's own hole in implied bounds, rust-lang/rust#25860).
-        unsafe { (*closure.cast::<F>())(view(receiver), args) }
+    unsafe fn handle(receiver: Id, word: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
+        // SAFETY: the receiver is a `T`, and the word is the closure unless that is empty. It works
+        // for all lifetimes, and the macros refuse a signature that implies that one is `'static`.
+        unsafe {
+            let closure: &F = if is_empty::<F>() {
+                NonNull::dangling().as_ref()
+            } else {
+                &(*word.cast::<Bound<F>>()).data
+            };
+            closure(view(receiver), args)
+        }
+    }
+}
+
+/// The IMP of every closure of signature `S` that has no trampoline.
+struct Stub<S>(PhantomData<S>);
+
+impl<S: Signature> Handler<AnyArgs<S>, AnyOutput<S>> for Stub<S> {
+    unsafe fn handle(receiver: Id, word: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
+        // SAFETY: the receiver is alive, and the word is a selector of signature `S`. The code is
+        // that of a method that the receiver has for it.
+        unsafe {
+            let code = receiver.class().code_for(Sel::at(word.addr()));
+            args.call(code.entry, receiver.cast().as_ptr(), code.word)
+        }
     }
 }
 
 impl Closure {
     /// The IMP suits any receiver that is a `T`.
-    pub fn new<T, S, F>(selector: Selector<S>, kind: MethodKind, closure: F) -> Result<Self, Error>
+    pub fn new<T, S, F>(selector: Selector<S>, kind: MethodKind, closure: F) -> Self
     where
-        T: ClassType,
+        T: ObjectType,
         S: Signature,
         F: for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r> + Send + Sync + 'static,
     {
-        let (sel, imp) = (selector.sel(), AnyArgs::<S>::entry::<Run<T, S, F>, AnyOutput<S>>());
-        let closure = NonNull::from(Box::leak(Box::new(closure)));
-        let mut this = Self { method: NewMethod { kind, ..NewMethod::new(sel, imp) }, closure };
-        // A closure that captures nothing can be found at the selector's address as well as any.
-        if size_of::<F>() != 0 || align_of::<F>() != 1 {
-            this.method.imp =
-                trampoline(imp, closure.as_ptr().cast(), send::typed(sel).returns_in_memory)?;
-        }
-        Ok(this)
+        let mut this = if is_empty::<F>() {
+            let imp = AnyArgs::<S>::entry::<(Run<T, S>, F), AnyOutput<S>>();
+            Self { method: NewMethod::new(selector.sel(), imp), bound: None }
+        } else {
+            Self::bind::<Run<T, S>, S, F>(selector, closure).0
+        };
+        this.method.kind = kind;
+        this
+    }
+
+    /// A method that runs the handler `(H, D)` with the address of `data`, which is also returned.
+    pub fn bind<H, S, D>(selector: Selector<S>, data: D) -> (Self, NonNull<Bound<D>>)
+    where
+        (H, D): Handler<AnyArgs<S>, AnyOutput<S>>,
+        S: Signature,
+        D: Send + Sync + 'static,
+    {
+        let (sel, entry) = (selector.sel(), AnyArgs::<S>::entry::<(H, D), AnyOutput<S>>());
+        let bound =
+            NonNull::from(Box::leak(Box::new(Bound { record: MaybeUninit::uninit(), data })));
+        let code = Code { entry, word: bound.as_ptr().cast() };
+        let record = match trampoline(entry, code.word, typed(sel)) {
+            Some(imp) => runtime::Closure::with_trampoline(code, imp),
+            None => {
+                runtime::Closure::with_stub(code, AnyArgs::<S>::entry::<Stub<S>, AnyOutput<S>>())
+            }
+        };
+        // SAFETY: the box is new. It is freed only if the record never reaches a class.
+        let record: &'static _ = unsafe { (*bound.as_ptr()).record.write(record) };
+        (Self { method: record.as_method(sel), bound: Some(bound) }, bound)
     }
 
     /// Runs `add`, and keeps the closure for ever unless that returns an error.
@@ -76,6 +138,6 @@ pub(crate) fn keep_unless_refused<R>(
 impl Drop for Closure {
     fn drop(&mut self) {
         // SAFETY: it came from a box, and its IMP never became a method.
-        drop(unsafe { Box::from_raw(self.closure.as_ptr()) });
+        drop(self.bound.map(|bound| unsafe { Box::from_raw(bound.as_ptr()) }));
     }
 }

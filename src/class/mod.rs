@@ -9,13 +9,15 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use minobjc_runtime::cache::{Snapshot, flags};
-use minobjc_runtime::class::{MethodKind, all_classes, class_named};
+use minobjc_runtime::class::{MethodKind, class_named_if, classes_if};
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 
 use crate::change::closure::Closure;
-use crate::class::registry::ClassInfo;
-use crate::object::{Opaque, upcast, view};
-use crate::{ClassType, Inheritable, Inherits, Init, Obj, Object, Selector, Signature};
+use crate::class::registry::{ClassInfo, Kind};
+use crate::object::types::{Opaque, upcast, view};
+use crate::{
+    Init, Instantiable, KindOf, LocalObject, Obj, Object, ObjectType, Selector, Signature,
+};
 
 /// A class or a metaclass. It is itself an [`Object`], whose methods are the class methods.
 ///
@@ -25,17 +27,19 @@ use crate::{ClassType, Inheritable, Inherits, Init, Obj, Object, Selector, Signa
 pub struct Class(Opaque);
 
 // SAFETY: it has no size, and the instances of the root metaclass are the classes.
-unsafe impl ClassType for Class {
+unsafe impl ObjectType for Class {
+    type RootClass = Object;
+    type __Super = Object;
     const __INFO: &'static ClassInfo = &METACLASS;
     const __ALLOCATED: bool = false;
 }
 
-static METACLASS: ClassInfo = ClassInfo::root_metaclass();
+static METACLASS: ClassInfo = ClassInfo::new::<Class>("Object", Kind::RootMetaclass);
 
 // SAFETY: it is the same class.
-unsafe impl Inherits<Class> for Class {}
+unsafe impl KindOf<Class> for Class {}
 // SAFETY: anything is an `Object`.
-unsafe impl Inherits<Object> for Class {}
+unsafe impl KindOf<Object> for Class {}
 
 impl Class {
     #[inline(always)]
@@ -55,28 +59,32 @@ impl Class {
     /// # Panics
     /// If it cannot be defined: its name is taken, or a method clashes with an inherited one.
     #[inline(always)]
-    pub fn of<T: ClassType>() -> &'static Self {
+    pub fn of<T: ObjectType>() -> &'static Self {
         Self::wrap(T::__INFO.class())
+    }
+
+    #[inline(always)]
+    pub(crate) fn of_object(object: &impl ObjectType) -> &'static Self {
+        // SAFETY: the object is borrowed.
+        Self::wrap(unsafe { Id::from_ref(object).class() })
     }
 
     /// The class called `name`.
     #[doc(alias = "objc_getClass")]
     pub fn named(name: &str) -> Option<&'static Self> {
-        Self::visible(class_named(name)).pop()
+        class_named_if(name, Self::is_visible).map(Self::wrap)
     }
 
     /// Every class, in the order of their names.
     #[doc(alias = "objc_copyClassList")]
     pub fn all() -> Vec<&'static Self> {
-        registry::define_listed(None);
-        Self::visible(all_classes())
+        registry::define_all();
+        classes_if(Self::is_visible).into_iter().map(Self::wrap).collect()
     }
 
-    /// Leaves out C's classes, which safe code must not come upon by itself.
-    pub(crate) fn visible(
-        classes: impl IntoIterator<Item = &'static runtime::Class>,
-    ) -> Vec<&'static Self> {
-        classes.into_iter().filter(|class| class.foreign_base().is_none()).map(Self::wrap).collect()
+    /// Safe code must not come upon C's classes by itself.
+    pub(crate) fn is_visible(class: &runtime::Class) -> bool {
+        class.foreign_base().is_none()
     }
 
     /// The class's name. A metaclass has the name of its class.
@@ -84,7 +92,7 @@ impl Class {
         self.raw().name()
     }
 
-    /// The superclass, unless this is the root class.
+    /// The superclass, unless this is a root class.
     pub fn superclass(&self) -> Option<&'static Self> {
         self.raw().superclass().map(Self::wrap)
     }
@@ -99,6 +107,12 @@ impl Class {
         self.raw().is_metaclass()
     }
 
+    /// Whether the class's instances each belong to one thread: it is or inherits from
+    /// [`LocalObject`].
+    pub fn is_local(&self) -> bool {
+        self.raw().is_local()
+    }
+
     /// Whether `other` is this class or one above it.
     #[doc(alias = "isSubclassOfClass")]
     #[inline]
@@ -109,8 +123,8 @@ impl Class {
     /// Makes an instance by sending [`alloc`](Object::alloc) and then [`init`](Object::init).
     ///
     /// # Errors
-    /// If some class's state has no initialiser that takes no arguments, this class is or
-    /// inherits from one of Objective-C's, or memory runs out.
+    /// If some class's state has no initialiser that takes no arguments, this class is local,
+    /// it is or inherits from one of Objective-C's, or memory runs out.
     #[doc(alias = "new")]
     pub fn new_instance(&self) -> Result<Obj<Object>, Error> {
         let object = if self.raw().metaclass().flags() & flags::DEFAULT_ALLOC != 0 {
@@ -120,6 +134,21 @@ impl Class {
         };
         let class_flags = object.class().raw().flags();
         Ok(object.finish(class_flags))
+    }
+
+    /// Like [`new_instance`](Self::new_instance), for a local class. It does not send `alloc`, whose
+    /// result any thread could use.
+    ///
+    /// # Errors
+    /// If the class is not local, some class's state has no initialiser that takes no arguments, or
+    /// memory runs out.
+    pub fn new_local_instance(&self) -> Result<Obj<LocalObject>, Error> {
+        if !self.is_local() {
+            refuse!(IncompatibleClass, "{self:?} is not a local class: use `new_instance`");
+        }
+        // SAFETY: a new instance comes with one strong reference, and this one is local.
+        let object: Obj<LocalObject> = unsafe { Obj::adopt(self.raw().construct(0)?) };
+        Ok(object.finish(self.raw().flags()))
     }
 
     pub(crate) fn allocate(&self) -> Result<Obj<Object>, Error> {
@@ -134,7 +163,7 @@ impl Class {
     /// # Errors
     /// If this class does not inherit from `T`, or a class between them is Objective-C's or a
     /// `#[class]` with state.
-    pub fn instantiate<T: Inheritable>(&self, init: Init<T>) -> Result<Obj<T>, Error> {
+    pub fn instantiate<T: Instantiable>(&self, init: Init<T>) -> Result<Obj<T>, Error> {
         self.check_is_rust("make an instance of")?;
         let (class, base) = (self.raw(), Self::of::<T>().raw());
         if !class.inherits_from(base) {
@@ -166,9 +195,9 @@ impl Class {
     }
 
     /// Checks that a closure that takes `&T` can be a method of this class.
-    pub(crate) fn check_receiver<T: ClassType>(&self, selector: &str) -> Result<(), Error> {
+    pub(crate) fn check_receiver<T: ObjectType>(&self, selector: &str) -> Result<(), Error> {
         let expected = Self::of::<T>();
-        if !self.inherits_from(expected) {
+        if !self.raw().typed_lineage().any(|class| class == expected.raw()) {
             let (method, receiver) = (
                 self.raw().method_name(selector),
                 crate::message::signature::shorten(std::any::type_name::<T>()),
@@ -198,7 +227,7 @@ impl Class {
     /// If the class has this method of its own already, has or inherits its name with another
     /// signature, or does not inherit from `T`.
     #[doc(alias = "class_addMethod")]
-    pub fn add_method<T: ClassType, S: Signature>(
+    pub fn add_method<T: ObjectType, S: Signature>(
         &self,
         selector: Selector<S>,
         method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
@@ -207,7 +236,7 @@ impl Class {
         + 'static,
     ) -> Result<(), Error> {
         self.check_receiver::<T>(selector.name())?;
-        Closure::new(selector, MethodKind::Own, method)?.install(|new| {
+        Closure::new(selector, MethodKind::Own, method).install(|new| {
             // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
             if !unsafe { self.raw().replace_method_if(None, new) }? {
                 refuse!(Duplicate, "{} already exists", self.raw().method_name(new.sel));
@@ -219,7 +248,7 @@ impl Class {
     /// Like [`add_method`](Self::add_method), but replaces the class's own method if it has one.
     /// To call the old method, or to put it back, use [`swizzle`](Self::swizzle).
     #[doc(alias = "class_replaceMethod")]
-    pub fn replace_method<T: ClassType, S: Signature>(
+    pub fn replace_method<T: ObjectType, S: Signature>(
         &self,
         selector: Selector<S>,
         method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
@@ -229,7 +258,7 @@ impl Class {
     ) -> Result<(), Error> {
         self.check_receiver::<T>(selector.name())?;
         // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
-        Closure::new(selector, MethodKind::Own, method)?
+        Closure::new(selector, MethodKind::Own, method)
             .install(|new| unsafe { self.raw().replace_method(new) }.map(drop))
     }
 
@@ -237,7 +266,8 @@ impl Class {
     ///
     /// # Errors
     /// If that would make a cycle, if either class is or inherits from one of Objective-C's, or
-    /// unless the old superclass and the new get all their state from the same class.
+    /// unless the old superclass and the new have the same root, and get all their state from the
+    /// same class.
     #[doc(alias = "class_setSuperclass")]
     pub fn set_superclass(&self, superclass: &Self) -> Result<(), Error> {
         self.check_is_rust("change the superclass of")?;

@@ -4,10 +4,10 @@ use std::any::Any;
 use std::fmt;
 
 use minobjc_runtime::class::{NewMethod, Note};
-use minobjc_runtime::{self as runtime, Error, Id, refuse};
+use minobjc_runtime::{self as runtime, Error, refuse};
 
-use crate::object::Opaque;
-use crate::{AnySelector, Class, Object};
+use crate::object::types::view;
+use crate::{AnySelector, Class, LocalObject, Object};
 
 /// The `dyn Trait` of a [`#[protocol]`](crate::protocol), which implements this.
 #[diagnostic::on_unimplemented(
@@ -19,17 +19,38 @@ pub trait ProtocolType {
     const __PROTOCOL: &'static Protocol;
 
     #[doc(hidden)]
-    fn __view(object: &Conforming) -> &Self;
+    fn __view(object: Viewed<'_>) -> Option<&Self>;
 }
 
-/// Any object, as an implementation of every protocol that sends each message to it.
-#[repr(C)]
-pub struct Conforming(Opaque);
+/// Any object below the root `R`, as an implementation of every protocol of that root that sends
+/// each message to it.
+#[repr(transparent)]
+pub struct Conforming<R>(R);
 
-impl AsRef<Object> for Conforming {
-    fn as_ref(&self) -> &Object {
-        // SAFETY: a `&Conforming` is only ever made from a `&Object`.
-        unsafe { Object::from_id(Id::from_ref(self)) }
+impl<R> AsRef<R> for Conforming<R> {
+    fn as_ref(&self) -> &R {
+        &self.0
+    }
+}
+
+/// An object that is to be seen as a protocol. The variants are named for the roots.
+#[allow(missing_docs)]
+pub enum Viewed<'a> {
+    Object(&'a Conforming<Object>),
+    LocalObject(&'a Conforming<LocalObject>),
+}
+
+impl<'a> From<&'a Object> for Viewed<'a> {
+    fn from(object: &'a Object) -> Self {
+        // SAFETY: `Conforming` is transparent.
+        Self::Object(unsafe { view(object.id()) })
+    }
+}
+
+impl<'a> From<&'a LocalObject> for Viewed<'a> {
+    fn from(object: &'a LocalObject) -> Self {
+        // SAFETY: `Conforming` is transparent.
+        Self::LocalObject(unsafe { view(object.id()) })
     }
 }
 

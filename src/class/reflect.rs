@@ -13,20 +13,22 @@ use crate::{AnySelector, Class};
 impl Class {
     /// The direct subclasses, in the order of their names.
     pub fn subclasses(&self) -> Vec<&'static Self> {
-        registry::define_listed(None);
+        registry::define_all();
         self.defined_subclasses()
     }
 
     fn defined_subclasses(&self) -> Vec<&'static Self> {
-        let mut subclasses = Self::visible(self.raw().subclasses());
-        subclasses.retain(|class| class.is_metaclass() == self.is_metaclass());
+        let mut subclasses = Vec::from_iter(self.raw().subclasses().into_iter().map(Self::wrap));
+        subclasses.retain(|class| {
+            Self::is_visible(class.raw()) && class.is_metaclass() == self.is_metaclass()
+        });
         subclasses.sort_unstable_by_key(|class| class.name());
         subclasses
     }
 
     /// This class and all below it, drawn as a tree with one class to a line.
     pub fn tree(&self) -> String {
-        registry::define_listed(None);
+        registry::define_all();
         let mut tree = String::new();
         let mut pending = vec![(self, String::new(), String::new())];
         while let Some((class, branch, indent)) = pending.pop() {
@@ -93,7 +95,7 @@ impl Method {
     /// Swaps the code of two methods.
     ///
     /// # Errors
-    /// Unless they belong to the same class and have the same signature.
+    /// Unless they belong to the same class and have the same signature, or if it has been disposed of.
     #[doc(alias = "method_exchangeImplementations")]
     pub fn exchange(self, other: Self) -> Result<(), Error> {
         let signature = |method: Self| method.0.sel().typed().map(|typed| typed.id);
@@ -125,10 +127,10 @@ impl fmt::Debug for Method {
 #[doc(alias = "Ivar")]
 #[derive(Debug)]
 pub struct InstanceVariable {
-    name: &'static str,
-    type_name: &'static str,
-    offset: usize,
-    size: usize,
+    pub(crate) name: &'static str,
+    pub(crate) type_name: &'static str,
+    pub(crate) offset: usize,
+    pub(crate) size: usize,
 }
 
 impl InstanceVariable {
@@ -164,10 +166,10 @@ impl InstanceVariable {
 /// A value that a class gives access to by messages.
 #[derive(Debug)]
 pub struct Property {
-    name: &'static str,
-    type_name: &'static str,
-    getter: AnySelector,
-    setter: Option<AnySelector>,
+    pub(crate) name: &'static str,
+    pub(crate) type_name: &'static str,
+    pub(crate) getter: AnySelector,
+    pub(crate) setter: Option<AnySelector>,
 }
 
 impl Property {

@@ -4,20 +4,16 @@
 //! a [`Block`]. Defining a class gathers its blocks.
 
 use std::any::TypeId;
-use std::marker::PhantomData;
+use std::collections::BTreeMap;
 use std::mem::needs_drop;
-use std::sync::{Mutex, PoisonError};
 
-use minobjc_runtime::class::{Construct, Definition, MethodKind, NewMethod, Note, Origin, State};
+use minobjc_runtime::class::{Construct, Definition, MethodKind, NewMethod, Origin, State};
 use minobjc_runtime::object::tagged;
-use minobjc_runtime::{self as runtime, Error, Id, refuse};
+use minobjc_runtime::{self as runtime, Error, Guarded, Id, refuse};
 use once_cell::race::OnceRef;
 
-use crate::message::signature::{Invariant, Spread};
-use crate::{
-    AnySelector, Class, ClassType, Inheritable, Init, InstanceVariable, Object, Property, Protocol,
-    Selector, Signature,
-};
+use crate::generated::{Block, Source, take_registered};
+use crate::{Class, Instantiable, Object, ObjectType, Protocol};
 
 /// What a Rust type says of its class.
 pub struct ClassInfo {
@@ -27,85 +23,107 @@ pub struct ClassInfo {
     kind: Kind,
 }
 
-enum Kind {
+pub(crate) enum Kind {
     Root,
+    LocalRoot,
     RootMetaclass,
     Tagged(usize),
     Subclass {
         superclass: fn() -> &'static ClassInfo,
         state: fn(bool) -> Option<State>,
         has_fields: bool,
+        /// Calls [`fail`] from where the user wrote the class.
+        fail: fn(&Error) -> !,
     },
 }
 
-/// Every class of every crate, gathered by the linker, so that reflection can find one before its
-/// first use.
-#[linkme::distributed_slice]
-pub static MINOBJC_CLASSES: [&'static ClassInfo];
-
-/// Every block of every crate.
-#[linkme::distributed_slice]
-pub static MINOBJC_BLOCKS: [Block];
-
-/// Adds a value to one of those lists.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __list {
-    ($list:ident: $type:ty = $value:expr) => {
-        const _: () = {
-            #[$crate::__private::linkme::distributed_slice($crate::__private::$list)]
-            #[linkme(crate = $crate::__private::linkme)]
-            static LISTED: $type = $value;
-        };
-    };
-    (class $info:ident) => {
-        $crate::__list!(MINOBJC_CLASSES: &$crate::__private::ClassInfo = &$info);
-    };
-    (block $block:expr) => {
-        $crate::__list!(MINOBJC_BLOCKS: $crate::__private::Block = $block);
-    };
+/// The blocks that have been taken in.
+struct Index {
+    /// By the address of their class's info.
+    blocks: BTreeMap<usize, Vec<&'static Block>>,
+    classes: BTreeMap<&'static str, Vec<&'static ClassInfo>>,
 }
 
-#[linkme::distributed_slice(runtime::class::MINOBJC_DEFINERS)]
-static DEFINE_BY_NAME: fn(&str) = |name| define_listed(Some(name));
-
-/// Defines the listed classes called `name`, or all of them. One that cannot be defined is left
-/// out, and gives its error when it is used.
-pub(crate) fn define_listed(name: Option<&str>) {
-    for info in MINOBJC_CLASSES {
-        if name.is_none_or(|name| name == info.name) {
-            let _ = info.try_class();
+/// Runs `read` on the index, with every block so far in it.
+fn with_index<R>(read: impl FnOnce(&Index) -> R) -> R {
+    static INDEX: Guarded<Index> =
+        Guarded::new(Index { blocks: BTreeMap::new(), classes: BTreeMap::new() });
+    INDEX.with(|index| {
+        for block in take_registered().into_iter().rev() {
+            index.blocks.entry(std::ptr::from_ref(block.class).addr()).or_default().push(block);
+            if block.source == Source::Class {
+                index.classes.entry(block.class.name).or_default().push(block.class);
+            }
         }
+        read(index)
+    })
+}
+
+/// Defines the classes called `name`. One that cannot be defined gives its error when it is used.
+pub(crate) fn define_named(name: &str) {
+    for info in with_index(|index| index.classes.get(name).cloned()).unwrap_or_default() {
+        let _ = info.try_class();
     }
+}
+
+/// Like [`define_named`], for every name.
+pub(crate) fn define_all() {
+    for info in with_index(|index| index.classes.values().flatten().copied().collect::<Vec<_>>()) {
+        let _ = info.try_class();
+    }
+}
+
+/// Panics with `error`.
+#[track_caller]
+pub fn fail(error: &Error) -> ! {
+    panic!("{error}")
+}
+
+/// Panics with `error`, located at the nearest `#[class]` from `class` up.
+#[cold]
+pub(crate) fn fail_in(class: &'static runtime::Class, error: &Error) -> ! {
+    let info = class.instance_class().typed_lineage().find_map(|class| class.notes().pop());
+    info.map_or_else(|| fail(error), |info: &ClassInfo| info.fail(error))
 }
 
 impl ClassInfo {
-    const fn new<T: 'static>(name: &'static str, kind: Kind) -> Self {
+    pub(crate) const fn new<T: 'static>(name: &'static str, kind: Kind) -> Self {
         Self { class: OnceRef::new(), name, type_id: TypeId::of::<T>(), kind }
-    }
-
-    pub(crate) const fn root() -> Self {
-        Self::new::<Object>("Object", Kind::Root)
-    }
-
-    pub(crate) const fn root_metaclass() -> Self {
-        Self::new::<Class>("Object", Kind::RootMetaclass)
-    }
-
-    pub(crate) const fn tagged<T: 'static>(name: &'static str, tag: usize) -> Self {
-        Self::new::<T>(name, Kind::Tagged(tag))
     }
 
     /// # Safety
     /// `T` must start with a `Base<T, S>`, and have no other field unless `has_fields`.
-    pub const unsafe fn subclass<T: Inheritable, S: Inheritable>(
+    pub const unsafe fn subclass<T: Instantiable, S: Instantiable>(
         name: &'static str,
         has_fields: bool,
+        fail: fn(&Error) -> !,
     ) -> Self {
-        Self::new::<T>(
-            name,
-            Kind::Subclass { superclass: || S::__INFO, state: state::<T, S>, has_fields },
-        )
+        let (superclass, state) = (|| S::__INFO, state::<T, S>);
+        Self::new::<T>(name, Kind::Subclass { superclass, state, has_fields, fail })
+    }
+
+    pub(crate) fn is_metaclass(&self) -> bool {
+        matches!(self.kind, Kind::RootMetaclass)
+    }
+
+    /// Whether a reference to the type can be to an object that is not below its class.
+    pub(crate) fn may_be_anything(&self) -> bool {
+        matches!(self.kind, Kind::Root | Kind::RootMetaclass)
+    }
+
+    /// What the type dereferences to, and so on up.
+    pub(crate) fn above(&self) -> impl Iterator<Item = &'static Self> + use<> {
+        let next = |info: &Self| match info.kind {
+            Kind::Root | Kind::LocalRoot => None,
+            Kind::RootMetaclass | Kind::Tagged(_) => Some(Object::__INFO),
+            Kind::Subclass { superclass, .. } => Some(superclass()),
+        };
+        std::iter::successors(next(self), move |info| next(info))
+    }
+
+    pub(crate) fn blocks(&self) -> Vec<&'static Block> {
+        let address = std::ptr::from_ref(self).addr();
+        with_index(|index| index.blocks.get(&address).cloned()).unwrap_or_default()
     }
 
     #[inline(always)]
@@ -116,31 +134,37 @@ impl ClassInfo {
     #[cold]
     #[inline(never)]
     fn define_or_panic(&'static self) -> &'static runtime::Class {
-        self.try_class().unwrap_or_else(|error| panic!("{error}"))
+        self.try_class().unwrap_or_else(|error| self.fail(&error))
+    }
+
+    fn fail(&self, error: &Error) -> ! {
+        match self.kind {
+            Kind::Subclass { fail, .. } => fail(error),
+            _ => fail(error),
+        }
     }
 
     /// Threads that race here get the same class, since the runtime knows it by its `TypeId`.
     fn try_class(&'static self) -> Result<&'static runtime::Class, Error> {
         self.class.get_or_try_init(|| {
-            let mut definition = Definition::new(self.name, None, Origin::Type(&self.type_id));
-            let root = Object::__INFO;
+            let superclass = self.above().next().map(Self::try_class).transpose()?;
+            let mut definition =
+                Definition::new(self.name, superclass, Origin::Type(&self.type_id));
+            definition.notes.push(self);
+            let root_metaclass = || Object::__INFO.try_class().map(runtime::Class::metaclass);
             match self.kind {
-                Kind::RootMetaclass => return Ok(root.try_class()?.metaclass()),
+                Kind::RootMetaclass => return root_metaclass(),
                 Kind::Root => {
                     minobjc_msgsend::install();
                     crate::object::root::bridge_hooks()?;
                 }
-                Kind::Tagged(_) => {
-                    (definition.superclass, definition.uncounted) = (Some(root.try_class()?), true)
-                }
-                Kind::Subclass { superclass, state, has_fields } => {
-                    (definition.superclass, definition.state) =
-                        (Some(superclass().try_class()?), state(has_fields));
-                }
+                Kind::LocalRoot => definition.local_under = Some(root_metaclass()?),
+                Kind::Tagged(_) => definition.uncounted = true,
+                Kind::Subclass { state, has_fields, .. } => definition.state = state(has_fields),
             }
             self.gather(&mut definition)?;
-            // SAFETY: `Members` takes only IMPs and constructors that were checked against this
-            // type, and the state describes the type.
+            // SAFETY: a block holds only IMPs and constructors that were checked against this type,
+            // and the state describes the type.
             let class = unsafe { definition.define() }?;
             if let Kind::Tagged(tag) = self.kind {
                 // SAFETY: the class is uncounted, and its methods take a `Tagged`.
@@ -150,35 +174,26 @@ impl ClassInfo {
         })
     }
 
-    /// Collects the class's blocks. Categories come last, so that their methods win.
     fn gather(&self, definition: &mut Definition<'static>) -> Result<(), Error> {
-        let is_root = matches!(self.kind, Kind::Root);
-        let is_ours = |block: &&Block| {
-            block.class == self.type_id || is_root && block.class == TypeId::of::<Class>()
-        };
-        let mut blocks: Vec<_> = MINOBJC_BLOCKS.iter().filter(is_ours).collect();
-        blocks.sort_by_key(|block| block.is_category);
+        let mut blocks = self.blocks();
+        if matches!(self.kind, Kind::Root) {
+            blocks.extend(Class::__INFO.blocks());
+        }
+        blocks.sort_by_key(|block| (block.source == Source::Category, block.line));
         for block in blocks {
-            let kind = match (block.is_category, is_root) {
-                (true, _) => MethodKind::Category,
-                (false, true) => MethodKind::Default,
-                (false, false) => MethodKind::Own,
+            let kind = match (block.source, &self.kind) {
+                (Source::Category, _) => MethodKind::Category,
+                (Source::Inherent, Kind::Root | Kind::LocalRoot) => MethodKind::Default,
+                _ => MethodKind::Own,
             };
-            (block.fill)(Gathering { definition, class: block.class, kind });
+            block.add_to(definition, kind);
         }
         for (sign, methods) in [('-', &definition.methods), ('+', &definition.class_methods)] {
-            check_distinct(
-                self.name,
-                sign,
-                methods.iter().filter(|method| method.kind != MethodKind::Category),
-            )?;
+            let own = methods.iter().filter(|method| method.kind != MethodKind::Category);
+            check_distinct(self.name, sign, own)?;
         }
-        Protocol::check_adopted(
-            self.name,
-            definition.superclass,
-            &definition.methods,
-            &definition.notes,
-        )
+        let Definition { superclass, methods, notes, .. } = definition;
+        Protocol::check_adopted(self.name, *superclass, methods, notes)
     }
 }
 
@@ -196,148 +211,34 @@ pub(crate) fn check_distinct<'a>(
     Ok(())
 }
 
-fn state<T: Inheritable, S: Inheritable>(has_fields: bool) -> Option<State> {
-    let destruct = |object: Id| {
-        // SAFETY: the runtime calls this once, on a dying `T`. It drops the fields of `T` alone.
+fn state<T: Instantiable, S: Instantiable>(has_fields: bool) -> Option<State> {
+    /// # Safety
+    /// The object must be a dying `T`, whose own fields have not been dropped.
+    unsafe fn destruct<T>(object: Id) {
+        // SAFETY: as the caller promises. It drops the fields of `T` alone.
         unsafe { object.cast::<T>().drop_in_place() }
-    };
-    (has_fields || needs_drop::<T>() || align_of::<T>() != align_of::<S::__Storage>()).then(|| {
-        State {
-            size: size_of::<T>(),
-            align: align_of::<T>(),
-            construct: if has_fields { Construct::Never } else { Construct::Zeroed },
-            destruct: needs_drop::<T>().then(|| Box::new(destruct) as _),
-        }
+    }
+    let destruct = if needs_drop::<T>() { Some(destruct::<T> as unsafe fn(Id)) } else { None };
+    describe_state(
+        has_fields,
+        size_of::<T>(),
+        [align_of::<T>(), align_of::<S::__Storage>()],
+        destruct,
+    )
+}
+
+/// The part of [`state`] that need not be compiled for each class.
+fn describe_state(
+    has_fields: bool,
+    size: usize,
+    [align, inherited]: [usize; 2],
+    destruct: Option<unsafe fn(Id)>,
+) -> Option<State> {
+    (has_fields || destruct.is_some() || align != inherited).then(|| State {
+        size,
+        align,
+        construct: if has_fields { Construct::Never } else { Construct::Zeroed },
+        // SAFETY: the runtime calls this once, on a dying instance.
+        destruct: destruct.map(|destruct| Box::new(move |object| unsafe { destruct(object) }) as _),
     })
-}
-
-/// One macro's contribution to a class.
-pub struct Block {
-    class: TypeId,
-    is_category: bool,
-    fill: fn(Gathering<'_>),
-}
-
-impl Block {
-    /// A block for the class `T`.
-    pub const fn new<T: ClassType>(is_category: bool, fill: fn(Gathering<'_>)) -> Self {
-        Self { class: TypeId::of::<T>(), is_category, fill }
-    }
-}
-
-/// A class that is being defined.
-pub struct Gathering<'a> {
-    definition: &'a mut Definition<'static>,
-    class: TypeId,
-    kind: MethodKind,
-}
-
-impl<'a> Gathering<'a> {
-    /// Checks that the class is `T`.
-    pub fn of<T: ClassType>(self) -> Members<'a, T> {
-        assert!(self.class == TypeId::of::<T>(), "a block was registered for another class");
-        Members(self, PhantomData)
-    }
-}
-
-/// Takes the members of the class `T`.
-pub struct Members<'a, T>(Gathering<'a>, Invariant<T>);
-
-/// Brings a signature's lifetimes into scope.
-type Lifetimes<'r, 'a, 'b> = PhantomData<(&'r (), &'a (), &'b ())>;
-/// The type of an IMP of signature `S` whose receiver is `T`.
-type ImpOf<'r, 'a, 'b, T, S> =
-    <<S as Signature>::Args<'r, 'a, 'b> as Spread>::Imp<T, <S as Signature>::Output<'r>>;
-/// Lets a closure assume that the types of a signature are well formed.
-type Types<'r, 'a, 'b, S> =
-    PhantomData<(<S as Signature>::Args<'r, 'a, 'b>, <S as Signature>::Output<'r>)>;
-
-impl<T: ClassType> Members<'_, T> {
-    /// Adds an instance method. That `imp` can give its function for all lifetimes is the proof
-    /// that the function has the signature `S`.
-    pub fn method<S: Signature>(
-        &mut self,
-        selector: Selector<S>,
-        overrides: bool,
-        imp: for<'r, 'a, 'b> fn(
-            Lifetimes<'r, 'a, 'b>,
-            Types<'r, 'a, 'b, S>,
-        ) -> ImpOf<'r, 'a, 'b, &'r T, S>,
-    ) {
-        let imp = crate::message::signature::AnyArgs::<S>::erase(imp(PhantomData, PhantomData));
-        // The instance methods of `Class` are the root class's class methods.
-        self.push(
-            self.0.class == TypeId::of::<Class>(),
-            overrides,
-            NewMethod::new(selector.sel(), imp),
-        );
-    }
-
-    /// Adds a class method.
-    pub fn class_method<S: Signature>(
-        &mut self,
-        selector: Selector<S>,
-        overrides: bool,
-        imp: for<'r, 'a, 'b> fn(
-            Lifetimes<'r, 'a, 'b>,
-            Types<'r, 'a, 'b, S>,
-        ) -> ImpOf<'r, 'a, 'b, &'static Class, S>,
-    ) {
-        let imp = crate::message::signature::AnyArgs::<S>::erase(imp(PhantomData, PhantomData));
-        self.push(true, overrides, NewMethod::new(selector.sel(), imp));
-    }
-
-    fn push(&mut self, is_class_method: bool, overrides: bool, mut method: NewMethod) {
-        let Gathering { definition, kind, .. } = &mut self.0;
-        method.kind =
-            if overrides && *kind == MethodKind::Own { MethodKind::Override } else { *kind };
-        if is_class_method { &mut definition.class_methods } else { &mut definition.methods }
-            .push(method);
-    }
-
-    fn note(&mut self, note: impl Send + Sync + 'static) {
-        self.0.definition.notes.push(Box::leak(Box::new(note)) as Note);
-    }
-
-    /// Records a field.
-    pub fn ivar<V>(&mut self, name: &'static str, offset: usize) {
-        self.note(InstanceVariable::new::<V>(name, offset));
-    }
-
-    /// Records a property.
-    pub fn property<V>(
-        &mut self,
-        name: &'static str,
-        getter: AnySelector,
-        setter: Option<AnySelector>,
-    ) {
-        self.note(Property::new::<V>(name, getter, setter));
-    }
-
-    /// Records an adopted protocol.
-    pub fn protocol(&mut self, protocol: &'static Protocol) {
-        self.0.definition.notes.push(protocol);
-    }
-
-    /// Sets the initialiser that `alloc` uses, unless there is one.
-    pub fn constructor(&mut self, init: fn() -> Init<T>)
-    where
-        T: Inheritable,
-    {
-        self.0.definition.constructor.get_or_insert_with(|| {
-            // SAFETY: the runtime calls this on a new instance of `T` or of a subclass.
-            Box::new(move |object: Id| unsafe { init().write(object.cast().as_ptr()) })
-        });
-    }
-}
-
-/// The getter of a property.
-pub fn get_property<V: Clone>(field: &Mutex<V>) -> V {
-    field.lock().unwrap_or_else(PoisonError::into_inner).clone()
-}
-
-/// The setter of a property.
-pub fn set_property<V>(field: &Mutex<V>, value: V) {
-    // Named, so that it is dropped after the guard: its destructor may use this property.
-    let _old = std::mem::replace(&mut *field.lock().unwrap_or_else(PoisonError::into_inner), value);
 }

@@ -3,16 +3,16 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::Arc;
 
+use minobjc_runtime::forward::{self as runtime, MAX_HOPS};
 use minobjc_runtime::object::associations::{self, Namespace};
-use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, forward as runtime, refuse};
+use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, messengers};
 
-use crate::message::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread, borrows_receiver};
-use crate::{AnySelector, Obj, Object, Selector};
-
-/// A longer chain of forwarding targets is taken to be a loop.
-const MAX_HOPS: usize = 1000;
+use super::send::{IS_DEBUG, look_up, typed};
+use super::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread};
+use crate::class::registry;
+use crate::object::types::view;
+use crate::{AnySelector, Class, LocalObject, Obj, Object, Root, Selector};
 
 /// The forwarding stub of every selector of signature `S`.
 pub(crate) struct Forwarder<S>(PhantomData<S>);
@@ -21,26 +21,55 @@ impl<S: Signature> Handler<AnyArgs<S>, AnyOutput<S>> for Forwarder<S> {
     unsafe fn handle(receiver: Id, word: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
         // SAFETY: the sender borrows the receiver for as long as it uses the result. A stub is
         // reached only through its own selector, which has the signature `S`.
-        let result = unsafe { forward::<S>(Object::from_id(receiver), Sel::at(word.addr()), args) };
-        result.unwrap_or_else(|error| panic!("{error}"))
+        unsafe {
+            match forward::<S>(receiver, Sel::at(word.addr()), args) {
+                Ok(result) => result,
+                Err(error) => registry::fail_in(receiver.class(), &error),
+            }
+        }
     }
 }
 
 /// Forwards a message whose lookup has failed.
 ///
 /// # Safety
-/// `sel` must have the signature `S`.
+/// `sel` must have the signature `S`, and the receiver must live for `'r`.
+#[inline]
 pub(crate) unsafe fn forward<'r, 'a, 'b, S: Signature>(
-    receiver: &'r Object,
+    receiver: Id,
     sel: Sel,
     args: S::Args<'r, 'a, 'b>,
 ) -> Result<S::Output<'r>, Error> {
-    let mut call = Call::<S> { receiver, args: Some(args), result: None };
-    Invocation { origin: receiver, sel, call: &mut call }.forward_from(receiver)?;
-    call.result.or_else(nothing::<S>).ok_or_else(|| {
-        let method = receiver.class().raw().method_name(sel);
-        Error::new(ErrorKind::BadInvocation, format!("{method}: forwardInvocation: gave no result"))
-    })
+    // SAFETY: as the caller promises. Nobody sees `receiver` until `with` has put it right.
+    unsafe {
+        let mut call = Call::<S> { receiver: view(receiver), args: Some(args), result: None };
+        forward_call(receiver, sel, &mut call)?;
+        call.result.or_else(nothing::<S>).ok_or_else(|| no_result(receiver, sel))
+    }
+}
+
+/// # Safety
+/// The call must have the signature of `sel`, and the receiver must outlive its borrows.
+unsafe fn forward_call(receiver: Id, sel: Sel, call: &mut dyn AnyCall) -> Result<(), Error> {
+    // SAFETY: the receiver is alive, and is seen as its own root.
+    unsafe {
+        if receiver.class().is_local() {
+            let origin = view::<LocalObject>(receiver);
+            Invocation { origin, sel, call, hops: 0 }.forward_from(origin)
+        } else {
+            let origin = view::<Object>(receiver);
+            Invocation { origin, sel, call, hops: 0 }.forward_from(origin)
+        }
+    }
+}
+
+/// # Safety
+/// The receiver must be alive.
+#[cold]
+unsafe fn no_result(receiver: Id, sel: Sel) -> Error {
+    // SAFETY: as the caller promises.
+    let method = unsafe { receiver.class() }.method_name(sel);
+    Error::new(ErrorKind::BadInvocation, format!("{method}: forwardInvocation: gave no result"))
 }
 
 /// The result of a method that returns `()`, which a forwarder need not supply.
@@ -50,11 +79,36 @@ fn nothing<'r, S: Signature>() -> Option<S::Output<'r>> {
     is_unit.then(|| unsafe { std::mem::zeroed() })
 }
 
+/// The error for `sel`, if `class` has no method for it and nothing but the root's ways to go on.
+pub(crate) fn certain_failure(
+    receiver: Id,
+    class: &'static minobjc_runtime::Class,
+    sel: Sel,
+) -> Option<Error> {
+    let [target, invocation] = if class.is_local() {
+        [LocalObject::FORWARDING_TARGET.sel(), LocalObject::FORWARD_INVOCATION.sel()]
+    } else {
+        [Object::FORWARDING_TARGET.sel(), Object::FORWARD_INVOCATION.sel()]
+    };
+    // A class that has forwarded before is spared the searches.
+    if !IS_DEBUG && (messengers::get().cache_get_imp)(class, target).is_some() {
+        return None;
+    }
+    let is_stock = |sel| class.method(sel).is_none_or(|method| method.is_stock());
+    let is_certain =
+        [target, invocation, Object::DOES_NOT_RECOGNIZE.sel()].into_iter().all(is_stock);
+    (is_certain && class.imp_or_none(sel).is_none()).then(|| {
+        runtime::begin(class, sel);
+        runtime::unrecognized(receiver, class, sel)
+    })
+}
+
 /// The typed contents of an [`Invocation`].
 #[non_exhaustive]
-pub struct Call<'r, 'a, 'b, S: Signature> {
+#[repr(C)]
+pub struct Call<'r, 'a, 'b, S: Signature, R = Object> {
     /// The object that the message was sent to. The result may borrow from it.
-    pub receiver: &'r Object,
+    pub receiver: &'r R,
     /// The arguments, until they are passed on.
     pub args: Option<S::Args<'r, 'a, 'b>>,
     /// What the sender will get.
@@ -63,42 +117,40 @@ pub struct Call<'r, 'a, 'b, S: Signature> {
 
 /// A [`Call`] of any signature.
 trait AnyCall {
-    fn has_args(&self) -> bool;
-
-    fn borrows_receiver(&self) -> bool;
-
+    /// Runs the method, and returns whether the arguments were still there for it.
+    ///
     /// # Safety
     /// `imp` must be the method of `target` for `sel`, which has this call's signature. If the
     /// signature borrows its receiver, `target` must live as long as the original receiver.
-    unsafe fn run(&mut self, imp: Imp, target: Id, sel: Sel);
+    unsafe fn run(&mut self, imp: Imp, target: Id, sel: Sel) -> bool;
 }
 
 impl<S: Signature> AnyCall for Call<'_, '_, '_, S> {
-    fn has_args(&self) -> bool {
-        self.args.is_some()
-    }
-
-    fn borrows_receiver(&self) -> bool {
-        borrows_receiver::<S>()
-    }
-
-    unsafe fn run(&mut self, imp: Imp, target: Id, sel: Sel) {
-        if let Some(args) = self.args.take() {
-            // SAFETY: the caller vouches for the method and for how long the target lives.
-            self.result = Some(unsafe { args.call(imp, target.cast().as_ptr(), sel) });
+    unsafe fn run(&mut self, imp: Imp, target: Id, sel: Sel) -> bool {
+        if align_of::<Self>() > 64 {
+            // rustc 1.95 can lose the pushes of a prologue that aligns the stack by a page, if it
+            // has moved that prologue below a branch. A use of the frame keeps it at the top.
+            std::hint::black_box(&0_u8.clone());
         }
+        let Some(args) = self.args.take() else { return false };
+        // SAFETY: the caller vouches for the method and for how long the target lives.
+        self.result = Some(unsafe { args.call(imp, target.cast().as_ptr(), sel.as_ptr().cast()) });
+        true
     }
 }
 
-/// A message in flight, as [`forward_invocation`](Object::forward_invocation) receives it.
+/// A message in flight, as [`forward_invocation`](Object::forward_invocation) receives it. A local
+/// object gets an `Invocation<'_, LocalObject>`.
 #[doc(alias = "NSInvocation")]
-pub struct Invocation<'c> {
-    origin: &'c Object,
+pub struct Invocation<'c, R = Object> {
+    origin: &'c R,
     sel: Sel,
     call: &'c mut dyn AnyCall,
+    /// How many objects it has passed through on the way here.
+    hops: usize,
 }
 
-impl Invocation<'_> {
+impl<R: Root> Invocation<'_, R> {
     /// The message's selector.
     pub fn selector(&self) -> AnySelector {
         AnySelector(self.sel)
@@ -110,12 +162,16 @@ impl Invocation<'_> {
     pub fn with<S: Signature, T>(
         &mut self,
         selector: Selector<S>,
-        access: impl for<'r, 'a, 'b> FnOnce(&mut Call<'r, 'a, 'b, S>) -> T,
+        access: impl for<'r, 'a, 'b> FnOnce(&mut Call<'r, 'a, 'b, S, R>) -> T,
     ) -> Option<T> {
-        let call = std::ptr::from_mut(self.call).cast::<Call<S>>();
-        // SAFETY: the call has its selector's signature, and `access` cannot tell what lifetimes
-        // it is given.
-        (self.sel == selector.sel()).then(|| access(unsafe { &mut *call }))
+        let call = std::ptr::from_mut(self.call).cast::<Call<S, R>>();
+        (self.sel == selector.sel()).then(|| {
+            // SAFETY: the call has its selector's signature, and one layout for either root.
+            // `access` cannot tell what lifetimes it is given.
+            let call = unsafe { &mut *call };
+            call.receiver = self.origin;
+            access(call)
+        })
     }
 
     /// Passes the message on to `target`, and keeps its result for the sender.
@@ -126,73 +182,95 @@ impl Invocation<'_> {
     /// # Errors
     /// If the arguments have already been passed on, or `target` does not handle the message. In
     /// that case they are still here.
-    pub fn invoke(&mut self, target: &Object) -> Result<(), Error> {
+    pub fn invoke(&mut self, target: &R) -> Result<(), Error> {
         if self.deliver(target)? { Ok(()) } else { self.forward_from(target) }
     }
 
     /// Runs the method of `target`, and returns whether it has one.
-    fn deliver(&mut self, target: &Object) -> Result<bool, Error> {
-        let class = target.class().raw();
-        let Some(imp) = class.imp_or_none(self.sel) else { return Ok(false) };
-        if !self.call.has_args() {
-            refuse!(
-                BadInvocation,
-                "{}: the arguments have already been passed on",
-                class.method_name(self.sel)
-            );
+    #[inline(always)]
+    fn deliver(&mut self, target: &R) -> Result<bool, Error> {
+        let class = Class::of_object(target).raw();
+        let imp = look_up(class, self.sel);
+        if imp as usize == typed(self.sel).forward as usize {
+            return Ok(false);
         }
-        if self.call.borrows_receiver() && target.id() != self.origin.id() {
-            let Some(lender) = Obj::try_retain(target) else {
-                refuse!(
-                    BadInvocation,
-                    "{}: the target is being destroyed",
-                    class.method_name(self.sel)
-                );
-            };
-            // SAFETY: the origin is borrowed. A value replaced here is another handle to `target`.
-            unsafe {
-                associations::set(
-                    self.origin.id(),
-                    (Namespace::Lenders, target.id().address()),
-                    Some(Arc::new(lender)),
-                )
-            };
-        }
+        self.keep_lender(target)?;
         // SAFETY: this is the target's method, and the origin now holds the target if it must.
-        unsafe { self.call.run(imp, target.id(), self.sel) };
+        if !unsafe { self.call.run(imp, Id::from_ref(target), self.sel) } {
+            return Err(refusal(class, self.sel, "the arguments have already been passed on"));
+        }
         Ok(true)
     }
 
+    /// Makes the origin keep `target` alive, if the sender could be left with a borrow of it.
+    #[inline(always)]
+    fn keep_lender<T: Root>(&self, target: &T) -> Result<(), Error> {
+        let (origin, lender) = (Id::from_ref(self.origin), Id::from_ref(target));
+        if typed(self.sel).borrows_receiver && lender != origin {
+            let Some(handle) = Obj::try_retain(target) else {
+                let class = Class::of_object(target).raw();
+                return Err(refusal(class, self.sel, "the target is being destroyed"));
+            };
+            let key = (Namespace::Lenders, lender.address());
+            // SAFETY: the origin is borrowed. A value replaced here is another handle to `target`.
+            unsafe { associations::set(origin, key, Some(T::erase_handle(handle))) };
+        }
+        Ok(())
+    }
+
     /// Runs the forwarding chain of `first`, which has no method for the message.
-    fn forward_from(&mut self, first: &Object) -> Result<(), Error> {
-        let mut latest: Option<Obj<Object>> = None;
-        for _ in 0..MAX_HOPS {
+    #[inline]
+    fn forward_from(&mut self, first: &R) -> Result<(), Error> {
+        let hops = self.hops;
+        let result = runtime::nested(|| self.follow(first));
+        self.hops = hops;
+        result
+            .flatten()
+            .unwrap_or_else(|| Err(runtime::endless(Class::of_object(self.origin).raw(), self.sel)))
+    }
+
+    /// `None` if the chain has no end.
+    #[inline]
+    fn follow(&mut self, first: &R) -> Option<Result<(), Error>> {
+        let mut latest: Option<Obj<R>> = None;
+        while self.hops < MAX_HOPS {
+            self.hops += 1;
             let receiver = latest.as_deref().unwrap_or(first);
-            let class = receiver.class().raw();
+            let (id, class) = (Id::from_ref(receiver), Class::of_object(receiver).raw());
             runtime::begin(class, self.sel);
             // Only a disposed class, or an object of C's, lacks the root class's methods.
-            if class.imp_or_none(Object::FORWARDING_TARGET.sel()).is_none() {
-                return Err(runtime::unrecognized(receiver.id(), class, self.sel));
-            }
-            match receiver
-                .forwarding_target(self.selector())
-                .filter(|target| target.id() != receiver.id())
-            {
-                None => return receiver.forward_invocation(self),
-                Some(target) if self.deliver(&target)? => return Ok(()),
-                target => latest = target,
+            let Some(target) = receiver.ask_for_target(self.selector()) else {
+                return Some(Err(runtime::unrecognized(id, class, self.sel)));
+            };
+            match target.filter(|target| Id::from_ref(&**target) != id) {
+                None => return Some(receiver.pass_invocation(self)),
+                Some(target) => match self.deliver(&target) {
+                    Ok(false) => latest = Some(target),
+                    delivered => return Some(delivered.map(drop)),
+                },
             }
         }
-        refuse!(
-            UnrecognizedSelector,
-            "{}: its forwarding targets form a loop",
-            first.class().raw().method_name(self.sel)
-        )
+        None
     }
 }
 
-impl fmt::Debug for Invocation<'_> {
+impl Invocation<'_, LocalObject> {
+    /// Like [`invoke`](Self::invoke), for a target that is not local. To that target's own
+    /// forwarding methods, the message seems to have been sent to it.
+    pub fn invoke_shared(&mut self, target: &Object) -> Result<(), Error> {
+        self.keep_lender(target)?;
+        Invocation { origin: target, sel: self.sel, call: self.call, hops: self.hops }
+            .invoke(target)
+    }
+}
+
+#[cold]
+fn refusal(class: &minobjc_runtime::Class, sel: Sel, reason: &str) -> Error {
+    Error::new(ErrorKind::BadInvocation, format!("{}: {reason}", class.method_name(sel)))
+}
+
+impl<R> fmt::Debug for Invocation<'_, R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Invocation({:?})", self.selector())
+        write!(f, "Invocation({:?})", AnySelector(self.sel))
     }
 }

@@ -4,11 +4,12 @@ use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
 
-use minobjc_msgsend as msgsend;
+use minobjc_runtime::direct::Gate;
 use minobjc_runtime::selector::{SelCell, Typed};
 use minobjc_runtime::{Error, Sel, class};
 
-use crate::message::forward::Forwarder;
+use super::forward::Forwarder;
+use super::messenger;
 use crate::message::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
 
 /// A message's name together with its signature.
@@ -29,16 +30,30 @@ enum Source<S: 'static> {
 
 /// A selector written in the source, which is interned on first use.
 #[repr(C)]
-pub struct Site<S> {
+pub struct Site<S>(AnySite, Invariant<S>);
+
+/// A [`Site`] of any signature.
+#[repr(C)]
+pub struct AnySite {
     cell: SelCell,
-    name: &'static str,
-    signature: Invariant<S>,
+    pub(crate) name: &'static str,
+    /// Used only if this is the site of a method.
+    pub(crate) gate: Gate,
+    intern: fn(&str) -> Result<Sel, Error>,
+}
+
+impl AnySite {
+    #[inline(always)]
+    pub(crate) fn sel(&self) -> Sel {
+        self.cell.get_or_init(|| (self.intern)(self.name).unwrap_or_else(|error| panic!("{error}")))
+    }
 }
 
 impl<S: Signature> Site<S> {
     /// A site for the selector `name`.
     pub const fn new(name: &'static str) -> Self {
-        Self { cell: SelCell::new(), name, signature: PhantomData }
+        let intern = Selector::<S>::intern;
+        Self(AnySite { cell: SelCell::new(), name, gate: Gate::new(), intern }, PhantomData)
     }
 
     /// The site's selector.
@@ -55,23 +70,22 @@ impl<S: Signature> Selector<S> {
     #[doc(alias = "sel_registerName")]
     #[inline]
     pub fn new(name: &str) -> Result<Self, Error> {
+        Ok(Self(Source::Interned(Self::intern(name)?)))
+    }
+
+    #[inline]
+    fn intern(name: &str) -> Result<Sel, Error> {
         // SAFETY: `typed` describes `S`.
-        let sel = unsafe { Sel::intern_typed(name, TypeId::of::<S>(), Self::typed) }?;
-        Ok(Self(Source::Interned(sel)))
+        unsafe { Sel::intern_typed(name, TypeId::of::<S>(), Self::typed) }
     }
 
     fn typed() -> Typed {
-        let returns_in_memory = msgsend::returns_in_memory::<AnyOutput<S>>();
         Typed {
             id: TypeId::of::<S>(),
             text: signature::describe::<S>(),
             forward: AnyArgs::<S>::entry::<Forwarder<S>, AnyOutput<S>>(),
-            send: if returns_in_memory {
-                msgsend::minobjc_msgSend_stret
-            } else {
-                msgsend::minobjc_msgSend
-            },
-            returns_in_memory,
+            borrows_receiver: signature::borrows_receiver::<S>(),
+            returns_in_memory: messenger::returns_in_memory::<AnyOutput<S>>(),
         }
     }
 
@@ -79,10 +93,26 @@ impl<S: Signature> Selector<S> {
     pub(crate) fn sel(self) -> Sel {
         match self.0 {
             Source::Interned(sel) => sel,
-            Source::Site(site) => site.cell.get_or_init(move || match Self::new(site.name) {
-                Ok(interned) => interned.sel(),
-                Err(error) => panic!("{error}"),
-            }),
+            Source::Site(site) => site.0.sel(),
+        }
+    }
+
+    /// The selector, or one that no cache has if it is not interned yet.
+    #[inline(always)]
+    pub(crate) fn key(self) -> Sel {
+        match self.0 {
+            Source::Interned(sel) => sel,
+            Source::Site(site) => site.0.cell.key(),
+        }
+    }
+
+    /// Where a selector that a macro wrote is.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub const fn site(self) -> &'static AnySite {
+        match self.0 {
+            Source::Site(site) => &site.0,
+            Source::Interned(_) => panic!("this selector was made at run time"),
         }
     }
 

@@ -2,38 +2,79 @@
 //!
 //! No send checks a signature. A typed selector finds only methods added under that selector, or
 //! its own forwarding stub, and both have its signature.
+//!
+//! A debug build always calls the messenger, so that a debugger can step through it. A release
+//! build makes the first probe of the cache at the call site, and where the runtime has opened the
+//! method's [`Gate`](minobjc_runtime::direct::Gate), not even that.
 
-use minobjc_msgsend::{self as msgsend, Super};
+use minobjc_msgsend::first_probe;
+use minobjc_runtime::class::Code;
 use minobjc_runtime::selector::Typed;
-use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
+use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, messengers};
 
-use crate::message::forward;
-use crate::message::signature::{Signature, Spread};
-use crate::{Class, ClassType, Object, Selector};
+use super::signature::{Signature, Spread};
+use super::{forward, messenger};
+use crate::{ObjectType, Selector};
+
+/// Whether sends are to be stepped through, rather than quick.
+pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
 
 /// Sends a message.
-///
-/// A release build makes the first probe of the cache here, and calls the messenger only if that
-/// fails. A debug build always calls the messenger, so that a debugger can step through it.
-#[inline(always)]
-pub fn send<'r, 'a, 'b, T: ClassType, S: Signature>(
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[track_caller]
+pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
     receiver: &'r T,
     selector: Selector<S>,
     args: S::Args<'r, 'a, 'b>,
 ) -> S::Output<'r> {
-    let (receiver, sel) = (Id::from_ref(receiver), selector.sel());
-    let hit = if cfg!(debug_assertions) || (!T::__ALLOCATED && receiver.is_tagged()) {
-        None
-    } else {
-        // SAFETY: the receiver is borrowed, and is not tagged.
-        msgsend::first_probe(unsafe { receiver.load_isa() }, sel)
+    let (imp, sel) = match probe(receiver, selector.key()) {
+        Some(hit) => hit,
+        // SAFETY: the receiver is borrowed.
+        None => unsafe { route(Id::from_ref(receiver), selector.key(), selector.sel()) },
     };
-    let imp = hit.unwrap_or_else(|| {
-        std::hint::cold_path();
-        typed(sel).send
-    });
     // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
-    unsafe { args.call(imp, receiver.cast().as_ptr(), sel) }
+    unsafe { args.call(imp, Id::from_ref(receiver).cast().as_ptr(), sel.as_ptr().cast()) }
+}
+
+/// The method for `key`, if that is in its home bucket.
+#[inline(always)]
+pub(crate) fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<(Imp, Sel)> {
+    let receiver = Id::from_ref(receiver);
+    if IS_DEBUG || (!T::__ALLOCATED && receiver.is_tagged()) {
+        return None;
+    }
+    // SAFETY: the receiver is borrowed, and is not tagged.
+    Some((first_probe(unsafe { receiver.load_isa() }, key)?, key))
+}
+
+/// Where to send `sel` when a probe for `key` has failed, or was not made.
+///
+/// # Safety
+/// The receiver must be alive, and `sel` typed.
+#[cold]
+#[inline(never)]
+#[track_caller]
+pub(crate) unsafe fn route(receiver: Id, key: Sel, sel: Sel) -> (Imp, Sel) {
+    // SAFETY: the receiver is alive.
+    let class = unsafe { receiver.class() };
+    let cached = (messengers::get().cache_get_imp)(class, sel);
+    let is_method = |&imp: &Imp| imp as usize != typed(sel).forward as usize;
+    // A site's first sends go through the messenger too, for whoever debugs a release build.
+    let messenger = messenger::for_sends(typed(sel)).filter(|_| IS_DEBUG || key == Sel::NOWHERE);
+    let imp = match messenger {
+        None => cached.unwrap_or_else(|| class.imp_for(sel)),
+        Some(messenger) if cached.filter(is_method).is_some() || class.method(sel).is_some() => {
+            return (messenger, sel);
+        }
+        Some(_) => typed(sel).forward,
+    };
+    if !is_method(&imp)
+        && let Some(error) = forward::certain_failure(receiver, class, sel)
+    {
+        // Only here can the panic be located at the send.
+        panic!("{error}");
+    }
+    (messenger.unwrap_or(imp), sel)
 }
 
 /// The description of a selector that came from a [`Selector`].
@@ -43,36 +84,13 @@ pub(crate) fn typed(sel: Sel) -> &'static Typed {
     unsafe { sel.typed().unwrap_unchecked() }
 }
 
-/// `super.method(…)` in an instance method of `T`.
+/// The code for `sel` in `class`: a method or the forwarding stub.
 #[inline(always)]
-pub fn send_super<'r, 'a, 'b, T: ClassType, S: Signature>(
-    receiver: &'r T,
-    selector: Selector<S>,
-    args: S::Args<'r, 'a, 'b>,
-) -> S::Output<'r> {
-    let class = Class::of::<T>().raw();
-    assert!(class.superclass().is_some(), "{class} has no superclass");
-    // SAFETY: the receiver has the layout of `T`, which has a superclass.
-    unsafe { send_above::<S>(class, Id::from_ref(receiver), selector.sel(), args) }
-}
-
-/// `super.method(…)` in a class method of `T`.
-#[inline(always)]
-pub fn send_class_super<'r, 'a, 'b, T: ClassType, S: Signature>(
-    receiver: &'r Class,
-    selector: Selector<S>,
-    args: S::Args<'r, 'a, 'b>,
-) -> S::Output<'r> {
-    // SAFETY: every class has the layout that class methods expect, and a metaclass always has a
-    // superclass.
-    unsafe {
-        send_above::<S>(
-            Class::of::<T>().raw().metaclass(),
-            Id::from_ref(receiver),
-            selector.sel(),
-            args,
-        )
-    }
+pub(crate) fn look_up(class: &'static runtime::Class, sel: Sel) -> Imp {
+    first_probe(class, sel).unwrap_or_else(|| {
+        std::hint::cold_path();
+        class.imp_for(sel)
+    })
 }
 
 /// Sends a message, starting the lookup in the superclass of `class`.
@@ -87,79 +105,103 @@ pub(crate) unsafe fn send_above<'r, 'a, 'b, S: Signature>(
     sel: Sel,
     args: S::Args<'r, 'a, 'b>,
 ) -> S::Output<'r> {
-    let messenger: Imp = if typed(sel).returns_in_memory {
-        msgsend::minobjc_msgSendSuper2_stret
-    } else {
-        msgsend::minobjc_msgSendSuper2
-    };
-    let target = Super { receiver: Some(receiver), class };
-    // SAFETY: the messenger leads to a method of signature `S` that suits the receiver.
-    unsafe { args.call(messenger, (&raw const target).cast(), sel) }
+    // A closure's stub could not tell where the lookup started.
+    if IS_DEBUG
+        && !sel.has_stubs()
+        && let Some(messenger) = messenger::for_super(typed(sel))
+    {
+        let target = messenger::target(receiver, class);
+        // SAFETY: the messenger leads to a method of signature `S` that suits the receiver.
+        return unsafe { args.call(messenger, (&raw const target).cast(), sel.as_ptr().cast()) };
+    }
+    // SAFETY: as the caller promises.
+    let above = unsafe { class.superclass().unwrap_unchecked() };
+    let imp = look_up(above, sel);
+    let code = if sel.has_stubs() { code_for(above, sel) } else { Code::plain(imp, sel) };
+    // SAFETY: this is the superclass's method for a selector of signature `S`.
+    unsafe { args.call(code.entry, receiver.cast().as_ptr(), code.word) }
 }
 
-impl Object {
-    /// Sends a message to any object. `args` is a tuple.
-    ///
-    /// # Panics
-    /// If the object does not handle the message, or has it with another signature.
-    #[doc(alias = "objc_msgSend")]
-    #[inline(always)]
-    pub fn send<'r, 'a, 'b, S: Signature>(
-        &'r self,
-        selector: Selector<S>,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> S::Output<'r> {
-        send(self, selector, args)
-    }
+#[inline(never)]
+fn code_for(class: &'static runtime::Class, sel: Sel) -> Code {
+    class.code_for(sel)
+}
 
-    /// Like [`send`](Self::send), but returns the error that it would panic with.
-    pub fn try_send<'r, 'a, 'b, S: Signature>(
-        &'r self,
-        selector: Selector<S>,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> Result<S::Output<'r>, Error> {
-        let sel = selector.sel();
-        match self.class().raw().imp_or_none(sel) {
-            // SAFETY: this is the receiver's method for a selector of signature `S`.
-            Some(imp) => Ok(unsafe { args.call(imp, self.id().cast().as_ptr(), sel) }),
-            // SAFETY: the selector has the signature `S`.
-            None => unsafe { forward::forward::<S>(self, sel, args) },
+/// Sends a message, and returns the error that [`send`] would panic with.
+pub(crate) fn try_send<'r, 'a, 'b, S: Signature>(
+    receiver: &'r impl ObjectType,
+    selector: Selector<S>,
+    args: S::Args<'r, 'a, 'b>,
+) -> Result<S::Output<'r>, Error> {
+    let (receiver, sel) = (Id::from_ref(receiver), selector.sel());
+    // SAFETY: the receiver is borrowed, and this is its method for a selector of signature `S`.
+    unsafe {
+        match receiver.class().imp_or_none(sel) {
+            Some(imp) => Ok(args.call(imp, receiver.cast().as_ptr(), sel.as_ptr().cast())),
+            None => forward::forward::<S>(receiver, sel, args),
         }
     }
-
-    /// Like [`try_send`](Self::try_send), for a name known only at run time. The name is interned,
-    /// so each new one takes a little memory for good.
-    ///
-    /// ```
-    /// # use minobjc::{Tagged, signature};
-    /// let seven = Tagged::new(7);
-    /// let text = seven.perform::<signature!(fn() -> String)>("description", ())?;
-    /// assert_eq!(text, "7");
-    /// # Ok::<(), minobjc::Error>(())
-    /// ```
-    #[doc(alias = "performSelector")]
-    pub fn perform<'r, 'a, 'b, S: Signature>(
-        &'r self,
-        name: &str,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> Result<S::Output<'r>, Error> {
-        self.try_send(Selector::<S>::new(name)?, args)
-    }
 }
+
+for_both_roots!(
+    impl AnyRoot {
+        /// Sends a message to any object. `args` is a tuple.
+        ///
+        /// # Panics
+        /// If the object does not handle the message, or has it with another signature.
+        #[doc(alias = "objc_msgSend")]
+        #[inline(always)]
+        #[track_caller]
+        pub fn send<'r, 'a, 'b, S: Signature>(
+            &'r self,
+            selector: Selector<S>,
+            args: S::Args<'r, 'a, 'b>,
+        ) -> S::Output<'r> {
+            send(self, selector, args)
+        }
+
+        /// Like [`send`](Self::send), but returns the error that it would panic with.
+        pub fn try_send<'r, 'a, 'b, S: Signature>(
+            &'r self,
+            selector: Selector<S>,
+            args: S::Args<'r, 'a, 'b>,
+        ) -> Result<S::Output<'r>, Error> {
+            try_send(self, selector, args)
+        }
+
+        /// Like [`try_send`](Self::try_send), for a name known only at run time. The name is
+        /// interned, so each new one takes a little memory for good.
+        ///
+        /// ```
+        /// # use minobjc::{Tagged, signature};
+        /// let seven = Tagged::new(7);
+        /// let text = seven.perform::<signature!(fn() -> String)>("description", ())?;
+        /// assert_eq!(text, "7");
+        /// # Ok::<(), minobjc::Error>(())
+        /// ```
+        #[doc(alias = "performSelector")]
+        pub fn perform<'r, 'a, 'b, S: Signature>(
+            &'r self,
+            name: &str,
+            args: S::Args<'r, 'a, 'b>,
+        ) -> Result<S::Output<'r>, Error> {
+            try_send(self, Selector::<S>::new(name)?, args)
+        }
+    }
+);
 
 impl<S: Signature> Selector<S> {
     /// Sends this message to `receiver` if there is one. Otherwise it drops the arguments.
     #[doc(alias = "nil")]
     #[inline(always)]
-    pub fn send_optional<'r, 'a, 'b, T: ClassType>(
+    #[track_caller]
+    pub fn send_optional<'r, 'a, 'b, T: ObjectType>(
         self,
         receiver: Option<&'r T>,
         args: S::Args<'r, 'a, 'b>,
     ) -> Option<S::Output<'r>> {
-        if cfg!(debug_assertions) && receiver.is_none() {
-            // Only so that a debugger can show the messenger's path for nil.
-            // SAFETY: for nil the messenger reads no argument and calls nothing.
-            unsafe { ().call::<()>(msgsend::minobjc_msgSend, std::ptr::null(), self.sel()) };
+        if IS_DEBUG && receiver.is_none() {
+            messenger::show_nil(self.sel());
         }
         Some(send(receiver?, self, args))
     }

@@ -6,7 +6,7 @@
 use std::any::{TypeId, type_name};
 use std::marker::PhantomData;
 
-use minobjc_runtime::{Id, Imp, Sel};
+use minobjc_runtime::{Id, Imp};
 
 use crate::AnySelector;
 
@@ -57,6 +57,9 @@ where
 pub type Owned<A, R> =
     Sig<dyn for<'r, 'a, 'b> Takes<'r, 'a, 'b, Args = A>, dyn for<'r> Gives<'r, Output = R>>;
 
+/// `S`, with a place for a function that the compiler checks and nothing calls.
+pub type Checked<S, const CHECK: bool> = S;
+
 /// Code is the same whatever the lifetimes, so entry points are instantiated with these.
 pub(crate) type AnyArgs<S> = <S as Signature>::Args<'static, 'static, 'static>;
 pub(crate) type AnyOutput<S> = <S as Signature>::Output<'static>;
@@ -69,11 +72,14 @@ pub trait Spread: Sized {
     /// The type of an IMP that takes these arguments.
     type Imp<T, R>;
 
-    fn erase<T, R>(imp: Self::Imp<T, R>) -> Imp;
+    /// The same, for any borrow of a `T` as the receiver.
+    type Method<T: 'static, R>;
 
+    /// `word` is the selector, or what a closure takes in its place.
+    ///
     /// # Safety
-    /// `imp` must accept this receiver, selector and arguments, and return an `R`.
-    unsafe fn call<R>(self, imp: Imp, receiver: *const u8, sel: Sel) -> R;
+    /// `imp` must accept this receiver, word and arguments, and return an `R`.
+    unsafe fn call<R>(self, imp: Imp, receiver: *const u8, word: *const ()) -> R;
 
     /// An IMP that passes its arguments to `H`.
     fn entry<H: Handler<Self, R>, R>() -> Imp;
@@ -100,17 +106,15 @@ macro_rules! tuples {
         impl<$($A),*> Spread for ($($A,)*) {
             type Imp<T, R> = extern "C-unwind" fn(T, AnySelector, $($A),*) -> R;
 
-            fn erase<T, R>(imp: Self::Imp<T, R>) -> Imp {
-                // SAFETY: both are function pointers, and calling the result is unsafe.
-                unsafe { std::mem::transmute(imp) }
-            }
+            type Method<T: 'static, R> = extern "C-unwind" fn(&T, AnySelector, $($A),*) -> R;
 
             #[inline(always)]
-            unsafe fn call<R>(self, imp: Imp, receiver: *const u8, sel: Sel) -> R {
+            unsafe fn call<R>(self, imp: Imp, receiver: *const u8, word: *const ()) -> R {
+                type Erased<R, $($A),*> = extern "C-unwind" fn(*const u8, *const (), $($A),*) -> R;
                 let ($($A,)*) = self;
                 // SAFETY: the caller vouches for the type of `imp`.
-                let imp = unsafe { std::mem::transmute::<Imp, Self::Imp<*const u8, R>>(imp) };
-                imp(receiver, AnySelector(sel), $($A),*)
+                let imp = unsafe { std::mem::transmute::<Imp, Erased<R, $($A),*>>(imp) };
+                imp(receiver, word, $($A),*)
             }
 
             fn entry<H: Handler<Self, R>, R>() -> Imp {

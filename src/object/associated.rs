@@ -1,15 +1,18 @@
 //! Values attached to an object from outside its class.
 
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
+use std::thread::{self, ThreadId};
 
 use minobjc_runtime::object::associations::{self, Key, Namespace, Value};
 
-use crate::Object;
 use crate::message::signature::Invariant;
+use crate::{Holds, LocalObject, Object};
 
-/// Names a `V` that any object may have attached. It must be a `static`.
+/// Names a `V` that any object may have attached. It must be a `static`. Only a local object can
+/// have one that is not `Send + Sync`.
 ///
 /// ```
 /// use minobjc::{AssociationKey, Init, Obj, Object};
@@ -26,7 +29,7 @@ pub struct AssociationKey<V> {
     value: Invariant<V>,
 }
 
-impl<V: Send + Sync + 'static> AssociationKey<V> {
+impl<V: 'static> AssociationKey<V> {
     /// A key that differs from every other.
     #[allow(clippy::new_without_default, reason = "only a `static` is of any use")]
     pub const fn new() -> Self {
@@ -38,38 +41,88 @@ impl<V: Send + Sync + 'static> AssociationKey<V> {
     }
 }
 
-fn typed<V: Send + Sync + 'static>(value: Option<Value>) -> Option<Arc<V>> {
-    value?.downcast().ok()
-}
-
-impl Object {
-    /// The value attached under `key`.
-    #[doc(alias = "objc_getAssociatedObject")]
-    pub fn associated<V: Send + Sync + 'static>(
-        &self,
-        key: &'static AssociationKey<V>,
-    ) -> Option<Arc<V>> {
-        typed(associations::get(self.id(), key.key()))
+impl<V: Send + Sync + 'static> Holds<V> for Object {
+    fn __erase(value: Arc<V>) -> Value {
+        value
     }
 
-    /// Attaches `value` until the object is destroyed, and returns the value that it replaces.
-    /// Classes and tagged values are never destroyed.
-    #[doc(alias = "objc_setAssociatedObject")]
-    pub fn set_associated<V: Send + Sync + 'static>(
-        &self,
-        key: &'static AssociationKey<V>,
-        value: V,
-    ) -> Option<Arc<V>> {
-        // SAFETY: the object is borrowed.
-        typed(unsafe { associations::set(self.id(), key.key(), Some(Arc::new(value))) })
-    }
-
-    /// Detaches and returns the value under `key`.
-    pub fn remove_associated<V: Send + Sync + 'static>(
-        &self,
-        key: &'static AssociationKey<V>,
-    ) -> Option<Arc<V>> {
-        // SAFETY: the object is borrowed.
-        typed(unsafe { associations::set(self.id(), key.key(), None) })
+    fn __restore(value: Value) -> Option<Arc<V>> {
+        value.downcast().ok()
     }
 }
+
+impl<V: 'static> Holds<V> for LocalObject {
+    fn __erase(value: Arc<V>) -> Value {
+        Arc::new(Confined(thread::current().id(), ManuallyDrop::new(value)))
+    }
+
+    fn __restore(value: Value) -> Option<Arc<V>> {
+        let confined = value.downcast_ref::<Confined<V>>()?;
+        confined.is_here().then(|| Arc::clone(&confined.1))
+    }
+}
+
+/// A local object's value, in the table that all threads share. The table knows objects by their
+/// addresses, and a `Drop` that moves its state can leave a value there for another thread to find.
+struct Confined<V>(ThreadId, ManuallyDrop<Arc<V>>);
+
+// SAFETY: the value is used and dropped only on the thread that it came from.
+unsafe impl<V> Send for Confined<V> {}
+// SAFETY: as for `Send`.
+unsafe impl<V> Sync for Confined<V> {}
+
+impl<V> Confined<V> {
+    fn is_here(&self) -> bool {
+        self.0 == thread::current().id()
+    }
+}
+
+impl<V> Drop for Confined<V> {
+    fn drop(&mut self) {
+        if self.is_here() {
+            // SAFETY: it is never used again.
+            unsafe { ManuallyDrop::drop(&mut self.1) };
+        }
+    }
+}
+
+for_both_roots!(
+    impl AnyRoot {
+        /// The value attached under `key`.
+        #[doc(alias = "objc_getAssociatedObject")]
+        pub fn associated<V: 'static>(&self, key: &'static AssociationKey<V>) -> Option<Arc<V>>
+        where
+            Self: Holds<V>,
+        {
+            Self::__restore(associations::get(self.id(), key.key())?)
+        }
+
+        /// Attaches `value` until the object is destroyed, and returns the value that it replaces.
+        /// Classes and tagged values are never destroyed.
+        #[doc(alias = "objc_setAssociatedObject")]
+        pub fn set_associated<V: 'static>(
+            &self,
+            key: &'static AssociationKey<V>,
+            value: V,
+        ) -> Option<Arc<V>>
+        where
+            Self: Holds<V>,
+        {
+            let value = Self::__erase(Arc::new(value));
+            // SAFETY: the object is borrowed.
+            Self::__restore(unsafe { associations::set(self.id(), key.key(), Some(value)) }?)
+        }
+
+        /// Detaches and returns the value under `key`.
+        pub fn remove_associated<V: 'static>(
+            &self,
+            key: &'static AssociationKey<V>,
+        ) -> Option<Arc<V>>
+        where
+            Self: Holds<V>,
+        {
+            // SAFETY: the object is borrowed.
+            Self::__restore(unsafe { associations::set(self.id(), key.key(), None) }?)
+        }
+    }
+);

@@ -9,20 +9,22 @@ use std::ops::Deref;
 use minobjc_runtime::Id;
 use minobjc_runtime::cache::flags;
 
-use crate::object::view;
-use crate::{Class, ClassType, Inheritable, Inherits, Init, Object};
+use super::downcast;
+use super::types::{RootMethods, as_root, view};
+use crate::message::send::try_send;
+use crate::{Class, ClassType, Init, Instantiable, KindOf, LocalObject, Object, ObjectType};
 
-/// A strong handle to an object of class `T` or a subclass, like an `Arc`.
+/// A strong handle to an object of class `T` or a subclass, like an `Arc`, or for a local class an `Rc`.
 ///
 /// It dereferences to `T`, which dereferences to its superclass, so it has the fields and methods
 /// of them all.
 #[repr(transparent)]
-pub struct Obj<T: ClassType>(Id, PhantomData<T>);
+pub struct Obj<T: ObjectType>(Id, PhantomData<T>);
 
 // Moving a handle does not move the object.
-impl<T: ClassType> Unpin for Obj<T> {}
+impl<T: ObjectType> Unpin for Obj<T> {}
 
-impl<T: Inheritable> Obj<T> {
+impl<T: Instantiable> Obj<T> {
     /// Makes an object from the result of an initialiser, and sends it [`init`](Object::init).
     #[inline]
     pub fn new(init: Init<T>) -> Self {
@@ -33,41 +35,42 @@ impl<T: Inheritable> Obj<T> {
     }
 }
 
-impl<T: ClassType> Obj<T> {
+impl<T: ObjectType> Obj<T> {
     /// # Safety
     /// The object must have the layout of `T`, and the caller must own a strong reference to it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn adopt(object: Id) -> Self {
         Self(object, PhantomData)
     }
 
     /// Sends `init` to a new object, unless its class's flags say that nothing would happen.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn finish(self, class_flags: u16) -> Self {
         if class_flags & flags::DEFAULT_LIFECYCLE == 0 {
             // An object of C's has no such method.
-            let _ = self.object().try_send(Object::INIT, ());
+            let _ = try_send(self.object(), Object::INIT, ());
         }
         self
     }
 
-    #[inline(always)]
-    fn object(&self) -> &Object {
-        // SAFETY: this handle keeps it alive.
-        unsafe { Object::from_id(self.0) }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn object(&self) -> &T::RootClass {
+        as_root(&**self)
     }
 
     /// A new handle to a borrowed object, such as `self` in a method.
     ///
     /// # Panics
     /// If the object is being destroyed.
+    #[inline]
     #[track_caller]
     pub fn retain(object: &T) -> Self {
-        let Some(handle) = Self::try_retain(object) else {
-            // SAFETY: the object is borrowed.
-            let class = unsafe { Id::from_ref(object).class() };
-            panic!("cannot retain an instance of {class} that is being destroyed");
-        };
+        #[cold]
+        #[track_caller]
+        fn refuse(class: &Class) -> ! {
+            panic!("cannot retain an instance of {class} that is being destroyed")
+        }
+        let Some(handle) = Self::try_retain(object) else { refuse(Class::of_object(object)) };
         handle
     }
 
@@ -77,8 +80,13 @@ impl<T: ClassType> Obj<T> {
         let object = Id::from_ref(object);
         // SAFETY: the object is borrowed, and if it is counted this takes a reference to it.
         unsafe {
-            let retained =
-                if object.is_counted() { object.try_retain() } else { !object.is_being_dropped() };
+            let retained = if !T::__ALLOCATED && object.is_tagged() {
+                true
+            } else if object.load_isa().flags() & flags::UNCOUNTED == 0 {
+                try_retain::<T>(object)
+            } else {
+                !T::__ALLOCATED && !object.is_being_dropped()
+            };
             retained.then(|| Self::adopt(object))
         }
     }
@@ -90,17 +98,17 @@ impl<T: ClassType> Obj<T> {
 
     /// The same handle, as one to a superclass.
     #[inline]
-    pub fn upcast<A: ClassType>(self) -> Obj<A>
+    pub fn upcast<A: ObjectType>(self) -> Obj<A>
     where
-        T: Inherits<A>,
+        T: KindOf<A>,
     {
         // SAFETY: a `T` is an `A`, and the reference moves to the new handle.
         unsafe { Obj::adopt(ManuallyDrop::new(self).0) }
     }
 
     /// The same handle, as one to a `U`, or itself again if the object is not one.
-    pub fn downcast<U: ClassType>(self) -> Result<Obj<U>, Self> {
-        match self.object().downcast_ref::<U>() {
+    pub fn downcast<U: ObjectType<RootClass = T::RootClass>>(self) -> Result<Obj<U>, Self> {
+        match downcast::<U>(&*self) {
             // SAFETY: it is a `U`, and the reference moves to the new handle.
             Some(_) => Ok(unsafe { Obj::adopt(ManuallyDrop::new(self).0) }),
             None => Err(self),
@@ -108,25 +116,36 @@ impl<T: ClassType> Obj<T> {
     }
 
     /// Whether two handles are to the same object.
-    pub fn ptr_eq<U: ClassType>(a: &Self, b: &Obj<U>) -> bool {
+    pub fn ptr_eq<U: ObjectType>(a: &Self, b: &Obj<U>) -> bool {
         a.0 == b.0
     }
 }
 
 /// # Safety
 /// The caller must hold a strong reference to the object, which is a `T`.
-#[inline(always)]
-unsafe fn is_counted<T: ClassType>(object: Id) -> bool {
+#[cfg_attr(not(debug_assertions), inline(always))]
+unsafe fn is_counted<T: ObjectType>(object: Id) -> bool {
     // SAFETY: the object is alive.
     T::__ALLOCATED || unsafe { object.is_counted() }
 }
 
-impl<T: ClassType> Clone for Obj<T> {
+/// # Safety
+/// The object must be a counted `T`, and its memory not freed.
+#[cfg_attr(not(debug_assertions), inline(always))]
+unsafe fn try_retain<T: ObjectType>(object: Id) -> bool {
+    // SAFETY: as the caller promises. A local object is reached only from its own thread.
+    unsafe { if T::RootClass::IS_LOCAL { object.try_retain_local() } else { object.try_retain() } }
+}
+
+impl<T: ObjectType> Clone for Obj<T> {
     #[inline]
     fn clone(&self) -> Self {
-        // SAFETY: this handle holds a strong reference, and the new one gets its own.
+        // SAFETY: this handle holds a strong reference, and the new one gets its own. A handle to a
+        // local object never leaves its thread.
         unsafe {
-            if is_counted::<T>(self.0) {
+            if T::RootClass::IS_LOCAL {
+                self.0.retain_local();
+            } else if is_counted::<T>(self.0) {
                 self.0.retain();
             }
             Self::adopt(self.0)
@@ -134,25 +153,33 @@ impl<T: ClassType> Clone for Obj<T> {
     }
 }
 
-impl<T: ClassType> Drop for Obj<T> {
+impl<T: ObjectType> Drop for Obj<T> {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: this handle owns a strong reference.
+        // SAFETY: this handle owns a strong reference, and never leaves a local object's thread.
         unsafe {
-            if is_counted::<T>(self.0) {
+            if T::RootClass::IS_LOCAL {
+                self.0.release_local();
+            } else if is_counted::<T>(self.0) {
                 self.0.release();
             }
         }
     }
 }
 
-impl<T: ClassType> Deref for Obj<T> {
+impl<T: ObjectType> Deref for Obj<T> {
     type Target = T;
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn deref(&self) -> &T {
         // SAFETY: this handle keeps a `T` alive.
         unsafe { view(self.0) }
+    }
+}
+
+impl<T: ObjectType<RootClass = LocalObject>> AsRef<LocalObject> for Obj<T> {
+    fn as_ref(&self) -> &LocalObject {
+        self.object()
     }
 }
 
@@ -162,27 +189,27 @@ impl<T: ClassType> AsRef<Object> for Obj<T> {
     }
 }
 
-impl<T: Inheritable> From<Init<T>> for Obj<T> {
+impl<T: Instantiable> From<Init<T>> for Obj<T> {
     fn from(init: Init<T>) -> Self {
         Self::new(init)
     }
 }
 
-impl<T: ClassType> fmt::Debug for Obj<T> {
+impl<T: ObjectType> fmt::Debug for Obj<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.object().fmt(f)
+        fmt::Debug::fmt(self.object(), f)
     }
 }
 
-impl<T: ClassType, U: ClassType> PartialEq<Obj<U>> for Obj<T> {
+impl<T: ObjectType, U: ObjectType<RootClass = T::RootClass>> PartialEq<Obj<U>> for Obj<T> {
     fn eq(&self, other: &Obj<U>) -> bool {
         self.object() == other.object()
     }
 }
 
-impl<T: ClassType> Eq for Obj<T> {}
+impl<T: ObjectType> Eq for Obj<T> {}
 
-impl<T: ClassType> Hash for Obj<T> {
+impl<T: ObjectType> Hash for Obj<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.object().hash(state);
     }
@@ -192,14 +219,19 @@ impl<T: ClassType> Hash for Obj<T> {
 ///
 /// As with `Arc`, the object's state is dropped with its last strong handle, and its memory is
 /// freed with the last weak one.
-pub struct Weak<T: ClassType> {
+pub struct Weak<T: ObjectType> {
     object: Option<Id>,
     /// Read while the object is alive, since its class is not to be trusted later.
     counted: bool,
     class: PhantomData<fn() -> T>,
 }
 
-impl<T: ClassType> Weak<T> {
+// SAFETY: it gives access to nothing but a `T`, whose counts are atomic if it may be shared.
+unsafe impl<T: ObjectType + Send + Sync> Send for Weak<T> {}
+// SAFETY: as for `Send`.
+unsafe impl<T: ObjectType + Send + Sync> Sync for Weak<T> {}
+
+impl<T: ObjectType> Weak<T> {
     /// A handle to nothing.
     pub const fn new() -> Self {
         Self { object: None, counted: false, class: PhantomData }
@@ -223,37 +255,50 @@ impl<T: ClassType> Weak<T> {
         let object = self.object?;
         // SAFETY: this handle keeps the counts in memory, and a reference is taken if one is needed.
         unsafe {
-            (!(T::__ALLOCATED || self.counted) || object.try_retain()).then(|| Obj::adopt(object))
+            (!(T::__ALLOCATED || self.counted) || try_retain::<T>(object))
+                .then(|| Obj::adopt(object))
         }
     }
 }
 
-impl<T: ClassType> Default for Weak<T> {
+impl<T: ObjectType> Default for Weak<T> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl<T: ClassType> Clone for Weak<T> {
+impl<T: ObjectType> Clone for Weak<T> {
     fn clone(&self) -> Self {
         if let (Some(object), true) = (self.object, self.counted) {
             // SAFETY: this handle, or the borrow in `to`, keeps the counts in memory.
-            unsafe { object.retain_weak() };
+            unsafe {
+                if T::RootClass::IS_LOCAL {
+                    object.retain_weak_local()
+                } else {
+                    object.retain_weak()
+                }
+            }
         }
         Self { ..*self }
     }
 }
 
-impl<T: ClassType> Drop for Weak<T> {
+impl<T: ObjectType> Drop for Weak<T> {
     fn drop(&mut self) {
         if let (Some(object), true) = (self.object, self.counted) {
             // SAFETY: this handle owns a weak reference.
-            unsafe { object.release_weak() };
+            unsafe {
+                if T::RootClass::IS_LOCAL {
+                    object.release_weak_local()
+                } else {
+                    object.release_weak()
+                }
+            }
         }
     }
 }
 
-impl<T: ClassType> fmt::Debug for Weak<T> {
+impl<T: ObjectType> fmt::Debug for Weak<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("(Weak)")
     }

@@ -10,7 +10,7 @@ use std::panic::RefUnwindSafe;
 use minobjc_runtime::{self as runtime, Id};
 
 use crate::message::signature::Invariant;
-use crate::{Class, Inheritable, Object};
+use crate::{Class, Instantiable};
 
 /// The state of a `T` and all its superclasses, built but not yet an object.
 ///
@@ -18,11 +18,11 @@ use crate::{Class, Inheritable, Object};
 /// initialiser or to [`Obj::new`](crate::Obj::new), and cannot be read before that. If it is
 /// dropped instead, each class's `Drop` runs, but not `dealloc`.
 #[must_use = "pass it to `Obj::new`, or to `init!` in a subclass"]
-pub struct Init<T: Inheritable>(ManuallyDrop<T::__Storage>);
+pub struct Init<T: Instantiable>(ManuallyDrop<T::__Storage>);
 
 /// Builds a class's state in an initialiser.
 ///
-/// The first argument is the superclass's [`Init`], and is left out if that is [`Object`]. The
+/// The first argument is the superclass's [`Init`], and is left out if that is a root. The
 /// second is the struct's own fields.
 ///
 /// ```
@@ -40,19 +40,22 @@ pub struct Init<T: Inheritable>(ManuallyDrop<T::__Storage>);
 /// ```
 #[macro_export]
 macro_rules! init {
-    ($($class:ident)::+ { $($fields:tt)* } $(,)?) => {
-        $crate::init!(<$crate::Init<$crate::Object> as ::core::default::Default>::default(), $($class)::+ { $($fields)* })
-    };
-    ($base:expr, $($class:ident)::+ { $($(#[$attribute:meta])* $field:ident $(: $value:expr)?),* $(,)? } $(,)?) => {{
-        let base = $base;
+    (@ $base:expr, $make:ident, $($class:ident)::+ { $($(#[$attribute:meta])* $field:ident $(: $value:expr)?),* $(,)? }) => {{
+        let __minobjc_base = $base;
         // The base goes in last. Until then a field that fails leaves it to be dropped properly,
         // and from then on nothing can fail.
         $crate::Init::__new($($class)::+ {
             $($(#[$attribute])* $field $(: $value)?,)*
             // SAFETY: the struct goes straight into an `Init`.
-            __base: unsafe { $crate::__private::Base::new(base) },
+            __base: unsafe { $crate::__private::Base::$make(__minobjc_base) },
         })
     }};
+    ($($class:ident)::+ { $($fields:tt)* } $(,)?) => {
+        $crate::init!(@ (), root, $($class)::+ { $($fields)* })
+    };
+    ($base:expr, $($class:ident)::+ { $($fields:tt)* } $(,)?) => {
+        $crate::init!(@ $base, new, $($class)::+ { $($fields)* })
+    };
 }
 
 /// The first field of the class `T`: the part that belongs to its superclass `S`.
@@ -60,24 +63,25 @@ macro_rules! init {
 /// It drops nothing, since the runtime destroys each class's part in turn. Its `UnsafeCell` and
 /// `PhantomPinned` tell the compiler that a reference to `T` is not the only way to this memory.
 #[repr(C)]
-pub struct Base<T, S: Inheritable>(
+pub struct Base<T, S: Instantiable>(
     UnsafeCell<MaybeUninit<S::__Storage>>,
     Invariant<T>,
     PhantomPinned,
 );
 
-// SAFETY: it holds an `S`, which is `Send` and `Sync`, or just an `isa`, which is used atomically.
-unsafe impl<T, S: Inheritable> Send for Base<T, S> {}
+// SAFETY: it holds an `S`, which is `Send` and `Sync` if its root is, or just an `isa`, which is
+// used atomically.
+unsafe impl<T, S: Instantiable<RootClass: Send>> Send for Base<T, S> {}
 // SAFETY: as for `Send`.
-unsafe impl<T, S: Inheritable> Sync for Base<T, S> {}
-impl<T, S: Inheritable + RefUnwindSafe> RefUnwindSafe for Base<T, S> {}
+unsafe impl<T, S: Instantiable<RootClass: Sync>> Sync for Base<T, S> {}
+impl<T, S: Instantiable + RefUnwindSafe> RefUnwindSafe for Base<T, S> {}
 
-impl<T: Inheritable, S: Inheritable> Base<T, S> {
+impl<T: Instantiable, S: Instantiable> Base<T, S> {
     /// Takes over the superclass's state.
     ///
     /// # Safety
     /// The result must become the base of a `T` that goes straight into an [`Init`].
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn new(base: Init<S>) -> Self {
         // If the class cannot be defined, panic now, while the parts can still be dropped.
         Class::of::<T>();
@@ -86,36 +90,67 @@ impl<T: Inheritable, S: Inheritable> Base<T, S> {
         unsafe { base.write(storage.as_mut_ptr().cast()) };
         Self(UnsafeCell::new(storage), PhantomData, PhantomPinned)
     }
+
+    /// The part of a superclass that is a root, and so needs no initialiser.
+    ///
+    /// # Safety
+    /// As for [`new`](Self::new).
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub unsafe fn root((): ()) -> Self
+    where
+        S: NeedsNoInitializer<T>,
+    {
+        // SAFETY: as the caller promises.
+        unsafe { Self::new(S::state()) }
+    }
 }
 
-impl<T, S: Inheritable> fmt::Debug for Base<T, S> {
+/// A superclass of `T` that `init!` need not be given.
+#[diagnostic::on_unimplemented(
+    message = "`{T}` extends `{Self}`, whose state comes first: write `init!({Self}::new(…), {T} {{ … }})`",
+    label = "the superclass's initialiser is missing"
+)]
+pub trait NeedsNoInitializer<T>: Instantiable {
+    fn state() -> Init<Self>;
+}
+
+impl<T, S: Instantiable> fmt::Debug for Base<T, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("..")
     }
 }
 
-impl<T: Inheritable<__Storage = T>> Init<T> {
+impl<T: Instantiable<__Storage = T>> Init<T> {
     #[doc(hidden)]
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn __new(state: T) -> Self {
         Self(ManuallyDrop::new(state))
     }
 }
 
-impl Default for Init<Object> {
-    /// The state of a plain object, which is none.
-    #[inline]
-    fn default() -> Self {
-        Self(ManuallyDrop::new(0))
+for_both_roots!(
+    impl Default for Init<AnyRoot> {
+        /// The state of a plain object, which is none.
+        #[inline]
+        fn default() -> Self {
+            Self(ManuallyDrop::new(0))
+        }
     }
-}
 
-impl<T: Inheritable> Init<T> {
+    impl<T> NeedsNoInitializer<T> for AnyRoot {
+        #[cfg_attr(not(debug_assertions), inline(always))]
+        fn state() -> Init<Self> {
+            Init::default()
+        }
+    }
+);
+
+impl<T: Instantiable> Init<T> {
     /// Moves the state to `place`.
     ///
     /// # Safety
     /// `place` must have the room and alignment of an instance of `T`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn write(self, place: *mut u8) {
         let this = ManuallyDrop::new(self);
         // SAFETY: the place fits, and the original is never used again.
@@ -127,7 +162,7 @@ impl<T: Inheritable> Init<T> {
     }
 
     /// Moves the state into a new instance of `class`, which is `T`'s, with one strong reference.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn allocate(self, class: &'static runtime::Class) -> Id {
         let layout = Layout::new::<T::__Storage>();
         let object = Id::allocate(layout).unwrap_or_else(|| std::alloc::handle_alloc_error(layout));
@@ -140,7 +175,7 @@ impl<T: Inheritable> Init<T> {
     }
 }
 
-impl<T: Inheritable> Drop for Init<T> {
+impl<T: Instantiable> Drop for Init<T> {
     fn drop(&mut self) {
         // A `Drop` may send messages to `self`, so it needs a real object around it.
         let class = Class::of::<T>().raw();

@@ -1,194 +1,172 @@
-//! Objects, and the traits that tie Rust types to classes.
+//! Objects: the two root classes, handles, initialisers, tagged values and associations.
 
 pub(crate) mod associated;
+pub(crate) mod atomic;
 pub(crate) mod handle;
 pub(crate) mod init;
 pub(crate) mod root;
 pub(crate) mod tagged;
+pub(crate) mod types;
 
-use std::cell::UnsafeCell;
 use std::ffi::c_void;
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::marker::{PhantomData, PhantomPinned};
-use std::panic::RefUnwindSafe;
+use std::marker::PhantomData;
 use std::ptr::NonNull;
 
 use minobjc_runtime::{Error, Id, refuse};
 
 use crate::class::registry::ClassInfo;
-use crate::{Class, Protocol, ProtocolType};
+use crate::{Class, Instantiable, KindOf, ObjectType, Protocol, ProtocolType, Root};
+use types::{Opaque, view};
 
-/// A Rust type that stands for a class. [`#[class]`](crate::class) implements it.
+/// The root class, and any object that is not [local](LocalObject): an instance, a [`Class`] or a
+/// [tagged value](crate::Tagged).
 ///
-/// # Safety
-/// Do not implement it by hand. Every reference to the type must be the address of a live object
-/// that has the layout of the class, or of its state as that is being dropped.
-pub unsafe trait ClassType: Sized + Send + Sync + 'static {
-    #[doc(hidden)]
-    const __INFO: &'static ClassInfo;
-    /// Every instance is on the heap with reference counts: none is a class or a tagged value.
-    #[doc(hidden)]
-    const __ALLOCATED: bool = true;
-}
-
-/// A class that can be instantiated and extended: [`Object`], and every [`#[class]`](crate::class).
-///
-/// # Safety
-/// Do not implement it by hand.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a class that can be extended or instantiated"
-)]
-pub unsafe trait Inheritable: ClassType {
-    /// Has the size and alignment of an instance.
-    #[doc(hidden)]
-    type __Storage;
-}
-
-/// Says that `A` is this class or one of its superclasses.
-///
-/// # Safety
-/// Do not implement it by hand.
-#[diagnostic::on_unimplemented(message = "`{Self}` does not inherit from `{A}`")]
-pub unsafe trait Inherits<A: ClassType>: ClassType {}
-
-/// `object` as an instance of a superclass.
-#[inline(always)]
-pub fn upcast<T: Inherits<A>, A: ClassType>(object: &T) -> &A {
-    // SAFETY: an instance of a class starts with an instance of its superclass.
-    unsafe { view(Id::from_ref(object)) }
-}
-
-/// # Safety
-/// The object must have the layout of `T`'s class, and live for `'a`.
-#[inline(always)]
-pub(crate) unsafe fn view<'a, T>(object: Id) -> &'a T {
-    // SAFETY: as the caller promises.
-    unsafe { object.cast().as_ref() }
-}
-
-/// Marks a type whose references lead to more memory than it covers, which others may change.
-#[repr(C)]
-pub(crate) struct Opaque(UnsafeCell<()>, PhantomData<PhantomPinned>);
-
-// SAFETY: it holds no data.
-unsafe impl Sync for Opaque {}
-impl RefUnwindSafe for Opaque {}
-
-/// The root class, and any object: an instance, a [`Class`] or a [tagged value](crate::Tagged).
-///
-/// Every class dereferences to its superclass, and so at last to this. `Debug`, `Eq` and `Hash`
+/// Every class dereferences to its superclass, and so at last to its root. `Debug`, `Eq` and `Hash`
 /// send [`description`](Self::description), [`is_equal`](Self::is_equal) and
 /// [`hash_code`](Self::hash_code).
 #[doc(alias("id", "NSObject"))]
 #[repr(C)]
 pub struct Object(Opaque);
 
+/// The root of the classes that `#[class(local)]` starts, whose objects stay on the thread that
+/// made them.
+///
+/// It has the methods of [`Object`], but is not one, so neither it nor a handle to it is `Send` or
+/// `Sync`. The local classes themselves are ordinary objects, and have `Object`'s class methods.
+#[repr(C)]
+pub struct LocalObject(Opaque, PhantomData<*const BelongsToOneThread>);
+
+/// Its name is for the compiler's messages.
+struct BelongsToOneThread;
+
 // SAFETY: it has no size, so the address of any object is a valid reference to it.
-unsafe impl ClassType for Object {
-    const __INFO: &'static ClassInfo = &crate::object::root::INFO;
+unsafe impl ObjectType for Object {
+    type RootClass = Self;
+    type __Super = Self;
+    const __INFO: &'static ClassInfo = &root::OBJECT;
     const __ALLOCATED: bool = false;
 }
 
-// SAFETY: an instance of the root class is just its `isa`.
-unsafe impl Inheritable for Object {
-    type __Storage = usize;
+// SAFETY: as for `Object`. No class or tagged value is local.
+unsafe impl ObjectType for LocalObject {
+    type RootClass = Self;
+    type __Super = Self;
+    const __INFO: &'static ClassInfo = &root::LOCAL_OBJECT;
 }
 
-// SAFETY: it is the same class.
-unsafe impl Inherits<Object> for Object {}
-
 impl Object {
-    #[inline(always)]
-    pub(crate) fn id(&self) -> Id {
-        Id::from_ref(self)
-    }
-
-    /// # Safety
-    /// The object must live for `'a`.
-    #[inline(always)]
-    pub(crate) unsafe fn from_id<'a>(object: Id) -> &'a Self {
-        // SAFETY: any object can be seen as this.
-        unsafe { view(object) }
-    }
-
-    /// The object's class: its `isa`.
-    #[doc(alias("isa", "object_getClass"))]
-    #[inline]
-    pub fn class(&self) -> &'static Class {
-        // SAFETY: the object is borrowed.
-        Class::wrap(unsafe { self.id().class() })
-    }
-
-    /// The object as a `T`, if it is an instance of that class or of a subclass.
-    pub fn downcast_ref<T: ClassType>(&self) -> Option<&T> {
-        // SAFETY: it has the layout of `T`, and no safe change of class alters a layout.
-        self.class().inherits_from(Class::of::<T>()).then(|| unsafe { view(self.id()) })
-    }
-
-    /// The object as a `&dyn Protocol`, if it [conforms](Self::conforms_to).
-    pub fn as_protocol<P: ProtocolType + ?Sized>(&self) -> Option<&P> {
-        // SAFETY: `Conforming` has no size and only sends messages, so it suits any object.
-        self.conforms_to(Protocol::of::<P>()).then(|| P::__view(unsafe { view(self.id()) }))
-    }
-
-    /// Makes the object an instance of `class`, and returns the class that it had.
-    ///
-    /// # Errors
-    /// Unless both classes get all their state from the same class and have the same Objective-C
-    /// classes in their chains, or if the object is a class, a tagged value, or being destroyed.
-    #[doc(alias = "object_setClass")]
-    pub fn set_class(&self, class: &Class) -> Result<&'static Class, Error> {
-        let old = self.class();
-        if old.raw().foreign_base() != class.raw().foreign_base() {
-            refuse!(
-                IncompatibleClass,
-                "cannot change an instance of {old:?} into one of {class:?}: they differ in their Objective-C classes"
-            );
-        }
-        // SAFETY: the object is borrowed.
-        unsafe { self.id().set_class(class.raw()) }.map(Class::wrap)
-    }
-
-    /// The object's address, which C knows as an `id`.
-    pub fn as_ptr(&self) -> NonNull<c_void> {
-        self.id().cast()
-    }
-
     /// Borrows the object that C knows as `object`.
     ///
     /// # Safety
     /// It must be an object or a class of this runtime, and live for `'a`. Whatever safe Rust can
-    /// then do with it must be sound: retain it, and use and release it on any thread.
+    /// then do with it must be sound: retain it, and use and release it on any thread. So the
+    /// runtime must have allocated it, and C must not dispose of its class while Rust keeps that.
     pub unsafe fn from_ptr<'a>(object: NonNull<c_void>) -> &'a Self {
         // SAFETY: as the caller promises.
         unsafe { object.cast().as_ref() }
     }
 }
 
-impl AsRef<Object> for Object {
-    fn as_ref(&self) -> &Self {
-        self
+for_both_roots!(
+    // SAFETY: an instance of a root class is just its `isa`.
+    unsafe impl Instantiable for AnyRoot {
+        type __Storage = usize;
     }
+
+    // SAFETY: it is the same class.
+    unsafe impl KindOf<AnyRoot> for AnyRoot {}
+
+    impl Root for AnyRoot {}
+
+    impl AnyRoot {
+        #[inline(always)]
+        pub(crate) fn id(&self) -> Id {
+            Id::from_ref(self)
+        }
+
+        /// The object's class: its `isa`.
+        #[doc(alias("isa", "object_getClass"))]
+        #[inline]
+        pub fn class(&self) -> &'static Class {
+            Class::of_object(self)
+        }
+
+        /// The object as a `T`, if it is an instance of that class or of a subclass.
+        #[inline]
+        pub fn downcast_ref<T: ObjectType<RootClass = Self>>(&self) -> Option<&T> {
+            downcast(self)
+        }
+
+        /// The object as a `&dyn Protocol`, if it [conforms](Self::conforms_to). Local objects take
+        /// only local protocols, and the others only the others.
+        pub fn as_protocol<P: ProtocolType + ?Sized>(&self) -> Option<&P> {
+            self.conforms_to(Protocol::of::<P>()).then(|| P::__view(self.into()))?
+        }
+
+        /// Makes the object an instance of `class`, and returns the class that it had.
+        ///
+        /// # Errors
+        /// Unless both classes have the same root, get all their state from the same class and have
+        /// the same Objective-C classes in their chains, or if the object is a class, a tagged
+        /// value, or being destroyed.
+        #[doc(alias = "object_setClass")]
+        pub fn set_class(&self, class: &Class) -> Result<&'static Class, Error> {
+            set_class(self, class)
+        }
+
+        /// The object's address, which C knows as an `id`.
+        pub fn as_ptr(&self) -> NonNull<c_void> {
+            self.id().cast()
+        }
+    }
+
+    impl AsRef<AnyRoot> for AnyRoot {
+        fn as_ref(&self) -> &Self {
+            self
+        }
+    }
+
+    // An object of C's, or a disposed class, lacks these methods and falls back on its address.
+    impl fmt::Debug for AnyRoot {
+        fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            let description = self.try_send(Self::DESCRIPTION, ());
+            f.pad(&description.unwrap_or_else(|_| root::plain_description(self)))
+        }
+    }
+
+    impl PartialEq for AnyRoot {
+        fn eq(&self, other: &Self) -> bool {
+            self.try_send(Self::IS_EQUAL, (other,)).unwrap_or(self.id() == other.id())
+        }
+    }
+
+    impl Eq for AnyRoot {}
+
+    impl Hash for AnyRoot {
+        fn hash<H: Hasher>(&self, state: &mut H) {
+            let hash = self.try_send(Self::HASH_CODE, ());
+            state.write_u64(hash.unwrap_or(self.id().address() as u64));
+        }
+    }
+);
+
+#[inline]
+pub(crate) fn downcast<T: ObjectType>(object: &impl ObjectType) -> Option<&T> {
+    let is_one = Class::of_object(object).inherits_from(Class::of::<T>());
+    // SAFETY: it has the layout and the root of `T`, and no safe change of class alters either.
+    is_one.then(|| unsafe { view(Id::from_ref(object)) })
 }
 
-// An object of C's, or a disposed class, lacks these methods and falls back on its address.
-impl fmt::Debug for Object {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.try_send(Self::DESCRIPTION, ()).unwrap_or_else(|_| self.plain_description()))
+fn set_class(object: &impl Root, class: &Class) -> Result<&'static Class, Error> {
+    let old = Class::of_object(object);
+    if old.raw().foreign_base() != class.raw().foreign_base() {
+        refuse!(
+            IncompatibleClass,
+            "cannot change an instance of {old:?} into one of {class:?}: they differ in their Objective-C classes"
+        );
     }
-}
-
-impl PartialEq for Object {
-    fn eq(&self, other: &Self) -> bool {
-        self.try_send(Self::IS_EQUAL, (other,)).unwrap_or(self.id() == other.id())
-    }
-}
-
-impl Eq for Object {}
-
-impl Hash for Object {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.try_send(Self::HASH_CODE, ()).unwrap_or(self.id().address() as u64));
-    }
+    // SAFETY: the object is borrowed.
+    unsafe { Id::from_ref(object).set_class(class.raw()) }.map(Class::wrap)
 }

@@ -5,9 +5,10 @@ use std::ops::Deref;
 
 use minobjc_runtime::Id;
 
-use crate::class::registry::ClassInfo;
-use crate::object::{Opaque, upcast};
-use crate::{Class, ClassType, Inherits, Obj, Object, category};
+use super::types::{Opaque, upcast};
+use crate::class::registry::{ClassInfo, Kind};
+use crate::generated::{Block, Source};
+use crate::{Class, KindOf, Obj, Object, ObjectType, category};
 
 /// An `i32`, `u32`, `f32`, `bool` or `char` as an object. The value is in the pointer itself, so
 /// there is nothing to allocate, count or free.
@@ -51,15 +52,17 @@ impl<V: Small> Tagged<V> {
 }
 
 // SAFETY: it has no size, and the only instances of its class are those that `new` makes.
-unsafe impl<V: Small> ClassType for Tagged<V> {
+unsafe impl<V: Small> ObjectType for Tagged<V> {
+    type RootClass = Object;
+    type __Super = Object;
     const __INFO: &'static ClassInfo = V::INFO;
     const __ALLOCATED: bool = false;
 }
 
 // SAFETY: it is the same class.
-unsafe impl<V: Small> Inherits<Self> for Tagged<V> {}
+unsafe impl<V: Small> KindOf<Self> for Tagged<V> {}
 // SAFETY: anything is an `Object`.
-unsafe impl<V: Small> Inherits<Object> for Tagged<V> {}
+unsafe impl<V: Small> KindOf<Object> for Tagged<V> {}
 
 impl<V: Small> Deref for Tagged<V> {
     type Target = Object;
@@ -81,8 +84,8 @@ macro_rules! small {
         impl Small for $V {}
 
         const _: () = {
-            static INFO: ClassInfo = ClassInfo::tagged::<Tagged<$V>>($name, $tag);
-            crate::__list!(class INFO);
+            static INFO: ClassInfo = ClassInfo::new::<Tagged<$V>>($name, Kind::Tagged($tag));
+            crate::__register!(Block::new::<Tagged<$V>>(Source::Class, 0, &[]));
 
             impl Packed for $V {
                 const TAG: usize = $tag;

@@ -137,3 +137,39 @@ fn trampolines_fill_several_blocks_and_are_never_writable_and_executable() {
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
     assert!(maps.contains(" r-xp ") && !maps.contains(" rwx"), "{maps}");
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+#[allow(unsafe_code)]
+fn closures_need_no_executable_memory() {
+    crate::common::isolated(&[], || {
+        const PR_SET_MDWE: libc::c_int = 65;
+        // SAFETY: it takes only numbers, and restricts only this process.
+        if unsafe { libc::prctl(PR_SET_MDWE, 1_usize, 0_usize, 0_usize, 0_usize) } != 0 {
+            crate::common::programs::skip(
+                "PR_SET_MDWE is refused here, so trampolines are allowed",
+            );
+        }
+        let [trail, other] =
+            [selector!("trail", fn() -> String), selector!("other", fn() -> String)];
+        let mut top = builder(Class::of::<Object>());
+        for (selector, text) in [(trail, "top"), (other, "other")] {
+            top.method(selector, move |_: &Object, ()| text.to_owned());
+        }
+        let top = top.build().unwrap();
+        // One type of closure, at several levels of one hierarchy.
+        let bottom = (1..=2).fold(top, |above, level| {
+            let mut below = builder(above);
+            below.override_method(trail, move |_: &Object, (), up| {
+                format!("{level} {}", up.call(()))
+            });
+            below.build().unwrap()
+        });
+        let object = bottom.new_instance().unwrap();
+        let hook = top.swizzle(trail, |_: &Object, (), it| it.call(()).to_uppercase()).unwrap();
+        assert_eq!([(); 2].map(|()| object.send(trail, ())), ["2 1 TOP"; 2]);
+        hook.undo();
+        top.method(trail).unwrap().exchange(top.method(other).unwrap()).unwrap();
+        assert_eq!([trail, other].map(|it| object.send(it, ())), ["2 1 other", "top"]);
+    });
+}

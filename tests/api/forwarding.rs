@@ -3,10 +3,11 @@
 use std::sync::{Arc, Mutex};
 
 use minobjc::{
-    AnySelector, Error, ErrorKind, Invocation, Obj, Object, class, init, methods, selector,
+    AnySelector, Class, ClassBuilder, Error, ErrorKind, Invocation, Obj, Object, Selector, class,
+    init, methods, selector, signature,
 };
 
-use crate::common::{Log, assert_has, panic_message};
+use crate::common::{Log, assert_has, panic_message, unique};
 use crate::plain_object;
 use crate::sending::{Large, Types, types};
 
@@ -177,4 +178,63 @@ fn a_loop_of_targets_is_an_error() {
     assert_eq!(error.kind(), ErrorKind::UnrecognizedSelector);
     assert_has(error, &["-[Redirect around]", "loop"]);
     *first.target.lock().unwrap() = None;
+}
+
+#[test]
+fn so_is_every_other_kind_of_loop() {
+    const AROUND: Selector<signature!(fn())> = selector!("around", fn());
+    let back = redirect(plain_object());
+    let target = back.clone();
+    let by_invocation = scripted(move |invocation| invocation.invoke(&target));
+    *back.target.lock().unwrap() = Some(by_invocation.clone().upcast());
+    assert_has(by_invocation.try_send(AROUND, ()).unwrap_err(), &["-[Scripted around]", "loop"]);
+    *back.target.lock().unwrap() = None;
+
+    // Each of these sends the message afresh.
+    type Loop = fn(&mut ClassBuilder) -> &mut ClassBuilder;
+    let loops: [Loop; 4] = [
+        |it| it.method(Object::FORWARD_INVOCATION, |this: &Object, _| this.try_send(AROUND, ())),
+        |it| {
+            it.method(Object::DOES_NOT_RECOGNIZE, |this: &Object, _| {
+                this.try_send(AROUND, ()).unwrap_err()
+            })
+        },
+        |it| {
+            it.method(Object::FORWARDING_TARGET, |this: &Object, _| (this.send(AROUND, ()), None).1)
+        },
+        |it| {
+            it.class_method(Object::RESOLVE_INSTANCE_METHOD, |class, (selector,)| {
+                class.new_instance().unwrap().responds_to(selector)
+            })
+        },
+    ];
+    for add_loop in loops {
+        let mut builder = ClassBuilder::new(&unique("Looping"), Class::of::<Object>());
+        add_loop(&mut builder);
+        let object = builder.build().unwrap().new_instance().unwrap();
+        assert_has(panic_message(|| object.send(AROUND, ())), &["-[Looping", "around]", "loop"]);
+    }
+}
+
+#[test]
+fn an_argument_aligned_to_a_page_goes_every_way() {
+    #[repr(align(4096))]
+    struct Page([u8; 4096]);
+    const WRITE: Selector<signature!(fn(Page) -> u8)> = selector!("write", fn(Page) -> u8);
+    let mut builder = ClassBuilder::new(&unique("Disk"), Class::of::<Object>());
+    let offset = std::hint::black_box(1);
+    builder.method(WRITE, move |_: &Object, (page,)| page.0[offset]);
+    let disk = builder.build().unwrap();
+    let mut builder = ClassBuilder::new(&unique("Disk"), disk);
+    builder.override_method(WRITE, |_: &Object, args, inherited| inherited.call(args));
+    let class = builder.build().unwrap();
+    class.swizzle(WRITE, |_: &Object, args, original| original.call(args)).unwrap();
+
+    let disk = class.new_instance().unwrap();
+    let (by_target, target) = (redirect(disk.clone()).upcast(), disk.clone());
+    for object in [by_target, scripted(move |it| it.invoke(&target)).upcast(), disk] {
+        assert_eq!(object.send(WRITE, (Page([7; 4096]),)), 7);
+        assert_eq!(object.try_send(WRITE, (Page([8; 4096]),)), Ok(8));
+        assert_eq!(WRITE.send_optional(Some(&*object), (Page([9; 4096]),)), Some(9));
+    }
 }

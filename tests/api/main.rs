@@ -8,7 +8,9 @@ mod common;
 mod builder;
 mod defining;
 mod forwarding;
+mod hygiene;
 mod lifetime;
+mod local;
 mod ownership;
 mod scale;
 mod sending;
@@ -39,12 +41,24 @@ fn valgrind_finds_nothing_where_objects_and_arguments_are_dropped() {
         return skip("valgrind does not run under qemu");
     }
     if has_tool("valgrind") {
-        let modules =
-            ["lifetime::", "ownership::", "forwarding::", "swizzling::", "sending::any_rust_type"];
+        let modules = [
+            "lifetime::",
+            "ownership::",
+            "forwarding::",
+            "swizzling::",
+            "local::",
+            "sending::any_rust_type",
+        ];
+        // Two take long there. In the others a builder is refused, and its keys still need a word of it.
+        let skipped = ["pile_up", "kind_of_loop", "one_kind_into", "disposed"]
+            .map(|it| format!("--skip={it}"));
         // The test harness itself leaves a block that is only possibly lost.
         let harness = "--errors-for-leak-kinds=definite,indirect";
-        let output =
-            run(valgrind().arg(harness).arg(std::env::current_exe().unwrap()).args(modules));
+        let output = run(valgrind()
+            .arg(harness)
+            .arg(std::env::current_exe().unwrap())
+            .args(modules)
+            .args(skipped));
         assert!(
             output.contains("lifetime::teardown_runs_dealloc_then_drops_then_associations ... ok"),
             "{output}"

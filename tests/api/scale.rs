@@ -33,6 +33,26 @@ fn a_chain_of_a_million_objects_is_dropped() {
 }
 
 #[test]
+fn dropping_the_last_handle_drops_the_value_at_once_at_any_depth() {
+    #[class]
+    struct Stage {
+        next: Option<Obj<Stage>>,
+    }
+    impl Drop for Stage {
+        fn drop(&mut self) {
+            thread_local!(static DROPPED: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+            let (before, has_next) = (DROPPED.get(), self.next.is_some());
+            self.next = None;
+            assert!(!has_next || DROPPED.get() > before);
+            DROPPED.set(DROPPED.get() + 1);
+        }
+    }
+    on_a_small_stack(|| {
+        drop((0..20_000).fold(None, |next, _| Some(Obj::new(init!(Stage { next })))))
+    });
+}
+
+#[test]
 fn a_hierarchy_a_thousand_deep_works() {
     on_a_small_stack(|| {
         let (depth, shared) = (selector!("depth", fn() -> u32), std::sync::Arc::new(()));

@@ -195,42 +195,59 @@ fn an_unrecognised_super_send_names_the_class() {
     );
 }
 
-#[test]
-fn the_release_assembly_of_a_warm_send() {
-    use crate::common::programs::{binutil, has_tool, own_instructions, skip};
+/// The operations of the function at `start`, up to the first that leaves it for good.
+#[cfg(not(any(minobjc_portable, feature = "signed-imps")))]
+fn operations(start: usize) -> Vec<String> {
+    let code = crate::common::programs::own_instructions(start..start + 200);
+    let leaves = |text: &str| ["jmp *", "br ", "ret"].iter().any(|op| text.starts_with(op));
+    let hit = &code[..=code.iter().position(|(_, text)| leaves(text)).unwrap()];
+    // How registers are chosen, saved and shuffled varies with the compiler, so that is left out.
+    let is_shuffle = |text: &str| {
+        text.starts_with("mov ") && !text.contains('(')
+            || ["push", "pop"].iter().any(|op| text.starts_with(op))
+            || text.contains("sp")
+            || text.contains("x30")
+    };
+    let work = hit.iter().map(|(_, text)| text.split(" <").next().unwrap());
+    work.filter(|text| !is_shuffle(text))
+        .map(|text| text.split(' ').next().unwrap().to_owned())
+        .collect()
+}
 
+#[test]
+#[cfg(not(any(minobjc_portable, feature = "signed-imps")))]
+fn the_release_assembly_of_a_direct_call_and_of_a_warm_send() {
+    use crate::common::programs::{binutil, has_tool, skip};
+
+    #[class]
+    struct Unfinished;
+    #[methods]
+    impl Unfinished {
+        fn left_to_subclasses(&self) -> u8 {
+            unimplemented!()
+        }
+    }
     #[inline(never)]
-    fn site(object: &Animal) -> &u8 {
+    fn direct(object: &Animal) -> &u8 {
         object.legs()
+    }
+    #[inline(never)]
+    fn probing(object: &Unfinished) -> u8 {
+        object.left_to_subclasses()
     }
     if cfg!(debug_assertions) {
         return skip("this is a debug build");
     }
     if has_tool(&binutil("objdump")) {
-        assert_eq!(site(&dog("Rex")), &4);
-        let start = site as *const () as usize;
-        let code = own_instructions(start..start + 160);
-        let leaves = |text: &str| text.starts_with("jmp *") || text.starts_with("br ");
-        let hit = &code[..=code.iter().position(|(_, text)| leaves(text)).unwrap()];
-        // How registers are chosen, saved and shuffled varies with the compiler, so that is left out.
-        let is_shuffle = |text: &str| {
-            text.starts_with("mov ") && !text.contains('(')
-                || ["push", "pop"].iter().any(|op| text.starts_with(op))
-                || text.contains("sp")
-                || text.contains("x30")
-        };
-        let work = hit
-            .iter()
-            .map(|(_, text)| text.split(" <").next().unwrap())
-            .filter(|text| !is_shuffle(text));
-        let operations: Vec<_> = work.map(|text| text.split(' ').next().unwrap()).collect();
         let snapshot = if cfg!(target_arch = "x86_64") {
             include_str!("send_x86_64.txt")
         } else {
             include_str!("send_aarch64.txt")
         };
-        let expected: Vec<_> =
-            snapshot.lines().filter_map(|line| line.split_whitespace().next()).collect();
-        assert_eq!(operations, expected, "{hit:#x?}");
+        let first_words = |text: &'static str| text.lines().filter_map(|it| it.split(' ').next());
+        let expected: Vec<Vec<_>> =
+            snapshot.split("\n\n").map(|it| first_words(it).collect()).collect();
+        let sites = [direct as *const (), probing as *const ()];
+        assert_eq!(sites.map(|site| operations(site.addr())), expected[..]);
     }
 }

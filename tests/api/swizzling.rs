@@ -129,3 +129,89 @@ fn a_method_cannot_move_to_another_class_or_signature() {
     assert_eq!(refused.map(|result| result.unwrap_err().kind()), [ErrorKind::IncompatibleClass; 5]);
     assert_eq!(trails(&objects), ["method"; 2]);
 }
+
+#[test]
+fn undone_hooks_leave_nothing_in_the_way_whatever_the_order() {
+    use proptest::prelude::*;
+    let orders = Just(vec![0, 1, 2, 3]).prop_shuffle();
+    let check = |(order, class): (Vec<usize>, usize)| {
+        let (classes, objects) = family();
+        let imp = || {
+            let class = minobjc_runtime::class::class_named(classes[1].name()).unwrap();
+            let sel = minobjc_runtime::Sel::intern("trail").unwrap();
+            sel.namesakes().find_map(|sel| class.method(sel)).unwrap().imp() as usize
+        };
+        let (before, mut left) = (imp(), vec!["d", "c", "b", "a", "method"]);
+        let mut hooks = ["a", "b", "c", "d"].map(|name| Some((name, hook(classes[class], name))));
+        for index in order {
+            let (name, hook) = hooks[index].take().unwrap();
+            hook.undo();
+            left.retain(|&other| other != name);
+            prop_assert_eq!(&trails(&objects)[1], &left.join(" "));
+        }
+        prop_assert_eq!((imp(), classes[1].methods().len()), (before, 0));
+        Ok(())
+    };
+    crate::common::runner(32).run(&(orders, 0..2_usize), check).unwrap();
+}
+
+#[test]
+fn hooks_that_always_overlap_do_not_pile_up() {
+    let (classes, objects) = family();
+    let last = (0..30_000).fold(hook(classes[0], "old"), |older, _| {
+        let newer = hook(classes[0], "new");
+        older.undo();
+        newer
+    });
+    assert_eq!(trails(&objects), ["new method"; 2]);
+    last.undo();
+}
+
+#[test]
+fn a_hook_is_undone_where_an_exchange_has_put_it() {
+    let (([parent, child], [object, _]), other) = (family(), selector!("other", fn() -> String));
+    parent.add_method(other, |_: &Object, ()| "other".to_owned()).unwrap();
+    let (own, inherited) = (hook(parent, "hooked"), hook(child, "gone"));
+    parent.method(TRAIL).unwrap().exchange(parent.method(other).unwrap()).unwrap();
+    assert_eq!([TRAIL, other].map(|it| object.send(it, ())), ["other", "hooked method"]);
+    own.undo();
+    assert_eq!([TRAIL, other].map(|it| object.send(it, ())), ["other", "method"]);
+
+    child.add_method(other, |_: &Object, ()| String::new()).unwrap();
+    let [stale, live] = [TRAIL, other].map(|it| child.method(it).unwrap());
+    inherited.undo();
+    assert_has(
+        live.exchange(stale).unwrap_err(),
+        &["trail] was added by a swizzle that has been undone"],
+    );
+}
+
+#[test]
+fn a_disposed_class_refuses_every_change() {
+    let ([parent, gone], objects) = family();
+    let other = selector!("other", fn() -> String);
+    let nothing = |_: &Object, ()| String::new();
+    for side in [gone, gone.metaclass()] {
+        [TRAIL, other].into_iter().for_each(|it| side.add_method(it, nothing).unwrap());
+    }
+    let undone_later = hook(gone, "hooked");
+    drop(objects);
+    gone.dispose().unwrap();
+    undone_later.undo();
+    for side in [gone, gone.metaclass()] {
+        let refusals = [
+            side.method(TRAIL).unwrap().exchange(side.method(other).unwrap()).err(),
+            side.add_method(selector!("new", fn() -> String), nothing).err(),
+            side.replace_method(TRAIL, nothing).err(),
+            side.swizzle(TRAIL, |_: &Object, (), it| it.call(())).err(),
+            side.attach(minobjc::Category::new()).err(),
+            side.set_superclass(parent).err(),
+            side.prebuild_cache().err(),
+            side.dispose().err(),
+            ClassBuilder::new(&unique("Under"), side).build().err(),
+        ];
+        assert_eq!(refusals.map(|error| error.map(|it| it.kind())), [Some(ErrorKind::Disposed); 9]);
+    }
+    let moved = parent.new_instance().unwrap().set_class(gone);
+    assert_eq!(moved.unwrap_err().kind(), ErrorKind::Disposed);
+}

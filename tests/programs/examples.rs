@@ -70,6 +70,16 @@ fn observe() {
 }
 
 #[test]
+fn widgets() {
+    let events = "Settings is saved\nnothing takes 'q'\nSettings is saved\n";
+    let tree = "Settings\n  Sound\n    [x] Mute\n";
+    assert_eq!(
+        output("widgets"),
+        format!("{events}{tree}2 saves; the panel has a parent: false\n")
+    );
+}
+
+#[test]
 fn category() {
     assert_eq!(output("category"), "[1, [\"x\", \"0.5\"]]\n\"List\"\n");
 }

@@ -42,11 +42,12 @@ fn each_mistake_is_an_error_on_the_users_line() {
             .arg("-L")
             .arg(profile_dir().join("deps"));
         let (_, output) = attempt(rustc.arg(&file), "");
+        let output = output.replace(&format!("{}/", file.parent().unwrap().display()), "");
 
         let source = std::fs::read_to_string(&file).unwrap();
         assert!(source.contains("//~ "));
         for (line, number) in source.lines().zip(1..) {
-            let place = format!("{}:{number}:", file.display());
+            let place = format!("{}:{number}:", file.file_name().unwrap().display());
             let errors: Vec<_> = output.lines().filter(|error| error.starts_with(&place)).collect();
             match line.split_once("//~ ") {
                 Some((_, text)) => assert!(

@@ -260,32 +260,37 @@ pub extern "C" fn class_defined() {
     std::hint::black_box(&NEWEST_CLASS);
 }
 
-/// Functions that define, by name, a class that is otherwise defined on its first use.
-#[linkme::distributed_slice]
-pub static MINOBJC_DEFINERS: [fn(&str)];
+/// Defines, by name, a class that is otherwise defined on its first use.
+pub static DEFINER: OnceRef<'static, fn(&str)> = OnceRef::new();
 
-/// The class called `name`, unless it is local: C may use an object on any thread.
+/// Picks out classes. It runs under the runtime lock, since C may free one of its own at any time.
+pub type Filter = fn(&Class) -> bool;
+
+/// C may use an object on any thread.
+const FOR_C: Filter = |class| !class.is_local();
+
+/// The class called `name`, unless it is local.
 #[doc(alias = "objc_getClass")]
 pub fn class_named(name: &str) -> Option<&'static Class> {
-    any_class_named(name).filter(|class| !class.is_local())
+    class_named_if(name, FOR_C)
 }
 
-/// The class called `name`.
-pub fn any_class_named(name: &str) -> Option<&'static Class> {
-    let defined = || lock().classes.get(name).copied();
+/// The class called `name`, if it is `wanted`.
+pub fn class_named_if(name: &str, wanted: Filter) -> Option<&'static Class> {
+    let defined = || lock().classes.get(name).map(|&class| wanted(class).then_some(class));
     defined().or_else(|| {
-        MINOBJC_DEFINERS.iter().for_each(|define| define(name));
+        DEFINER.get()?(name);
         defined()
-    })
+    })?
 }
 
 /// Every class that is not local, in the order of their names.
 #[doc(alias = "objc_copyClassList")]
 pub fn all_classes() -> Vec<&'static Class> {
-    every_class().into_iter().filter(|class| !class.is_local()).collect()
+    classes_if(FOR_C)
 }
 
-/// Every class, in the order of their names.
-pub fn every_class() -> Vec<&'static Class> {
-    lock().classes.values().copied().collect()
+/// Every class that is `wanted`, in the order of their names.
+pub fn classes_if(wanted: Filter) -> Vec<&'static Class> {
+    lock().classes.values().copied().filter(|class| wanted(class)).collect()
 }

@@ -1,4 +1,6 @@
-//! A class's list of methods. Adding, finding and removing one take constant time.
+//! A class's list of methods. Adding, finding and removing one stay quick however long it is.
+
+use std::collections::BTreeMap;
 
 use super::Method;
 use crate::Sel;
@@ -22,9 +24,9 @@ pub(crate) struct MethodList {
 #[derive(Default)]
 struct Rare {
     /// The position of every method.
-    index: foldhash::HashMap<Sel, usize>,
+    index: BTreeMap<Sel, usize>,
     /// Methods that were removed. Each is used again if its selector comes back.
-    removed: foldhash::HashMap<Sel, &'static Method>,
+    removed: BTreeMap<Sel, &'static Method>,
 }
 
 fn summary_bit(sel: Sel) -> u64 {

@@ -33,8 +33,8 @@ pub use change::{bridge, flush_all_caches};
 pub(crate) use closure::Closures;
 pub use closure::{Closure, Code};
 pub use define::{
-    Definition, MINOBJC_DEFINERS, NEWEST_CLASS, Origin, all_classes, any_class_named,
-    class_defined, class_named, every_class,
+    DEFINER, Definition, NEWEST_CLASS, Origin, all_classes, class_defined, class_named,
+    class_named_if, classes_if,
 };
 pub use layout::{Construct, Constructor, Hook, Layer, State};
 use list::MethodList;

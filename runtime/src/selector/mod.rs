@@ -41,8 +41,8 @@ pub struct Typed {
     pub text: String,
     /// The forwarding stub: a method of this signature that runs the forwarding chain.
     pub forward: Imp,
-    /// The messenger that suits this signature's way of returning.
-    pub send: Imp,
+    /// Whether a method can lend out part of its receiver.
+    pub borrows_receiver: bool,
     /// Whether the result is returned through a hidden first argument.
     pub returns_in_memory: bool,
 }
@@ -123,7 +123,7 @@ impl Sel {
     pub unsafe fn intern_typed(
         name: &str,
         id: TypeId,
-        describe: impl FnOnce() -> Typed,
+        describe: fn() -> Typed,
     ) -> Result<Self, Error> {
         Self::find(name.as_bytes(), Some(id))
             .map_or_else(|| Self::insert(name, Some(describe())), Ok)

@@ -30,7 +30,7 @@ impl Square {
 }
 
 #[class]
-struct Counted { shared: Rc<u8> } //~ `Rc<u8>` cannot be
+struct Counted { shared: Rc<u8> } //~ `Rc<u8>` cannot be shared between threads: write `#[class(local)]`
 
 #[class]
 struct Racy { cell: Cell<u8> } //~ `Cell<u8>` cannot be shared
@@ -56,7 +56,7 @@ fn state_before_the_object_exists() -> u32 {
 }
 
 fn skipping_the_superclass() {
-    init!(Square {}); //~ mismatched types
+    init!(Square {}); //~ write `init!(Shape::new(…), Square { … })`
 }
 
 fn state_outside_an_object() {

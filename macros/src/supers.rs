@@ -1,0 +1,105 @@
+//! `super.method(…)`.
+
+use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote};
+use syn::ext::IdentExt;
+use syn::{Error, Type};
+
+use crate::message::Message;
+use crate::tokens::regroup;
+
+/// Rewrites the super sends in one method's body.
+pub struct Supers<'a> {
+    pub class: &'a Type,
+    pub method: &'a Message,
+    /// The methods of its block, each with an expression for its selector.
+    pub siblings: &'a [(&'a Message, TokenStream)],
+}
+
+/// Replaces each `super.name(arguments)` in `body` by what `send` makes of it.
+pub fn replace(
+    body: TokenStream,
+    send: &dyn Fn(&Ident, TokenStream) -> TokenStream,
+) -> TokenStream {
+    let tokens: Vec<_> = body.into_iter().collect();
+    let (mut rest, mut rewritten) = (&tokens[..], TokenStream::new());
+    while let [first, after @ ..] = rest {
+        rest = after;
+        rewritten.extend(match (first, after) {
+            (
+                TokenTree::Ident(word),
+                [
+                    TokenTree::Punct(dot),
+                    TokenTree::Ident(name),
+                    TokenTree::Group(arguments),
+                    after @ ..,
+                ],
+            ) if word == "super"
+                && dot.as_char() == '.'
+                && arguments.delimiter() == Delimiter::Parenthesis =>
+            {
+                rest = after;
+                send(name, replace(arguments.stream(), send))
+            }
+            (TokenTree::Group(group), _) => regroup(group, replace(group.stream(), send)),
+            (token, _) => token.to_token_stream(),
+        });
+    }
+    rewritten
+}
+
+impl Supers<'_> {
+    pub fn rewrite(&self, body: TokenStream) -> TokenStream {
+        replace(body, &|name, arguments| self.send(name, arguments))
+    }
+
+    fn send(&self, name: &Ident, mut arguments: TokenStream) -> TokenStream {
+        let Self { class, method, siblings } = self;
+        let fits =
+            |it: &&(&Message, _)| it.0.name == *name && it.0.is_instance() == method.is_instance();
+        let Some((target, selector)) = siblings.iter().find(fits) else {
+            let advice = "a super send needs the method to be overridden in this block; otherwise send it to `self`";
+            return Error::new(name.span(), advice).into_compile_error();
+        };
+        let last = arguments.clone().into_iter().last();
+        if last
+            .is_some_and(|last| !matches!(last, TokenTree::Punct(comma) if comma.as_char() == ','))
+        {
+            arguments.extend(quote!(,));
+        }
+        let receiver = method.receiver();
+        if !method.is_instance() {
+            return quote!(::minobjc::__private::send_class_super::<#class, _>(#receiver, #selector, (#arguments)));
+        }
+
+        // Method lookup finds the nearest inherited IMP of this name, or else the root's stand-in.
+        let (imp, function, text) = (target.imp_name(), name.unraw().to_string(), &target.selector);
+        let numbered = |prefix| -> Vec<_> {
+            let name =
+                |index| format_ident!("__minobjc_{prefix}{index}", span = Span::mixed_site());
+            (0..target.arity()).map(name).collect()
+        };
+        let (values, types) = (numbered("value"), numbered("Type"));
+        quote! {
+            ::minobjc::__private::SuperSite::send(
+                {
+                    static __MINOBJC_SUPER: ::minobjc::__private::SuperSite = ::minobjc::__private::SuperSite::new(#function, #text);
+                    &__MINOBJC_SUPER
+                },
+                #receiver,
+                #selector,
+                (#arguments),
+                |__minobjc_above, (#(#values,)*)| {
+                    #[allow(warnings, clippy::all)]
+                    trait __MinobjcNoSuchImp {
+                        fn #imp<__MinobjcOutput, #(#types),*>(&self, _: ::minobjc::AnySelector, #(_: #types),*) -> __MinobjcOutput {
+                            ::core::unreachable!()
+                        }
+                    }
+                    impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNoSuchImp for __MinobjcRoot {}
+                    __minobjc_above.#imp(::minobjc::__private::NO_SELECTOR, #(#values),*)
+                },
+            )
+        }
+    }
+}

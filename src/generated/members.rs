@@ -1,0 +1,255 @@
+//! What one macro adds to a class, as constant data: code for each member would slow the build.
+
+use std::any::type_name;
+use std::marker::PhantomData;
+use std::mem::{ManuallyDrop, transmute};
+use std::sync::atomic::{AtomicBool, AtomicPtr};
+
+use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Note};
+use minobjc_runtime::{Id, Imp};
+
+use crate::class::registry::ClassInfo;
+use crate::message::selector::AnySite;
+use crate::message::signature::{Invariant, Owned, Spread};
+use crate::{
+    AnySelector, Arguments, Class, Init, InstanceVariable, Instantiable, ObjectType, Property,
+    Protocol, Selector, Signature,
+};
+
+/// One macro's contribution to a class.
+pub struct Block {
+    pub(crate) class: &'static ClassInfo,
+    pub(crate) source: Source,
+    /// Orders the blocks of one file.
+    pub(crate) line: u32,
+    members: &'static [AnyMember],
+    pub(super) is_registered: AtomicBool,
+    pub(super) older: AtomicPtr<Block>,
+}
+
+/// Which macro a block comes from. Categories are last, so that their methods win.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Source {
+    /// `#[class]`
+    Class,
+    /// `#[methods] impl Class`
+    Inherent,
+    /// `#[methods] impl Protocol for Class`
+    Protocol,
+    /// `#[category]`
+    Category,
+}
+
+/// A member of the class `T`.
+#[repr(transparent)]
+pub struct Member<T>(AnyMember, Invariant<T>);
+
+enum AnyMember {
+    Method(Declared),
+    Ivar { name: &'static str, type_name: fn() -> &'static str, offset: usize, size: usize },
+    Property { name: &'static str, type_name: fn() -> &'static str, sites: Accessors },
+    Protocol(&'static Protocol),
+    Constructor { init: fn(), write: unsafe fn(fn(), Id) },
+}
+
+type Accessors = (&'static AnySite, Option<&'static AnySite>);
+
+/// A method, as its macro saw it.
+pub(crate) struct Declared {
+    pub site: &'static AnySite,
+    /// The name of its Rust function.
+    pub function: &'static str,
+    pub is_class_method: bool,
+    overrides: bool,
+    imp: Function,
+}
+
+enum Function {
+    Itself(Imp),
+    GivenBy(fn(PhantomData<()>, PhantomData<()>) -> Imp),
+}
+
+impl Declared {
+    pub fn imp(&self) -> Imp {
+        match self.imp {
+            Function::Itself(imp) => imp,
+            Function::GivenBy(give) => give(PhantomData, PhantomData),
+        }
+    }
+}
+
+/// Brings a signature's lifetimes into scope.
+type Lifetimes<'r, 'a, 'b> = PhantomData<(&'r (), &'a (), &'b ())>;
+/// The type of an IMP of signature `S` whose receiver is `T`.
+type ImpOf<'r, 'a, 'b, T, S> =
+    <<S as Signature>::Args<'r, 'a, 'b> as Spread>::Imp<T, <S as Signature>::Output<'r>>;
+/// Lets a closure assume that the types of a signature are well formed.
+type Types<'r, 'a, 'b, S> =
+    PhantomData<(<S as Signature>::Args<'r, 'a, 'b>, <S as Signature>::Output<'r>)>;
+
+/// One function pointer as another.
+///
+/// # Safety
+/// Both must be function pointers.
+const unsafe fn erase<F, G>(function: F) -> G {
+    union Cast<F, G> {
+        from: ManuallyDrop<F>,
+        to: ManuallyDrop<G>,
+    }
+    // SAFETY: all function pointers are alike.
+    ManuallyDrop::into_inner(unsafe { Cast { from: ManuallyDrop::new(function) }.to })
+}
+
+impl<T: ObjectType> Member<T> {
+    const fn declare(
+        site: &'static AnySite,
+        function: &'static str,
+        is_class_method: bool,
+        imp: Function,
+    ) -> Self {
+        let method = Declared { site, function, is_class_method, overrides: false, imp };
+        Self(AnyMember::Method(method), PhantomData)
+    }
+
+    /// An instance method that borrows nothing but its receiver.
+    pub const fn owned<A: Arguments + 'static, R: 'static>(
+        selector: Selector<Owned<A, R>>,
+        function: &'static str,
+        imp: A::Method<T, R>,
+    ) -> Self {
+        // SAFETY: it is a function pointer.
+        Self::declare(selector.site(), function, false, Function::Itself(unsafe { erase(imp) }))
+    }
+
+    /// Any instance method. That `imp` can give its function for all lifetimes is the proof that
+    /// the function has the signature `S`.
+    pub const fn method<S: Signature>(
+        selector: Selector<S>,
+        function: &'static str,
+        imp: for<'r, 'a, 'b> fn(
+            Lifetimes<'r, 'a, 'b>,
+            Types<'r, 'a, 'b, S>,
+        ) -> ImpOf<'r, 'a, 'b, &'r T, S>,
+    ) -> Self {
+        // SAFETY: it is a function pointer. Its arguments have no size, and it returns another.
+        Self::declare(selector.site(), function, false, Function::GivenBy(unsafe { erase(imp) }))
+    }
+
+    /// A class method.
+    pub const fn class_method<S: Signature>(
+        selector: Selector<S>,
+        function: &'static str,
+        imp: for<'r, 'a, 'b> fn(
+            Lifetimes<'r, 'a, 'b>,
+            Types<'r, 'a, 'b, S>,
+        ) -> ImpOf<'r, 'a, 'b, &'static Class, S>,
+    ) -> Self {
+        // SAFETY: as for `method`.
+        Self::declare(selector.site(), function, true, Function::GivenBy(unsafe { erase(imp) }))
+    }
+
+    /// Claims that the method overrides an inherited one.
+    pub const fn overrides(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.overrides = true;
+        }
+        self
+    }
+
+    /// A field.
+    pub const fn ivar<V>(name: &'static str, offset: usize) -> Self {
+        let ivar =
+            AnyMember::Ivar { name, type_name: type_name::<V>, offset, size: size_of::<V>() };
+        Self(ivar, PhantomData)
+    }
+
+    /// A property.
+    pub const fn property<V>(name: &'static str, sites: Accessors) -> Self {
+        Self(AnyMember::Property { name, type_name: type_name::<V>, sites }, PhantomData)
+    }
+
+    /// An adopted protocol.
+    pub const fn protocol(protocol: &'static Protocol) -> Self {
+        Self(AnyMember::Protocol(protocol), PhantomData)
+    }
+
+    /// The initialiser that `alloc` uses, unless there is an earlier one.
+    pub const fn constructor(init: fn() -> Init<T>) -> Self
+    where
+        T: Instantiable,
+    {
+        /// # Safety
+        /// `init` must be a `fn() -> Init<T>`, and the object a new `T`.
+        unsafe fn write<T: Instantiable>(init: fn(), object: Id) {
+            // SAFETY: as the caller promises.
+            unsafe { transmute::<fn(), fn() -> Init<T>>(init)().write(object.cast().as_ptr()) }
+        }
+        // SAFETY: it is a function pointer, and only `write` calls it.
+        Self(
+            AnyMember::Constructor { init: unsafe { erase(init) }, write: write::<T> },
+            PhantomData,
+        )
+    }
+}
+
+impl Block {
+    /// A block for the class `T`.
+    pub const fn new<T: ObjectType>(
+        source: Source,
+        line: u32,
+        members: &'static [Member<T>],
+    ) -> Self {
+        // SAFETY: `Member` is transparent.
+        let members = unsafe { std::slice::from_raw_parts(members.as_ptr().cast(), members.len()) };
+        let (is_registered, older) = (AtomicBool::new(false), AtomicPtr::new(std::ptr::null_mut()));
+        Self { class: T::__INFO, source, line, members, is_registered, older }
+    }
+
+    pub(crate) fn methods(&self) -> impl Iterator<Item = &'static Declared> + use<> {
+        self.members.iter().filter_map(|member| match member {
+            AnyMember::Method(method) => Some(method),
+            _ => None,
+        })
+    }
+
+    /// Adds the members to the definition of their class, with methods of this `kind`.
+    pub(crate) fn add_to(&self, definition: &mut Definition, kind: MethodKind) {
+        fn note(note: impl Send + Sync + 'static) -> Note {
+            Box::leak(Box::new(note))
+        }
+        let selector = |site: &AnySite| AnySelector(site.sel());
+        for member in self.members {
+            match *member {
+                AnyMember::Method(ref method) => {
+                    let claims = method.overrides && kind == MethodKind::Own;
+                    let kind = if claims { MethodKind::Override } else { kind };
+                    // The instance methods of `Class` are the root class's class methods.
+                    let list = if method.is_class_method || self.class.is_metaclass() {
+                        &mut definition.class_methods
+                    } else {
+                        &mut definition.methods
+                    };
+                    list.push(NewMethod {
+                        kind,
+                        ..NewMethod::new(method.site.sel(), method.imp())
+                    });
+                }
+                AnyMember::Ivar { name, type_name, offset, size } => {
+                    let type_name = type_name();
+                    definition.notes.push(note(InstanceVariable { name, type_name, offset, size }));
+                }
+                AnyMember::Property { name, type_name, sites: (getter, setter) } => {
+                    let (getter, setter) = (selector(getter), setter.map(selector));
+                    let property = Property { name, type_name: type_name(), getter, setter };
+                    definition.notes.push(note(property));
+                }
+                AnyMember::Protocol(protocol) => definition.notes.push(protocol),
+                AnyMember::Constructor { init, write } => {
+                    // SAFETY: the runtime calls this on a new instance of the class or a subclass.
+                    let construct = move |object| unsafe { write(init, object) };
+                    definition.constructor.get_or_insert_with(|| Box::new(construct));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! What the macros expand to. It is no part of the interface.
+
+mod members;
+mod registration;
+mod sends;
+mod state;
+
+pub use core::option::Option::{None, Some};
+
+pub use members::{Block, Member, Source};
+pub use registration::register;
+pub(crate) use registration::take_registered;
+pub use sends::*;
+pub use state::*;
+
+pub use crate::class::protocol::{Conforming, Viewed};
+pub use crate::class::registry::{ClassInfo, fail};
+pub use crate::message::selector::Site;
+pub use crate::message::send::send;
+pub use crate::message::signature::{Checked, Gives, Owned, Sig, Takes};
+pub use crate::object::init::Base;
+pub use crate::object::types::{as_root, upcast};

@@ -1,0 +1,61 @@
+//! Gathers the blocks of every crate and library, each of which has a constructor for it.
+//!
+//! A list made by the linker would miss libraries, and is empty or absent on some targets. The
+//! `inventory` crate cannot make its constructors run before others, as these must: one of
+//! Objective-C's may use a class.
+
+use std::ptr;
+use std::sync::atomic::{AtomicPtr, Ordering};
+
+use minobjc_runtime::class::DEFINER;
+
+use super::Block;
+use crate::class::registry;
+
+/// Registers a [`Block`] before `main`, or as its library is opened.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __register {
+    ($block:expr) => {
+        const _: () = {
+            static __MINOBJC_BLOCK: $crate::__private::Block = $block;
+            extern "C" fn __minobjc_register() {
+                $crate::__private::register(&__MINOBJC_BLOCK);
+            }
+            #[used]
+            #[cfg_attr(windows, unsafe(link_section = ".CRT$XCT"))]
+            #[cfg_attr(
+                target_vendor = "apple",
+                unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs")
+            )]
+            #[cfg_attr(
+                not(any(windows, target_vendor = "apple")),
+                unsafe(link_section = ".init_array.00099")
+            )]
+            static __MINOBJC_CONSTRUCTOR: extern "C" fn() = __minobjc_register;
+        };
+    };
+}
+
+/// The newest block that has not been taken. It leads to the others.
+static REGISTERED: AtomicPtr<Block> = AtomicPtr::new(ptr::null_mut());
+
+/// Notes a block for later. It allocates nothing and takes no lock.
+pub fn register(block: &'static Block) {
+    DEFINER.get_or_init(|| &(registry::define_named as _));
+    // WebAssembly can run constructors more than once.
+    if !block.is_registered.swap(true, Ordering::Relaxed) {
+        let _ = REGISTERED.fetch_update(Ordering::Release, Ordering::Relaxed, |older| {
+            block.older.store(older, Ordering::Relaxed);
+            Some(ptr::from_ref(block).cast_mut())
+        });
+    }
+}
+
+/// The blocks registered since the last call.
+pub(crate) fn take_registered() -> Vec<&'static Block> {
+    // SAFETY: each pointer is null, or came from a `&'static Block`.
+    let block = |pointer: *mut Block| unsafe { pointer.as_ref() };
+    let newest = block(REGISTERED.swap(ptr::null_mut(), Ordering::Acquire));
+    std::iter::successors(newest, |newer| block(newer.older.load(Ordering::Relaxed))).collect()
+}

@@ -1,0 +1,170 @@
+//! The sends that a macro writes, which know one method and may call it directly.
+
+use std::marker::PhantomData;
+
+use minobjc_runtime::direct::{Gate, Reach};
+use minobjc_runtime::{Id, Imp, Sel};
+
+use super::Source;
+use crate::class::registry::ClassInfo;
+use crate::message::selector::AnySite;
+use crate::message::send::{IS_DEBUG, probe, route, send_above};
+use crate::message::signature::{Invariant, Spread};
+use crate::object::types::view;
+use crate::{AnySelector, Class, ObjectType, Root, Selector, Signature};
+
+/// The selector that a method gets when it is called directly. None that reads it ever is.
+pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NOWHERE);
+
+/// A send of one of the methods of `T` that cannot be a direct call.
+pub struct Indirect<T, S> {
+    site: &'static AnySite,
+    /// The site's selector, or one that no cache has.
+    key: Sel,
+    types: Invariant<(T, S)>,
+}
+
+/// `None` if the method that `T` declares for `selector` can be called directly.
+#[inline(always)]
+pub fn indirect<T: ObjectType, S: Signature>(selector: Selector<S>) -> Option<Indirect<T, S>> {
+    let site = selector.site();
+    Some(Indirect { site, key: site.gate.key()?, types: PhantomData })
+}
+
+impl<T: ObjectType, S: Signature> Indirect<T, S> {
+    /// Sends the message to a `T`, or for a class method to its class.
+    #[inline(always)]
+    #[track_caller]
+    pub fn send<'r, 'a, 'b>(
+        self,
+        receiver: &'r impl ObjectType,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        let id = Id::from_ref(receiver);
+        let (imp, sel) = match probe(receiver, self.key) {
+            Some(hit) => hit,
+            // SAFETY: the receiver is borrowed.
+            None => unsafe { count_and_route(id, self.site, T::__INFO) },
+        };
+        // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
+        unsafe { args.call(imp, id.cast().as_ptr(), sel.as_ptr().cast()) }
+    }
+
+    /// The same, kept out of the way where it is seldom needed.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    pub fn send_seldom<'r, 'a, 'b>(
+        self,
+        receiver: &'r T,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        self.send(receiver, args)
+    }
+}
+
+/// # Safety
+/// The receiver must be alive.
+#[cold]
+#[inline(never)]
+#[track_caller]
+unsafe fn count_and_route(
+    receiver: Id,
+    site: &'static AnySite,
+    info: &'static ClassInfo,
+) -> (Imp, Sel) {
+    let (key, sel) = (site.gate.key().unwrap_or(Sel::NOWHERE), site.sel());
+    if !IS_DEBUG && site.gate.is_due() {
+        settle(site, info);
+    }
+    // SAFETY: as the caller promises.
+    unsafe { route(receiver, key, sel) }
+}
+
+#[inline(never)]
+fn settle(site: &'static AnySite, info: &'static ClassInfo) {
+    let mut methods = info.blocks().into_iter().flat_map(|block| block.methods());
+    let (class, method) = (info.class(), methods.find(|method| std::ptr::eq(method.site, site)));
+    let (class, reach, method) = match method {
+        Some(method) if method.is_class_method => (class.metaclass(), Reach::Exactly, Some(method)),
+        // A `&Object` can be anything, even an object of another root or a disposed class.
+        _ => (class, Reach::Below, method.filter(|_| !info.may_be_anything())),
+    };
+    site.gate.settle((class, false), reach, site.sel(), method.map(|method| method.imp()));
+}
+
+/// One `super.method(…)` in an instance method.
+pub struct SuperSite {
+    gate: Gate,
+    /// The Rust name and the selector of the method that the site would call directly: the nearest
+    /// above that has them in a plain `impl` block.
+    names: (&'static str, &'static str),
+}
+
+impl SuperSite {
+    /// A site for the function `function`, whose selector is `selector`.
+    pub const fn new(function: &'static str, selector: &'static str) -> Self {
+        Self { gate: Gate::new(), names: (function, selector) }
+    }
+
+    /// Sends the message, or lets `direct` call the inherited method.
+    #[inline(always)]
+    pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
+        &'static self,
+        receiver: &'r T,
+        selector: Selector<S>,
+        args: S::Args<'r, 'a, 'b>,
+        direct: impl FnOnce(&'r T::__Super, S::Args<'r, 'a, 'b>) -> S::Output<'r>,
+    ) -> S::Output<'r> {
+        match self.gate.key() {
+            // SAFETY: an instance of a class starts with an instance of its superclass.
+            None => direct(unsafe { view(Id::from_ref(receiver)) }, args),
+            Some(_) => self.send_indirectly(receiver, selector, args),
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(never))]
+    fn send_indirectly<'r, 'a, 'b, T: ObjectType, S: Signature>(
+        &'static self,
+        receiver: &'r T,
+        selector: Selector<S>,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        let (class, sel) = (Class::of::<T>().raw(), selector.sel());
+        assert!(class.superclass().is_some(), "{class} has no superclass");
+        if !IS_DEBUG && self.gate.is_due() {
+            self.settle(T::__INFO, sel);
+        }
+        // SAFETY: the receiver has the layout of `T`, which has a superclass.
+        unsafe { send_above::<S>(class, Id::from_ref(receiver), sel, args) }
+    }
+
+    #[cold]
+    fn settle(&'static self, info: &'static ClassInfo, sel: Sel) {
+        let blocks = info.above().flat_map(ClassInfo::blocks);
+        let inherent = blocks.filter(|block| block.source == Source::Inherent);
+        let mut methods = inherent.flat_map(|block| block.methods());
+        let nearest = methods.find(|method| {
+            (method.function, method.site.name) == self.names && !method.is_class_method
+        });
+        self.gate.settle((info.class(), true), Reach::Exactly, sel, nearest.map(|it| it.imp()));
+    }
+}
+
+/// `super.method(…)` in a class method of `T`.
+#[inline(always)]
+pub fn send_class_super<'r, 'a, 'b, T: ObjectType, S: Signature>(
+    receiver: &'r Class,
+    selector: Selector<S>,
+    args: S::Args<'r, 'a, 'b>,
+) -> S::Output<'r> {
+    let metaclass = Class::of::<T>().raw().metaclass();
+    // SAFETY: every class has the layout that class methods expect, and a metaclass always has a
+    // superclass.
+    unsafe { send_above::<S>(metaclass, Id::from_ref(receiver), selector.sel(), args) }
+}
+
+/// Whether an optional method of a protocol is to be sent.
+pub fn responds<R: Root, S: Signature>(receiver: &R, selector: Selector<S>) -> bool {
+    super::send(receiver, crate::Object::RESPONDS_TO, (selector.into(),))
+}

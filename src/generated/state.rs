@@ -1,0 +1,141 @@
+//! A class's fields: whether they may be shared, and the accessors of properties.
+
+use std::cell::{Cell, RefCell};
+use std::marker::PhantomData;
+use std::sync::{Mutex, PoisonError};
+
+use crate::object::types::RootMethods;
+use crate::{AtomicValue, ObjectType, Plain};
+
+/// Answers questions about `T`. An inherent item is found only if its bounds hold, and otherwise
+/// that of [`Otherwise`] is.
+pub struct About<T>(PhantomData<T>);
+
+impl<T: Send + Sync> About<T> {
+    /// Whether threads may share a `T`.
+    pub const __IS_SHAREABLE: bool = true;
+}
+
+impl<T: Copy> About<Cell<T>> {
+    /// The getter of a property.
+    #[inline(always)]
+    pub fn __get(field: &Cell<T>) -> T {
+        field.get()
+    }
+}
+
+/// See [`About`].
+pub trait Otherwise<T> {
+    /// Whether threads may share a `T`.
+    const __IS_SHAREABLE: bool = false;
+
+    /// The getter of a property.
+    #[inline(always)]
+    fn __get<V>(field: &T) -> V
+    where
+        T: Readable<V>,
+    {
+        field.read()
+    }
+}
+
+impl<T> Otherwise<T> for About<T> {}
+
+/// Whether `T` is a local class.
+pub const fn is_local<T: ObjectType>() -> bool {
+    T::RootClass::IS_LOCAL
+}
+
+/// Checks a class's fields, unless it is `EXCUSED`: it is local, or `Send + Sync` as a whole.
+pub struct State<const EXCUSED: bool>;
+
+impl<const EXCUSED: bool> State<EXCUSED> {
+    /// Checks one field.
+    pub fn check<F: FieldOf<EXCUSED>>(_: &F) {}
+}
+
+/// A type that a class may have a field of.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be shared between threads: write `#[class(local)]` on the top class of this hierarchy",
+    label = "not `Send + Sync`",
+    note = "or, to share these objects, use a `Mutex`, an `AtomicValue` or an `Arc`"
+)]
+pub trait FieldOf<const EXCUSED: bool> {}
+
+impl<F> FieldOf<true> for F {}
+#[diagnostic::do_not_recommend]
+impl<F: Send + Sync> FieldOf<false> for F {}
+
+/// A field that a property can copy a `V` out of.
+pub trait Readable<V> {
+    /// The getter.
+    fn read(&self) -> V;
+}
+
+/// A field that a property can put a `V` in.
+pub trait Writable<V> {
+    /// The setter. The old value is dropped last, since its destructor may use the property.
+    fn write(&self, value: V);
+}
+
+impl<V: Clone> Readable<V> for Mutex<V> {
+    fn read(&self) -> V {
+        self.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+impl<V> Writable<V> for Mutex<V> {
+    fn write(&self, value: V) {
+        let _old =
+            std::mem::replace(&mut *self.lock().unwrap_or_else(PoisonError::into_inner), value);
+    }
+}
+
+impl<V: Clone> Readable<V> for RefCell<V> {
+    #[inline(always)]
+    fn read(&self) -> V {
+        self.borrow().clone()
+    }
+}
+
+impl<V> Writable<V> for RefCell<V> {
+    #[inline(always)]
+    fn write(&self, value: V) {
+        self.replace(value);
+    }
+}
+
+/// A `Cell` lends nothing, so a value that is not `Copy` comes out to be cloned.
+impl<V: Clone + Default> Readable<V> for Cell<V> {
+    #[inline(always)]
+    fn read(&self) -> V {
+        struct Out<'a, V: Default>(&'a Cell<V>, V);
+        impl<V: Default> Drop for Out<'_, V> {
+            fn drop(&mut self) {
+                self.0.set(std::mem::take(&mut self.1));
+            }
+        }
+        Out(self, self.take()).1.clone()
+    }
+}
+
+impl<V> Writable<V> for Cell<V> {
+    #[inline(always)]
+    fn write(&self, value: V) {
+        self.set(value);
+    }
+}
+
+impl<V: Plain> Readable<V> for AtomicValue<V> {
+    #[inline(always)]
+    fn read(&self) -> V {
+        self.get()
+    }
+}
+
+impl<V: Plain> Writable<V> for AtomicValue<V> {
+    #[inline(always)]
+    fn write(&self, value: V) {
+        self.set(value);
+    }
+}

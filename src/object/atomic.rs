@@ -1,0 +1,106 @@
+//! Small values that threads share with no lock.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::atomic::{self, Ordering};
+
+/// A number, `bool` or `char` that any thread can read and set, with no lock.
+///
+/// `#[property]` on such a field gives a getter and a setter, as on a `Mutex`. Like a `Mutex`, a
+/// `get` sees everything that the thread that `set` the value had done before.
+///
+/// ```
+/// use minobjc::{AtomicValue, Obj, class, init};
+///
+/// #[class]
+/// struct Dial {
+///     #[property]
+///     angle: AtomicValue<f32>,
+/// }
+///
+/// let dial = Obj::new(init!(Dial { angle: AtomicValue::new(0.0) }));
+/// dial.set_angle(dial.angle() + 1.5);
+/// assert_eq!(dial.angle(), 1.5);
+/// ```
+pub struct AtomicValue<V: Plain>(V::Atomic, PhantomData<V>);
+
+/// A type that fits in an [`AtomicValue`].
+pub trait Plain: Bits {}
+
+pub trait Bits: Copy + Send + Sync {
+    type Atomic: Send + Sync;
+    fn new(self) -> Self::Atomic;
+    fn load(atomic: &Self::Atomic) -> Self;
+    fn store(self, atomic: &Self::Atomic);
+}
+
+impl<V: Plain> AtomicValue<V> {
+    /// Holds `value`.
+    pub fn new(value: V) -> Self {
+        Self(value.new(), PhantomData)
+    }
+
+    /// The value.
+    #[inline]
+    pub fn get(&self) -> V {
+        V::load(&self.0)
+    }
+
+    /// Replaces the value.
+    #[inline]
+    pub fn set(&self, value: V) {
+        value.store(&self.0);
+    }
+}
+
+impl<V: Plain> From<V> for AtomicValue<V> {
+    fn from(value: V) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<V: Plain + Default> Default for AtomicValue<V> {
+    fn default() -> Self {
+        Self::new(V::default())
+    }
+}
+
+impl<V: Plain + fmt::Debug> fmt::Debug for AtomicValue<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
+}
+
+macro_rules! plain {
+    ($($V:ty: $Atomic:ident),*) => { $(plain!($V: $Atomic = <$V>::from, <$V>::from);)* };
+    ($V:ty: $Atomic:ident = $pack:expr, $unpack:expr) => {
+        impl Plain for $V {}
+
+        impl Bits for $V {
+            type Atomic = atomic::$Atomic;
+
+            fn new(self) -> Self::Atomic {
+                Self::Atomic::new($pack(self))
+            }
+
+            #[inline]
+            fn load(atomic: &Self::Atomic) -> Self {
+                $unpack(atomic.load(Ordering::Acquire))
+            }
+
+            #[inline]
+            fn store(self, atomic: &Self::Atomic) {
+                atomic.store($pack(self), Ordering::Release);
+            }
+        }
+    };
+}
+
+plain!(bool: AtomicBool, u8: AtomicU8, i8: AtomicI8, u16: AtomicU16, i16: AtomicI16);
+plain!(u32: AtomicU32, i32: AtomicI32, usize: AtomicUsize, isize: AtomicIsize);
+plain!(f32: AtomicU32 = f32::to_bits, f32::from_bits);
+plain!(char: AtomicU32 = u32::from, |bits| char::from_u32(bits).unwrap_or_default());
+#[cfg(target_has_atomic = "64")]
+plain!(u64: AtomicU64, i64: AtomicI64);
+#[cfg(target_has_atomic = "64")]
+plain!(f64: AtomicU64 = f64::to_bits, f64::from_bits);

@@ -1,0 +1,150 @@
+//! When a send is direct, and when it goes through the cache.
+
+use minobjc::{
+    Class, ClassBuilder, Obj, Object, Selector, category, class, init, methods, signature,
+};
+
+use crate::HOT;
+use crate::common::{isolated, unique};
+
+const RELEASE: bool = !cfg!(debug_assertions);
+
+#[class]
+struct Base;
+
+#[methods]
+impl Base {
+    fn alone(&self) -> u8 {
+        1
+    }
+
+    fn extended(&self) -> u8 {
+        2
+    }
+
+    fn of_the_class() -> u8 {
+        3
+    }
+}
+
+#[class(extends = Base)]
+struct Derived;
+
+#[methods]
+impl Derived {
+    fn extended(&self) -> u8 {
+        super.extended() + 1
+    }
+}
+
+#[category]
+impl Extra for Base {
+    fn extra(&self) -> u8 {
+        4
+    }
+}
+
+fn is_cached(class: &Class, name: &str) -> bool {
+    class.cache().entries.iter().any(|entry| entry.selector == name)
+}
+
+/// Whether `send`, once it is hot, no longer uses the cache of the class of `object`.
+fn is_direct(object: &Object, name: &str, send: impl Fn() -> u8) -> bool {
+    (0..HOT).for_each(|_| _ = send());
+    // Growing drops the entries, and unlike a flush is no change to the class.
+    while is_cached(object.class(), name) {
+        object.responds_to(Selector::<signature!(fn())>::new(&unique("grow")).unwrap().into());
+    }
+    send();
+    !is_cached(object.class(), name)
+}
+
+fn objects() -> (Obj<Base>, Obj<Derived>) {
+    (Obj::new(init!(Base {})), Obj::new(init!(init!(Base {}), Derived {})))
+}
+
+#[test]
+fn only_a_method_with_one_implementation_is_called_directly() {
+    isolated(&[], || {
+        let (base, derived) = objects();
+        assert_eq!(is_direct(&derived, "alone", || derived.alone()), RELEASE);
+        assert_eq!(is_direct(&derived, "extra", || derived.extra()), RELEASE);
+        assert_eq!(is_direct(base.class(), "of_the_class", Base::of_the_class), RELEASE);
+        assert!(!is_direct(&base, "extended", || base.extended()));
+        assert_eq!(is_direct(&derived, "extended", || derived.extended()), RELEASE);
+        // The super send would use the cache of `Base`.
+        assert_eq!(is_direct(&base, "extended", || derived.extended()), RELEASE);
+    });
+}
+
+#[test]
+fn a_direct_call_comes_back_when_a_swizzle_is_undone() {
+    isolated(&[], || {
+        let (_, derived) = objects();
+        for class in [Class::of::<Base>(), Class::of::<Derived>()] {
+            let hook = class.swizzle(Base::ALONE, |_: &Base, (), it| it.call(()) + 1).unwrap();
+            assert!(!is_direct(&derived, "alone", || derived.alone()) && derived.alone() == 2);
+            hook.undo();
+            assert_eq!(is_direct(&derived, "alone", || derived.alone()), RELEASE);
+        }
+    });
+}
+
+#[test]
+fn first_sends_and_those_after_a_flush_fill_the_caches() {
+    isolated(&[], || {
+        let (base, derived) = objects();
+        for _ in 0..2 {
+            assert!(!is_cached(base.class(), "alone") && !is_cached(derived.class(), "alone"));
+            assert_eq!([base.alone(), derived.alone()], [1, 1]);
+            assert!(is_cached(base.class(), "alone") && is_cached(derived.class(), "alone"));
+            (0..HOT).for_each(|_| _ = base.alone());
+            base.class().flush_cache();
+        }
+    });
+}
+
+#[test]
+fn every_send_is_traced() {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+    use tracing_subscriber::prelude::*;
+    static SENDS: AtomicUsize = AtomicUsize::new(0);
+    struct Count;
+    impl<S: tracing::Subscriber> tracing_subscriber::Layer<S> for Count {
+        fn on_event(
+            &self,
+            event: &tracing::Event<'_>,
+            _: tracing_subscriber::layer::Context<'_, S>,
+        ) {
+            SENDS.fetch_add(
+                usize::from(*event.metadata().level() == tracing::Level::TRACE),
+                Relaxed,
+            );
+        }
+    }
+    isolated(&[], || {
+        tracing_subscriber::registry().with(Count).init();
+        let (_, derived) = objects();
+        for on in [false, true] {
+            minobjc::trace_sends(on);
+            (0..HOT).for_each(|_| _ = derived.extended());
+        }
+        assert_eq!(SENDS.load(Relaxed), 2 * HOT);
+    });
+}
+
+#[test]
+fn a_new_superclass_is_initialised_by_the_next_send() {
+    isolated(&[], || {
+        let (_, derived) = objects();
+        let mut builder = ClassBuilder::new("Between", Class::of::<Base>());
+        builder.class_method(Object::INITIALIZE, |class, ()| {
+            class.add_method(Base::ALONE, |_: &Base, ()| 9).unwrap();
+        });
+        derived.class().set_superclass(builder.build().unwrap()).unwrap();
+        let base = Obj::new(init!(Base {}));
+        assert!((0..HOT).all(|_| base.alone() == 1));
+        assert_eq!(derived.alone(), 9);
+    });
+}
