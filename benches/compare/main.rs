@@ -3,8 +3,12 @@
 //! Every workload runs once in each round, next to what it is compared with. A figure is the median,
 //! over the rounds, of a ratio within one round. `docs/performance.md` describes the workloads.
 
+mod builds;
+mod growth;
 mod lifetime;
+mod pauses;
 mod policies;
+mod programs;
 mod runtimes;
 mod sends;
 
@@ -98,6 +102,14 @@ fn report(results: &Results) {
             results.row(title, baseline, [safe, raw, ours, gnustep, gcc]);
         };
     for (title, name) in [
+        ("Richards' scheduler", "richards"),
+        ("a tree interpreter", "interpreter"),
+        ("symbolic algebra", "algebra"),
+        ("a getter with one implementation", "getter"),
+    ] {
+        row(title, "dyn", [over(format!("{name}/safe"), format!("{name}/dyn")), None], &|_| None);
+    }
+    for (title, name) in [
         ("one class, one selector", "one"),
         ("8 classes x 8 selectors, a run of 64", "run"),
         ("8 classes in random order", "mixed"),
@@ -122,6 +134,7 @@ fn report(results: &Results) {
         ("a super send", "super", "one"),
         ("a send to a closure", "closure", "one"),
         ("a send through a swizzle", "swizzled", "one"),
+        ("the same, if the hook needs a drop", "owning", "one"),
         ("a send to a forwarding target", "target", "one"),
         ("a send through an invocation", "invocation", "one"),
         ("a miss", "miss", "one"),
@@ -151,6 +164,26 @@ fn report(results: &Results) {
         &|_| None,
     );
     for (title, name) in [
+        ("a local object: clone + drop", "local-retain"),
+        ("create + destroy", "local-create"),
+        ("create + destroy, state that needs a drop", "local-drop"),
+    ] {
+        row(title, "Rc", [over(format!("{name}/safe"), format!("{name}/rc")), None], &|_| None);
+    }
+    // GCC's runtime has neither weak references nor blocks.
+    row("weak loads, two threads at once", "one thread", [None, None], &|c| {
+        over(format!("{c}/weak-2"), format!("{c}/weak-1")).filter(|_| c != "gcc")
+    });
+    for (title, name) in [
+        ("throw + catch", "throw"),
+        ("copy + release a block", "block"),
+        ("the same, with a __block variable", "block-variable"),
+    ] {
+        row(title, "minobjc", [None, None], &|c| {
+            over(format!("{c}/{name}"), format!("minobjc/{name}")).filter(|_| c != "gcc")
+        });
+    }
+    for (title, name) in [
         ("define and warm a class, of 1,000", "define"),
         ("memory for each", "memory"),
         ("add a method to their root", "add"),
@@ -174,8 +207,15 @@ fn main() {
     if policies::is_child() {
         return policies::measure();
     }
+    if pauses::is_child() {
+        return pauses::measure();
+    }
+    if growth::is_child() {
+        return growth::measure();
+    }
     if std::env::args().any(|argument| argument == ONE_ROUND) {
         let mut round = Round::default();
+        programs::run(&mut round);
         sends::Workloads::new().run(&mut round);
         lifetime::run(&mut round);
         return round.0.iter().for_each(|(name, value)| println!("{name} {value}"));
@@ -189,4 +229,7 @@ fn main() {
     };
     report(&Results((0..ROUNDS).map(round).collect()));
     policies::report();
+    pauses::report();
+    growth::report();
+    builds::report();
 }

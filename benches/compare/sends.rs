@@ -39,6 +39,7 @@ macro_rules! hierarchy {
     };
 }
 
+// Each method is overridden, so none is called directly.
 hierarchy!([a 1 b 2 c 3 d 4 e 5 f 6 g 7 h 8] C0 8 C1 16 C2 24 C3 32 C4 40 C5 48 C6 56 C7 64);
 
 const EIGHT: [Number; 8] = [Base::A, Base::B, Base::C, Base::D, Base::E, Base::F, Base::G, Base::H];
@@ -76,6 +77,25 @@ impl<const N: usize> Dyn<N> {
 
 /// The same table reached through the object, as C++ does it and as a send must.
 type Thin<const N: usize> = Box<Dyn<N>>;
+
+/// Nothing overrides its getter.
+#[class]
+struct Lone {
+    value: usize,
+}
+
+#[methods]
+impl Lone {
+    fn value(&self) -> usize {
+        self.value
+    }
+}
+
+impl Virtual for usize {
+    fn a(&self) -> usize {
+        *self
+    }
+}
 
 #[class(extends = Base)]
 struct Deferring;
@@ -245,10 +265,14 @@ impl Workloads {
 
         let subclass =
             |name| ClassBuilder::new(name, Class::of::<Base>()).build().expect("the name is free");
-        let ([closure, swizzled], captured) = (["Closure", "Swizzled"].map(subclass), black_box(1));
+        let [closure, swizzled, owning] = ["Closure", "Swizzled", "Owning"].map(subclass);
+        let (captured, owned) = (black_box(1), Box::new(black_box(0)));
         closure.add_method(Base::A, move |_: &Base, ()| captured).expect("it is new");
         swizzled
             .swizzle(Base::A, |_: &Base, (), original| original.call(()))
+            .expect("it is inherited");
+        owning
+            .swizzle(Base::A, move |_: &Base, (), original| original.call(()) + *owned)
             .expect("it is inherited");
         let instance = |class: &Class| class.new_instance().expect("it has no state");
         let proxy = |by_invocation| {
@@ -258,6 +282,7 @@ impl Workloads {
             ("super/safe", instance(Class::of::<Deferring>())),
             ("closure/safe", instance(closure)),
             ("swizzled/safe", instance(swizzled)),
+            ("owning/safe", instance(owning)),
             ("target/safe", proxy(false)),
             ("invocation/safe", proxy(true)),
         ];
@@ -269,7 +294,7 @@ impl Workloads {
 
     pub fn run(&self, round: &mut Round) {
         (0..3).for_each(|_| self.run_warm(round));
-        for (name, object) in &self.indirect {
+        for (name, object) in self.indirect.iter().cycle().take(3 * self.indirect.len()) {
             round.time(name, SENDS / 16, || sum(SENDS / 16, |_| object.send(Base::A, ())));
         }
 
@@ -310,6 +335,16 @@ impl Workloads {
                 &|| sum(SENDS, move |index| objects[first(index)].a()),
                 &|| sum(SENDS, move |index| msg_send(&objects[first(index)], sels[0])),
                 &|| sum(SENDS, move |index| traits[first(index)].a()),
+            ],
+        );
+        let lones = [(); 8].map(|()| Obj::new(init!(Lone { value: 9 })));
+        let (lones, getters) = (&lones, black_box(&[&9_usize as &dyn Virtual; 8]));
+        compare(
+            "getter",
+            &[
+                &|| sum(SENDS, move |index| lones[first(index)].value()),
+                &|| sum(SENDS, move |index| msg_send(&lones[first(index)], raw(Lone::VALUE))),
+                &|| sum(SENDS, move |index| getters[first(index)].a()),
             ],
         );
         macro_rules! each_of_eight {

@@ -1,0 +1,86 @@
+//! How long rustc takes over many classes in a debug build, beside the same traits.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Once;
+use std::time::Instant;
+
+use crate::runtimes::output;
+
+const CLASSES: usize = 300;
+
+/// The parameters, result, body and arguments of each method of a class.
+const METHODS: [[&str; 4]; 10] = [
+    ["", "u64", "self.value", ""],
+    ["", "bool", "self.value > 1", ""],
+    ["", "f64", "self.value as f64", ""],
+    ["", "String", "self.name.clone()", ""],
+    ["", "&str", "&self.name", ""],
+    [", x: u64", "u64", "self.value + x", "1"],
+    [", x: u64", "u64", "self.value * x", "2"],
+    [", x: u64, y: u64", "u64", "self.value + x * y", "3, 4"],
+    [", text: &str", "usize", "self.name.len() + text.len()", "\"a\""],
+    [", x: u64", "Option<u64>", "self.value.checked_sub(x)", "5"],
+];
+
+/// A program that calls every method of every class.
+fn program(with_classes: bool) -> String {
+    let (mut items, mut main) = (String::new(), String::new());
+    for class in 0..CLASSES {
+        let (mut declared, mut defined, mut calls) = (String::new(), String::new(), String::new());
+        for (index, [parameters, result, body, arguments]) in METHODS.iter().enumerate() {
+            let signature = format!("fn m{class}_{index}(&self{parameters}) -> {result}");
+            _ = writeln!(declared, "{signature};");
+            _ = writeln!(defined, "{signature} {{ {body} }}");
+            _ = writeln!(calls, "std::hint::black_box(it.m{class}_{index}({arguments}));");
+        }
+        let (name, fields) = (format!("C{class}"), "{ value: u64, name: String }");
+        let state = format!("{name} {{ value: 1, name: String::new() }}");
+        let object = if with_classes {
+            _ = writeln!(items, "#[minobjc::class] struct {name} {fields}");
+            _ = writeln!(items, "#[minobjc::methods] impl {name} {{ {defined} }}");
+            format!("minobjc::Obj::new(minobjc::init!({state}))")
+        } else {
+            _ = writeln!(items, "struct {name} {fields} trait T{class} {{ {declared} }}");
+            _ = writeln!(items, "impl T{class} for {name} {{ {defined} }}");
+            format!("std::rc::Rc::new({state}) as std::rc::Rc<dyn T{class}>")
+        };
+        _ = writeln!(items, "fn use{class}() {{ let it = {object}; {calls} }}");
+        _ = writeln!(main, "use{class}();");
+    }
+    format!("{items} fn main() {{ {main} }}")
+}
+
+/// Makes a debug build of a program that uses minobjc.
+pub fn compile(name: &str, source: &str) -> PathBuf {
+    static LIBRARY: Once = Once::new();
+    LIBRARY.call_once(|| {
+        _ = output(Command::new(env!("CARGO")).args(["build", "--package", "minobjc"]))
+    });
+    let directory = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let (debug, file) =
+        (directory.with_file_name("debug"), directory.join(name).with_extension("rs"));
+    std::fs::write(&file, source).expect("the directory is writable");
+    let mut rustc = Command::new("rustc");
+    rustc.args(["--edition=2024", "-g", "--out-dir"]).arg(directory).arg(file);
+    rustc.arg(format!("--extern=minobjc={}", debug.join("libminobjc.rlib").display()));
+    output(rustc.arg("-L").arg(debug.join("deps")));
+    directory.join(name)
+}
+
+pub fn report() {
+    compile("empty", "fn main() {}");
+    let build = |with_classes| {
+        let (source, start) = (program(with_classes), Instant::now());
+        let built = compile(if with_classes { "classes" } else { "traits" }, &source);
+        let seconds = start.elapsed().as_secs_f64();
+        output(&mut Command::new(built));
+        seconds
+    };
+    let mut pairs: Vec<_> = (0..3).map(|_| [build(true), build(false)]).collect();
+    pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
+    let [classes, traits] = pairs[1];
+    let title = format!("debug build of {CLASSES} classes x {} methods", METHODS.len());
+    println!("\n{title:<44}{:>10.2}   times the same traits, {traits:.2} s", classes / traits);
+}
