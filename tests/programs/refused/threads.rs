@@ -114,7 +114,7 @@ impl Anywhere for Top {} //~ cannot be shared
 trait Here {}
 
 fn as_a_protocol(here: &dyn Here) {
-    send(here); //~ cannot be shared
+    send(here); //~ cannot be sent
 }
 
 fn ordinary<T: minobjc::ClassType>() {
