@@ -7,21 +7,9 @@
 //! (`Text`, `Object`, references) carry what C promises by calling.
 #![allow(non_snake_case, non_upper_case_globals)]
 
-mod accessors;
-mod arc;
-mod associated;
-mod c;
-mod class;
-mod encoding;
-mod ivar;
+mod base;
+mod language;
 mod loader;
-mod messages;
-mod method;
+mod memory;
 mod nsobject;
-mod object;
-mod pool;
-mod property;
-mod protocol;
-mod sync;
-mod unwind;
-mod weak;
+mod reflection;

@@ -11,14 +11,16 @@ use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Origin, class_na
 use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Class, Imp, Sel, os};
 
-use crate::arc::{objc_alloc_init, objc_allocWithZone, root_release, root_retain};
-use crate::c::fatal;
-use crate::ivar::{Ivar, Ownership};
-use crate::messages::{self, sel};
-use crate::method::{Description, class_getMethodImplementation, class_respondsToSelector, imp};
-use crate::object::{Object, object_dispose};
-use crate::pool::root_autorelease;
-use crate::protocol::{Members, Protocol, class_conformsToProtocol};
+use crate::base::c::fatal;
+use crate::language::messages::{self, sel};
+use crate::memory::arc::{objc_alloc_init, objc_allocWithZone, root_release, root_retain};
+use crate::memory::pool::root_autorelease;
+use crate::reflection::ivar::{Ivar, Ownership};
+use crate::reflection::method::{
+    Description, class_getMethodImplementation, class_respondsToSelector, imp,
+};
+use crate::reflection::object::{Object, object_dispose};
+use crate::reflection::protocol::{Members, Protocol, class_conformsToProtocol};
 
 /// Room for a class that compiled code names by a symbol.
 #[repr(transparent)]
@@ -55,7 +57,7 @@ fn stock(name: &str, types: &'static CStr, function: *const ()) -> NewMethod {
 
 /// The class that an object says it has.
 fn reported_class(object: Object) -> Option<&'static Class> {
-    crate::arc::objc_opt_class(Some(object))
+    crate::memory::arc::objc_opt_class(Some(object))
 }
 
 fn is_kind_of(class: Option<&'static Class>, other: Option<&'static Class>) -> bool {
@@ -228,7 +230,7 @@ pub fn class() -> &'static Class {
     };
     let mut members = Members::default();
     members.methods.extend(protocol_methods().into_iter().map(describe));
-    crate::protocol::class_addProtocol(
+    crate::reflection::protocol::class_addProtocol(
         Some(class),
         Some(Protocol::new(c"NSObject", members).register()),
     );
@@ -241,7 +243,7 @@ pub fn class() -> &'static Class {
     }
     messages::set_default_forward_handlers();
     extern "C" fn nothing() {}
-    os::at_fork(nothing, nothing, crate::sync::abandon_other_threads);
+    os::at_fork(nothing, nothing, crate::memory::sync::abandon_other_threads);
     IS_READY.store(true, Ordering::Release);
     class
 }

@@ -10,8 +10,8 @@ use minobjc_runtime::class::{
 use minobjc_runtime::{Class, Id, Imp, Sel};
 
 use super::{abi, members};
-use crate::c::{fatal, warn};
-use crate::ivar::{Ivar, Ownership};
+use crate::base::c::{fatal, warn};
+use crate::reflection::ivar::{Ivar, Ownership};
 
 /// What clang puts in the cache of a class, and so the mark of one that is not loaded yet.
 #[unsafe(no_mangle)]

@@ -4,10 +4,10 @@ use minobjc_runtime::class::{MethodKind, NewMethod, Note};
 use minobjc_runtime::{Imp, Sel};
 
 use super::abi;
-use crate::c::fatal;
-use crate::method::Description;
-use crate::property::Property;
-use crate::protocol::{Members, Protocol, objc_getProtocol};
+use crate::base::c::fatal;
+use crate::reflection::method::Description;
+use crate::reflection::property::Property;
+use crate::reflection::protocol::{Members, Protocol, objc_getProtocol};
 
 pub fn selector(name: abi::Name) -> Sel {
     Sel::intern(name.text()).unwrap_or_else(|error| fatal(error))

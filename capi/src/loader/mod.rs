@@ -19,9 +19,10 @@ use std::sync::atomic::Ordering;
 use minobjc_runtime::class::MethodKind;
 use minobjc_runtime::{Class, Imp, Sel, os};
 
-use crate::c::{fatal, warn};
-use crate::protocol::Protocol;
-use crate::{nsobject, unwind};
+use crate::base::c::{fatal, warn};
+use crate::language::unwind;
+use crate::nsobject;
+use crate::reflection::protocol::Protocol;
 use class::{Compiled, realize};
 
 #[unsafe(no_mangle)]
@@ -116,12 +117,12 @@ fn send_loads(image: &'static abi::Image) {
             members::find_method(&category.class_methods, "load")?,
         ))
     }));
-    let pool = crate::pool::objc_autoreleasePoolPush();
+    let pool = crate::memory::pool::objc_autoreleasePoolPush();
     for (class, (imp, sel)) in loads {
         // SAFETY: this is the signature of `+load`. It is called directly, so no `+initialize` runs.
         unsafe { transmute::<Imp, extern "C-unwind" fn(&Class, Sel)>(imp)(class, sel) };
     }
-    crate::pool::objc_autoreleasePoolPop(pool);
+    crate::memory::pool::objc_autoreleasePoolPop(pool);
 }
 
 fn attach(category: &abi::Category, class: Option<&'static Class>) {

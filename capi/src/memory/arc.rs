@@ -8,10 +8,10 @@ use std::ptr::NonNull;
 use minobjc_runtime::cache::flags;
 use minobjc_runtime::{Class, Sel};
 
-use crate::messages::sel;
+use crate::language::messages::sel;
+use crate::memory::pool::root_autorelease;
 use crate::nsobject;
-use crate::object::Object;
-use crate::pool::root_autorelease;
+use crate::reflection::object::Object;
 
 /// The address of a C variable that holds an object. It is valid during the call that passes it.
 #[derive(Clone, Copy)]

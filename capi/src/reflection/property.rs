@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 
 use minobjc_runtime::{Class, Guarded};
 
-use crate::c::{Count, Text, calloc, copy_list, copy_text};
+use crate::base::c::{Count, Text, calloc, copy_list, copy_text};
 
 /// A note of its class, or a member of a protocol.
 pub struct Property {

@@ -56,5 +56,5 @@ unsafe extern "C" fn __objc_personality_v0(
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_terminate() {
-    crate::c::fatal("an exception left a clean-up, or code that must not throw");
+    crate::base::c::fatal("an exception left a clean-up, or code that must not throw");
 }

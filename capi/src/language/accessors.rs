@@ -5,11 +5,11 @@ use std::ptr::NonNull;
 
 use minobjc_runtime::{Guarded, Sel};
 
-use crate::arc::{Variable, objc_autorelease, objc_release, objc_retain};
-use crate::c::{Bool, fatal};
-use crate::messages::sel;
-use crate::object::Object;
-use crate::sync::PropertyLock;
+use crate::base::c::{Bool, fatal};
+use crate::language::messages::sel;
+use crate::memory::arc::{Variable, objc_autorelease, objc_release, objc_retain};
+use crate::memory::sync::PropertyLock;
+use crate::reflection::object::Object;
 
 fn variable(object: Object, offset: isize) -> Variable {
     // SAFETY: clang passes the offset of one of the object's variables.

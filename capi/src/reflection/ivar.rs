@@ -7,9 +7,11 @@ use std::ptr::NonNull;
 use minobjc_runtime::Class;
 use minobjc_runtime::class::{Construct, State};
 
-use crate::c::{Count, Text, copy_list, or_warn};
-use crate::object::Object;
-use crate::{arc, class, weak};
+use crate::base::c::{Count, Text, copy_list, or_warn};
+use crate::memory::arc;
+use crate::memory::weak;
+use crate::reflection::class;
+use crate::reflection::object::Object;
 
 /// A note of its class.
 pub struct Ivar {

@@ -5,8 +5,8 @@ use std::ffi::c_char;
 use minobjc_msgsend::messenger;
 use minobjc_runtime::{Guarded, Imp, Sel, forward};
 
-use crate::c::{Text, fatal, or_warn};
-use crate::object::Object;
+use crate::base::c::{Text, fatal, or_warn};
+use crate::reflection::object::Object;
 
 messenger!(objc_msgSend, "MsgSend objc_msgSend");
 messenger!(objc_msgSendSuper, "MsgSendSuper objc_msgSendSuper, 0");
@@ -86,8 +86,8 @@ fn set_forward_handlers(plain: Option<Imp>, stret: Option<Imp>, replace: bool) {
     extern "C-unwind" fn unhandled_stret(_result: usize, receiver: Object, sel: Sel) {
         unhandled(receiver, sel);
     }
-    let plain = plain.or(crate::method::imp(unhandled as *const ()));
-    let stret = stret.or(crate::method::imp(unhandled_stret as *const ()));
+    let plain = plain.or(crate::reflection::method::imp(unhandled as *const ()));
+    let stret = stret.or(crate::reflection::method::imp(unhandled_stret as *const ()));
     static ARE_SET: Guarded<bool> = Guarded::new(false);
     ARE_SET.with(|are_set| {
         if !std::mem::replace(are_set, true) || replace {

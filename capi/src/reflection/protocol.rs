@@ -6,10 +6,10 @@ use std::ptr::NonNull;
 
 use minobjc_runtime::{Class, Guarded, Sel};
 
-use crate::c::{Bool, Count, Text, copy_list};
-use crate::method::Description;
+use crate::base::c::{Bool, Count, Text, copy_list};
 use crate::nsobject;
-use crate::property::{self, Attribute, Property};
+use crate::reflection::method::Description;
+use crate::reflection::property::{self, Attribute, Property};
 
 /// A protocol is an object too. As a note of a class, it is one that the class adopts.
 #[repr(C)]
@@ -74,7 +74,7 @@ impl Protocol {
             .with(|members| (!members.is_registered).then(|| change(members)))
             .is_none()
         {
-            crate::c::warn(format_args!(
+            crate::base::c::warn(format_args!(
                 "the protocol {} is registered, and cannot change",
                 protocol.name.to_string_lossy()
             ));
@@ -227,7 +227,7 @@ pub extern "C-unwind" fn protocol_addProtocol(
 ) {
     match parent {
         Some(parent) if !parent.members.with(|members| members.is_registered) => {
-            crate::c::warn(format_args!(
+            crate::base::c::warn(format_args!(
                 "the protocol {} must be registered before it is extended",
                 parent.name.to_string_lossy()
             ));

@@ -6,9 +6,9 @@ use std::mem::ManuallyDrop;
 
 use minobjc_runtime::Guarded;
 
-use crate::arc::objc_release;
-use crate::c::fatal;
-use crate::object::Object;
+use crate::base::c::fatal;
+use crate::memory::arc::objc_release;
+use crate::reflection::object::Object;
 
 thread_local! {
     /// The objects of all this thread's pools. It has no destructor, so it works while a thread exits.

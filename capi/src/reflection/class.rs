@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use minobjc_runtime::Class;
 use minobjc_runtime::class::{Definition, Origin, all_classes, class_named, flush_all_caches};
 
-use crate::c::{Count, Text, calloc, copy_list, fatal, or_warn};
+use crate::base::c::{Count, Text, calloc, copy_list, fatal, or_warn};
 use crate::nsobject;
 
 /// The note of a class from `objc_allocateClassPair`.

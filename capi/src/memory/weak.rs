@@ -10,10 +10,10 @@ use std::sync::Arc;
 use minobjc_runtime::Guarded;
 use minobjc_runtime::object::associations::{self, Namespace};
 
-use crate::arc::{
+use crate::memory::arc::{
     Variable, has_default_core, objc_autorelease, objc_release, objc_retain, root_release,
 };
-use crate::object::Object;
+use crate::reflection::object::Object;
 
 /// By the addresses of the object and of the variable.
 static VARIABLES: Guarded<BTreeMap<(usize, usize), Variable>> = Guarded::new(BTreeMap::new());

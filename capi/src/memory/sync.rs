@@ -7,8 +7,8 @@ use std::sync::{Arc, Condvar};
 
 use minobjc_runtime::{Guarded, os};
 
-use crate::c::fatal;
-use crate::object::Object;
+use crate::base::c::fatal;
+use crate::reflection::object::Object;
 
 #[derive(Default)]
 struct Monitor {

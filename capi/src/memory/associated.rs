@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use minobjc_runtime::object::associations::{self, Namespace};
 
-use crate::arc::{objc_release, objc_retain, objc_retainAutorelease};
-use crate::messages::sel;
-use crate::object::Object;
+use crate::language::messages::sel;
+use crate::memory::arc::{objc_release, objc_retain, objc_retainAutorelease};
+use crate::reflection::object::Object;
 
 /// In a policy: the low bits say how the value is held, and these that reading it is atomic.
 const RETAIN: usize = 1;

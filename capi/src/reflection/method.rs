@@ -7,8 +7,10 @@ use minobjc_runtime::class::{Method, NewMethod};
 use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Class, Imp, Sel, imp_at};
 
-use crate::c::{Count, Text, copy_list, copy_text, or_warn};
-use crate::{encoding, messages, nsobject};
+use crate::base::c::{Count, Text, copy_list, copy_text, or_warn};
+use crate::base::encoding;
+use crate::language::messages;
+use crate::nsobject;
 
 /// A function as an IMP.
 pub fn imp(function: *const ()) -> Option<Imp> {

@@ -6,7 +6,7 @@ use std::mem::transmute;
 use minobjc_msgsend::minobjc_msgSend;
 use minobjc_runtime::{Class, Id, Imp, Sel};
 
-use crate::c::or_warn;
+use crate::base::c::or_warn;
 
 /// An object that is alive while this is used: C passed it, or something holds a reference to it.
 #[derive(Clone, Copy, PartialEq)]
@@ -81,7 +81,7 @@ pub extern "C-unwind" fn object_getClass(object: Option<Object>) -> Option<&'sta
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn object_getClassName(object: Option<Object>) -> *const c_char {
-    crate::class::class_getName(object_getClass(object))
+    crate::reflection::class::class_getName(object_getClass(object))
 }
 
 #[unsafe(no_mangle)]

@@ -1,0 +1,4 @@
+//! The vocabulary that the other folders share.
+
+pub mod c;
+pub mod encoding;
