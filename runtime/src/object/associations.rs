@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use super::Id;
 use super::counts::HAS_ASSOCIATIONS;
 use crate::lock::acquire;
+use crate::sanitizer;
 
 /// An associated value. It is only ever dropped with no lock held.
 pub type Value = Arc<dyn Any + Send + Sync>;
@@ -41,8 +42,16 @@ pub(crate) fn lock_all() -> AllShards {
     SHARDS.each_ref().map(acquire)
 }
 
-fn shard(object: Id) -> MutexGuard<'static, Shard> {
-    acquire(&SHARDS[((object.address() >> 4) ^ (object.address() >> 9)) % SHARD_COUNT])
+/// Runs `access` on the object's shard. To a race detector, that orders the uses of this object's
+/// values and no others.
+fn with_shard<R>(object: Id, access: impl FnOnce(&mut Shard) -> R) -> R {
+    let address = object.address();
+    let mut shard = acquire(&SHARDS[((address >> 4) ^ (address >> 9)) % SHARD_COUNT]);
+    // Within `isa`, where nothing else synchronises.
+    sanitizer::acquire(address | 2);
+    sanitizer::release(address | 2);
+    let _hidden = sanitizer::hide();
+    access(&mut shard)
 }
 
 /// A destructor cannot flag its own object, so once one has set a value, every teardown looks.
@@ -59,7 +68,9 @@ pub(super) fn any_set_by_destructors() -> bool {
 /// The object must be alive.
 #[doc(alias = "objc_setAssociatedObject")]
 pub unsafe fn set(object: Id, key: Key, value: Option<Value>) -> Option<Value> {
-    let Some(value) = value else { return shard(object).remove(&(object.address(), key)) };
+    if value.is_none() {
+        return set_by_address(object, key, None);
+    }
     // SAFETY: the object is alive, and its counts are used only if it has them.
     unsafe {
         if object.is_counted() {
@@ -68,13 +79,21 @@ pub unsafe fn set(object: Id, key: Key, value: Option<Value>) -> Option<Value> {
             SET_BY_DESTRUCTORS.store(true, Ordering::Relaxed);
         }
     }
-    shard(object).insert((object.address(), key), value)
+    set_by_address(object, key, value)
+}
+
+/// Like [`set`], for an object that the runtime will not destroy. Whoever does calls [`take_all`].
+pub fn set_by_address(object: Id, key: Key, value: Option<Value>) -> Option<Value> {
+    with_shard(object, |shard| match value {
+        Some(value) => shard.insert((object.address(), key), value),
+        None => shard.remove(&(object.address(), key)),
+    })
 }
 
 /// The value for `key`.
 #[doc(alias = "objc_getAssociatedObject")]
 pub fn get(object: Id, key: Key) -> Option<Value> {
-    shard(object).get(&(object.address(), key)).cloned()
+    with_shard(object, |shard| shard.get(&(object.address(), key)).cloned())
 }
 
 /// Removes and returns the object's values in these namespaces.
@@ -82,9 +101,12 @@ pub fn get(object: Id, key: Key) -> Option<Value> {
 pub fn take(object: Id, namespaces: RangeInclusive<Namespace>) -> Vec<Value> {
     let (first, last) = ((*namespaces.start(), 0), (*namespaces.end(), usize::MAX));
     let keys = (object.address(), first)..=(object.address(), last);
-    shard(object).extract_if(keys, |_, _| true).map(|(_, value)| value).collect()
+    with_shard(object, |shard| {
+        shard.extract_if(keys, |_, _| true).map(|(_, value)| value).collect()
+    })
 }
 
-pub(super) fn take_all(object: Id) -> Vec<Value> {
+/// Removes and returns all the object's values.
+pub fn take_all(object: Id) -> Vec<Value> {
     take(object, Namespace::Rust..=Namespace::WeakVariables)
 }
