@@ -5,11 +5,16 @@
 //!
 //! The functions are safe Rust because only C can call them, and the types of their parameters
 //! (`Text`, `Object`, references) carry what C promises by calling.
+//!
+//! The folders import each other one way: `base`, `memory`, `reflection`, `language`, and on top
+//! `nsobject`, `setup` and `loader`.
 #![allow(non_snake_case, non_upper_case_globals)]
 
 mod base;
+mod collector;
 mod language;
 mod loader;
 mod memory;
 mod nsobject;
 mod reflection;
+mod setup;

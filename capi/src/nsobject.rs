@@ -2,73 +2,42 @@
 //! treat its objects and subclass its classes like any other.
 
 use std::any::TypeId;
-use std::cell::UnsafeCell;
-use std::ffi::CStr;
-use std::ptr::NonNull;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicU8;
 
 use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Origin, class_named};
 use minobjc_runtime::selector::Known;
-use minobjc_runtime::{Class, Imp, Sel, os};
+use minobjc_runtime::{Class, Imp, Sel};
 
 use crate::base::c::fatal;
-use crate::language::messages::{self, sel};
-use crate::memory::arc::{objc_alloc_init, objc_allocWithZone, root_release, root_retain};
+use crate::base::object::{Object, Storage, has_rust_root, sel};
+use crate::base::stock::{self, methods};
+use crate::language::shortcuts::{allocate, objc_alloc_init, objc_allocWithZone, objc_opt_class};
+use crate::language::{messages, strings};
+use crate::memory::counts::{is_dying, root_release, root_retain, root_retain_count};
+use crate::memory::instance::object_dispose;
 use crate::memory::pool::root_autorelease;
-use crate::reflection::ivar::{Ivar, Ownership};
+use crate::memory::weak::root_retain_weak_reference;
+use crate::reflection::ivar::Ivar;
+use crate::reflection::layouts::Ownership;
 use crate::reflection::method::{
-    Description, class_getMethodImplementation, class_respondsToSelector, imp,
+    Description, class_getMethodImplementation, class_respondsToSelector,
 };
-use crate::reflection::object::{Object, object_dispose};
-use crate::reflection::protocol::{Members, Protocol, class_conformsToProtocol};
-
-/// Room for a class that compiled code names by a symbol.
-#[repr(transparent)]
-pub struct Storage(UnsafeCell<[usize; size_of::<Class>() / 8]>);
-
-// SAFETY: it is written once, under the runtime lock, and is a `Class` from then on.
-unsafe impl Sync for Storage {}
+use crate::reflection::protocol::{self, Members, Protocol, class_addProtocol, conforms};
 
 #[unsafe(export_name = "OBJC_CLASS_$_NSObject")]
-pub static CLASS: Storage = Storage(UnsafeCell::new([0; _]));
+pub static CLASS: Storage = Storage::new();
 #[unsafe(export_name = "OBJC_METACLASS_$_NSObject")]
-pub static METACLASS: Storage = Storage(UnsafeCell::new([0; _]));
+pub static METACLASS: Storage = Storage::new();
 #[unsafe(export_name = "OBJC_IVAR_$_NSObject.isa")]
 pub static ISA_OFFSET: usize = 0;
 
-/// A method table: the selector, the encoding, the parameters after `_cmd`, and the body.
-macro_rules! methods {
-    ($receiver:ident: $Receiver:ty; $($name:literal $types:literal ($($parameter:ident: $Type:ty),*) -> $Result:ty $body:block)*) => {
-        vec![$({
-            #[allow(unused_variables)]
-            extern "C-unwind" fn method($receiver: $Receiver, _: Sel, $($parameter: $Type),*) -> $Result $body
-            stock($name, $types, method as *const ())
-        }),*]
-    };
-}
-
-fn stock(name: &str, types: &'static CStr, function: *const ()) -> NewMethod {
-    let (sel, imp) = (
-        Sel::intern(name).unwrap_or_else(|error| fatal(error)),
-        imp(function).expect("it is a function"),
-    );
-    NewMethod { types: Some(types), kind: MethodKind::Default, ..NewMethod::new(sel, imp) }
-}
-
 /// The class that an object says it has.
 fn reported_class(object: Object) -> Option<&'static Class> {
-    crate::memory::arc::objc_opt_class(Some(object))
+    objc_opt_class(Some(object))
 }
 
 fn is_kind_of(class: Option<&'static Class>, other: Option<&'static Class>) -> bool {
     class.zip(other).is_some_and(|(class, other)| class.inherits_from(other))
-}
-
-fn conforms(class: Option<&'static Class>, protocol: Option<&Protocol>) -> bool {
-    class
-        .into_iter()
-        .flat_map(Class::lineage)
-        .any(|class| class_conformsToProtocol(Some(class), protocol))
 }
 
 fn perform(object: Object, sel: Option<Sel>, arguments: [Option<Object>; 2]) -> Option<Object> {
@@ -88,7 +57,7 @@ struct Pair([Option<Object>; 2]);
 
 /// Those of `@protocol NSObject`.
 fn protocol_methods() -> Vec<NewMethod> {
-    methods! { this: Object;
+    methods! { Default this: Object;
         "self" c"@16@0:8" () -> Object { this }
         "class" c"#16@0:8" () -> &'static Class { this.class() }
         "superclass" c"#16@0:8" () -> Option<&'static Class> { reported_class(this)?.superclass() }
@@ -105,14 +74,43 @@ fn protocol_methods() -> Vec<NewMethod> {
         "retain" c"@16@0:8" () -> Object { root_retain(this) }
         "release" c"Vv16@0:8" () -> () { root_release(this) }
         "autorelease" c"@16@0:8" () -> Object { root_autorelease(this) }
-        "retainCount" c"Q16@0:8" () -> usize { retain_count(this) }
+        "retainCount" c"Q16@0:8" () -> usize { root_retain_count(this) }
     }
 }
 
-fn retain_count(object: Object) -> usize {
-    // SAFETY: the object is alive, and its count is read only if it has one.
-    if object.is_counted() { unsafe { object.id().retain_count() } } else { usize::MAX }
+/// Those that the protocol does not require, so that other root classes need not have them.
+fn optional_methods() -> Vec<NewMethod> {
+    methods! { Default this: Object;
+        "zone" c"^{_NSZone=}16@0:8" () -> &'static AtomicU8 { &ZONE }
+        "description" c"@16@0:8" () -> Object { description(this) }
+        "debugDescription" c"@16@0:8" () -> Option<Object> { debug_description(this) }
+    }
 }
+
+fn description(object: Object) -> Object {
+    strings::autoreleased(&match object.as_class() {
+        Some(class) => class.name().to_owned(),
+        None => format!(
+            "<{}: {:#x}>",
+            reported_class(object).unwrap_or(object.class()),
+            object.address()
+        ),
+    })
+}
+
+/// Sends a message that takes nothing and returns `BOOL`.
+fn ask(object: Object, question: Sel) -> bool {
+    // SAFETY: the callers' selectors have that signature.
+    unsafe { object.send::<u8>(question) != 0 }
+}
+
+fn debug_description(object: Object) -> Option<Object> {
+    // SAFETY: this is its signature.
+    unsafe { object.send(sel!("description")) }
+}
+
+/// There are no zones, but a program may expect one that is not null.
+static ZONE: AtomicU8 = AtomicU8::new(0);
 
 fn copy(object: Object, with_zone: Sel) -> Option<Object> {
     // SAFETY: both copying methods take a zone, which may be null, and return an object.
@@ -121,7 +119,7 @@ fn copy(object: Object, with_zone: Sel) -> Option<Object> {
 
 /// Sends Rust's `init`, if the object has a class of Rust's.
 fn init(object: Object) -> Object {
-    if !object.class().metaclass().metaclass().origin().is_foreign() {
+    if has_rust_root(object.class()) {
         // SAFETY: it takes and returns nothing.
         unsafe { object.send::<()>(Known::RustInit.sel()) };
     }
@@ -129,20 +127,27 @@ fn init(object: Object) -> Object {
 }
 
 fn instance_methods() -> Vec<NewMethod> {
-    let others = methods! { this: Object;
+    let others = methods! { Default this: Object;
         "init" c"@16@0:8" () -> Object { init(this) }
         "dealloc" c"v16@0:8" () -> () { object_dispose(Some(this)); }
+        "allowsWeakReference" c"c16@0:8" () -> bool { !ask(this, sel!("_isDeallocating")) }
+        "retainWeakReference" c"c16@0:8" () -> bool { ask(this, sel!("_tryRetain")) }
+        "_isDeallocating" c"c16@0:8" () -> bool { is_dying(this) }
+        "_tryRetain" c"c16@0:8" () -> bool { root_retain_weak_reference(this) }
         "copy" c"@16@0:8" () -> Option<Object> { copy(this, sel!("copyWithZone:")) }
         "mutableCopy" c"@16@0:8" () -> Option<Object> { copy(this, sel!("mutableCopyWithZone:")) }
         "methodForSelector:" c"^?24@0:8:16" (sel: Option<Sel>) -> Option<Imp> { class_getMethodImplementation(Some(this.class()), sel) }
         "forwardingTargetForSelector:" c"@24@0:8:16" (sel: Option<Sel>) -> Option<Object> { None }
         "doesNotRecognizeSelector:" c"v24@0:8:16" (sel: Option<Sel>) -> () { messages::unrecognized(this, sel.unwrap_or(sel!("(null)"))) }
     };
-    [protocol_methods(), others].concat()
+    [protocol_methods(), optional_methods(), others].concat()
 }
 
 fn class_methods() -> Vec<NewMethod> {
-    methods! { this: &'static Class;
+    methods! { Default this: &'static Class;
+        "load" c"v16@0:8" () -> () {}
+        "description" c"@16@0:8" () -> Object { description(this.into()) }
+        "debugDescription" c"@16@0:8" () -> Option<Object> { debug_description(this.into()) }
         "alloc" c"@16@0:8" () -> Option<Object> { objc_allocWithZone(Some(this.into())) }
         "allocWithZone:" c"@24@0:8^{_NSZone=}16" (zone: usize) -> Object { allocate(this) }
         "new" c"@16@0:8" () -> Option<Object> { objc_alloc_init(Some(this.into())) }
@@ -156,10 +161,6 @@ fn class_methods() -> Vec<NewMethod> {
     }
 }
 
-extern "C-unwind" fn decline() -> bool {
-    false
-}
-
 /// Those that Rust's root class has of its own.
 fn hooks() -> [NewMethod; 3] {
     [
@@ -167,73 +168,40 @@ fn hooks() -> [NewMethod; 3] {
         ("resolveInstanceMethod:", c"c24@0:8:16"),
         ("resolveClassMethod:", c"c24@0:8:16"),
     ]
-    .map(|(name, types)| stock(name, types, DECLINE as *const ()))
-}
-
-/// One address for `decline`, which the compiler may otherwise copy.
-static DECLINE: extern "C-unwind" fn() -> bool = decline;
-
-pub fn is_stock_resolver(resolver: Imp) -> bool {
-    resolver as usize == DECLINE as usize
-}
-
-/// Whether the root of `class` has these methods. Any other root must be sent `alloc`.
-pub fn has_stock_root(class: &'static Class) -> bool {
-    let root = class.metaclass().metaclass();
-    std::ptr::addr_eq(root, &raw const METACLASS) || !root.origin().is_foreign()
-}
-
-pub fn allocate(class: &'static Class) -> Object {
-    // SAFETY: the caller gets the new object's reference.
-    unsafe { Object::new(class.create_instance(0).unwrap_or_else(|error| fatal(error))) }
-}
-
-fn define(definition: Definition) -> &'static Class {
-    // SAFETY: the methods above have their selectors' signatures, and the storage is ours.
-    unsafe { definition.define() }.unwrap_or_else(|error| fatal(error))
-}
-
-/// The class of protocols.
-pub fn protocol_class() -> &'static Class {
-    static IDENTITY: TypeId = TypeId::of::<Protocol>();
-    define(Definition {
-        uncounted: true,
-        ..Definition::new("Protocol", Some(nsobject()), Origin::Library(&IDENTITY))
+    .map(|(name, types)| {
+        stock::method(name, types, stock::DECLINE as *const (), MethodKind::Default)
     })
 }
 
-fn nsobject() -> &'static Class {
-    // SAFETY: this is called only once the class has been defined in its storage.
-    unsafe { &*CLASS.0.get().cast() }
-}
-
-/// `NSObject`. The first call sets up the whole interface; threads that race repeat harmless work.
-pub fn class() -> &'static Class {
-    static IS_READY: AtomicBool = AtomicBool::new(false);
+/// Defines `NSObject`, the class and the protocol, unless that is done.
+pub fn define() -> &'static Class {
     static IDENTITY: TypeId = TypeId::of::<Storage>();
-    if IS_READY.load(Ordering::Acquire) {
-        return nsobject();
-    }
-    minobjc_msgsend::install();
-    let isa =
-        Ivar { name: Some(c"isa"), types: Some(c"#"), offset: 0, ownership: Ownership::Unretained };
-    let class = define(Definition {
+    let (name, types) = (Some(c"isa".into()), Some(c"#".into()));
+    let definition = Definition {
         methods: instance_methods(),
         class_methods: [&class_methods()[..], &hooks()].concat(),
-        notes: vec![Box::leak(Box::new(isa))],
-        storage: Some([&CLASS, &METACLASS].map(|storage| NonNull::from(storage).cast())),
+        notes: vec![Box::leak(Box::new(Ivar {
+            name,
+            types,
+            offset: 0,
+            ownership: Ownership::Unretained,
+        }))],
+        storage: Some([CLASS.place(), METACLASS.place()]),
         ..Definition::new("NSObject", None, Origin::Library(&IDENTITY))
-    });
-
-    let describe = |method: NewMethod| {
-        ((true, true), Description { name: Some(method.sel), types: method.types.into() })
     };
+    // SAFETY: the methods above have their selectors' signatures, and the storage is ours.
+    let class = unsafe { stock::define(definition) };
+    protocol::define_class(class);
+
     let mut members = Members::default();
-    members.methods.extend(protocol_methods().into_iter().map(describe));
-    crate::reflection::protocol::class_addProtocol(
-        Some(class),
-        Some(Protocol::new(c"NSObject", members).register()),
-    );
+    for (methods, is_required) in [(protocol_methods(), true), (optional_methods(), false)] {
+        let describe =
+            |method: NewMethod| Description { name: Some(method.sel), types: method.types.into() };
+        members
+            .methods
+            .extend(methods.into_iter().map(|method| ((is_required, true), describe(method))));
+    }
+    class_addProtocol(Some(class), Some(Protocol::new(c"NSObject", members).register()));
 
     if let Some(rust_root) = class_named("Object").filter(|root| !root.origin().is_foreign()) {
         // SAFETY: the methods suit any object.
@@ -241,9 +209,5 @@ pub fn class() -> &'static Class {
             .unwrap_or_else(|error| fatal(error));
         minobjc_runtime::object::send_c_dealloc_to_all();
     }
-    messages::set_default_forward_handlers();
-    extern "C" fn nothing() {}
-    os::at_fork(nothing, nothing, crate::memory::sync::abandon_other_threads);
-    IS_READY.store(true, Ordering::Release);
     class
 }

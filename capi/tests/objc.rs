@@ -3,47 +3,20 @@
 mod common;
 
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
 use common::programs::{
     assert_has, attempt, binutil, command, disassemble, emulator, has_tool, root, run, scratch,
-    skip,
+    valgrind,
 };
-use common::{clang, library};
-
-fn has_clang() -> bool {
-    has_tool("clang") && has_tool("ld.lld")
-}
-
-fn build(directory: &Path, name: &str, arguments: &[&str]) -> PathBuf {
-    let output = directory.join(name);
-    run(clang().args(arguments).arg("-o").arg(&output));
-    output
-}
-
-/// What `source` prints, built with each of `modes` at -O0 and at -O2.
-fn outputs(source: &str, modes: &[&[&str]]) -> Vec<String> {
-    let directory = scratch(source.rsplit('/').next().unwrap());
-    let builds = modes
-        .iter()
-        .flat_map(|mode| ["-O0", "-O2"].map(|level| [&[source, level], *mode].concat()));
-    builds.map(|arguments| run(&mut command(build(&directory, "program", &arguments)))).collect()
-}
-
-const ARC: &[&str] = &["-fobjc-arc"];
-const MANUAL: &[&str] = &[];
-
-#[track_caller]
-fn passes(source: &str, modes: &[&[&str]]) -> Option<String> {
-    let outputs = has_clang().then(|| outputs(source, modes))?;
-    assert!(outputs.iter().all(|output| output.ends_with("ok\n")), "{outputs:?}");
-    outputs.into_iter().next()
-}
+use common::{
+    ARC, MANUAL, build, clang, has_clang, has_valgrind, library, outputs, passes, passes_cleanly,
+};
 
 #[test]
 fn classes_from_c() {
-    let Some(output) = passes("classes.c", &[MANUAL]) else { return };
+    let Some(output) = passes_cleanly("classes.c", &[MANUAL]) else { return };
     assert_has(
         output,
         &[
@@ -68,12 +41,12 @@ fn sends() {
 
 #[test]
 fn manual_reference_counting() {
-    passes("manual.m", &[MANUAL]);
+    passes_cleanly("manual.m", &[MANUAL]);
 }
 
 #[test]
 fn automatic_reference_counting() {
-    passes("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-nostdinc++"]]);
+    passes_cleanly("automatic.mm", &[&["-fobjc-arc", "-std=c++17", "-nostdinc++"]]);
 }
 
 #[test]
@@ -87,13 +60,20 @@ fn what_holds_while_an_object_is_destroyed() {
         return;
     }
     let program = build(&scratch("teardown"), "program", &["teardown.m", "-fobjc-arc"]);
+    // The links in a chain. qemu is slow over them, and this many still overflow any one stack.
+    let depth = if emulator().is_some() { "50000" } else { "1000000" };
     let fails = |case: &&str| {
-        let (status, output) = attempt(command(&program).arg(case), "");
+        let (status, output) = attempt(command(&program).args([case, depth]), "");
         println!("{case}: {status}: {output}");
         !status.success() || output != "ok\n"
     };
     let cases = ["retain", "class", "again", "deep", "cancel", "exit"];
     assert_eq!(cases.into_iter().filter(fails).collect::<Vec<_>>(), [""; 0]);
+    if has_valgrind() {
+        for case in ["retain", "again"] {
+            assert_eq!(run(valgrind().arg(&program).arg(case)), "ok\n");
+        }
+    }
 }
 
 #[test]
@@ -106,13 +86,18 @@ fn the_child_of_a_fork_never_waits_for_a_thread_that_is_gone() {
 }
 
 const HELLO: &str = "Animal says ...\nDog says woof\n  and has Animal\nDog says woof\n  and has no friend\nDog bows\n";
+const RETRY: &str =
+    "failed: the line is busy\nattempt 1 is over\nattempt 2 is over\nhello, after 2 calls\n";
 
 #[test]
 fn the_examples() {
     if !has_clang() {
         return;
     }
-    assert_eq!(outputs("../../examples/hello.m", &[ARC, MANUAL]), [HELLO; 4]);
+    for (source, expected) in [("../../examples/hello.m", HELLO), ("../../examples/retry.m", RETRY)]
+    {
+        outputs(source, &[ARC, MANUAL]).iter().for_each(|output| assert_eq!(output, expected));
+    }
     let expected = if cfg!(target_arch = "x86_64") {
         "3,1 3,2 7,1 7,2 7,3 7,4 7,5 15,1"
     } else {
@@ -190,6 +175,7 @@ fn mistakes_are_named() {
     ] {
         let (status, output) = attempt(command(&program).arg(mistake), "");
         assert_eq!(status.signal(), Some(libc::SIGABRT), "{output}");
+        assert!(!output.contains("Rust class"), "{output}");
         assert_has(
             output,
             &[
@@ -204,11 +190,6 @@ fn mistakes_are_named() {
     let collected =
         build(&directory, "collected", &["mistakes.m", "-Wl,--gc-sections,-z,start-stop-gc"]);
     assert_has(attempt(&mut command(collected), "").1, &["link with -Wl,-z,nostart-stop-gc"]);
-    let (status, output) = attempt(
-        clang().args(["-x", "objective-c", "-", "-o", "/dev/null"]),
-        "int main() { @throw (id)0; }",
-    );
-    assert!(!status.success() && output.contains("objc_exception_throw"), "{output}");
 }
 
 #[test]
@@ -219,6 +200,7 @@ fn every_function_in_the_headers_is_exported_and_tested() {
     let declarations = run(clang().args(["-E", "-P", "-x", "c", "check.h"]));
     let functions = declarations.split("visibility(\"default\")))").skip(1);
     let names: Vec<_> = functions
+        .filter(|text| !text.trim_start().starts_with("void *_NSConcrete"))
         .map(|text| text.split('(').next().unwrap().rsplit([' ', '*']).next().unwrap())
         .collect();
     assert!(names.len() > 90 && names.contains(&"objc_msgSend"), "{names:?}");
@@ -228,7 +210,18 @@ fn every_function_in_the_headers_is_exported_and_tested() {
     };
     let exported = [nm(&["-D"], library("so")), nm(&["-g", "--quiet"], library("a"))];
     let directory = scratch("used");
-    let sources = ["classes.c", "reflection.m", "sends.m", "manual.m"];
+    let sources = [
+        "classes.c",
+        "reflection.m",
+        "sends.m",
+        "manual.m",
+        "blocks.c",
+        "blocks.m",
+        "exceptions.m",
+        "functions.m",
+        "foreign.m",
+        "collector.c",
+    ];
     let used =
         sources.map(|source| nm(&["-u"], build(&directory, "object.o", &["-c", source]))).concat();
     for name in names {
@@ -256,24 +249,24 @@ fn objc_msgsend_is_the_messenger_itself() {
 }
 
 #[test]
-fn valgrind_finds_nothing() {
-    if emulator().is_some() {
-        return skip("valgrind does not run under qemu");
+fn objects_whose_count_or_memory_is_not_the_runtimes() {
+    passes_cleanly("foreign.m", &[MANUAL]);
+}
+
+#[test]
+fn copies_layouts_images_hooks_and_disposal() {
+    if has_clang() {
+        let members = build(&scratch("members"), "members.o", &["members.m", "-c", "-fobjc-arc"]);
+        passes_cleanly("functions.m", &[&[members.to_str().unwrap()]]);
     }
-    if has_clang() && has_tool("valgrind") {
-        let directory = scratch("valgrind");
-        for arguments in [
-            &["classes.c"][..],
-            &["manual.m"],
-            &["automatic.mm", "-fobjc-arc", "-std=c++17", "-nostdinc++"],
-        ] {
-            let output =
-                run(common::programs::valgrind().arg(build(&directory, "program", arguments)));
-            assert!(output.ends_with("ok\n"));
-        }
-        let program = build(&directory, "program", &["teardown.m", "-fobjc-arc"]);
-        for case in ["retain", "again"] {
-            assert_eq!(run(common::programs::valgrind().arg(&program).arg(case)), "ok\n");
-        }
-    }
+}
+
+#[test]
+fn the_collector_can_be_controlled() {
+    passes("collector.c", &[MANUAL]);
+}
+
+#[test]
+fn edge_cases() {
+    passes_cleanly("edges.m", &[MANUAL]);
 }

@@ -5,7 +5,8 @@ mod common;
 
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::Relaxed};
 
 use common::programs::{assert_has, has_tool, run, scratch};
 use minobjc::{Class, ClassBuilder, ErrorKind, Init, Obj, Object, class, init, methods, selector};
@@ -155,4 +156,46 @@ fn each_language_sends_to_the_other() {
     let fail = function!(c"fail_with_a_local": fn() -> ());
     assert!(std::panic::catch_unwind(|| fail()).is_err());
     assert_eq!(DEALLOCS.load(Relaxed), 6);
+
+    // It runs `@finally`, and is no object to `@catch`.
+    type Work = extern "C-unwind" fn();
+    extern "C-unwind" fn panics() {
+        panic!("from Rust");
+    }
+    let (with_finally, ran) =
+        (function!(c"with_finally": fn(Work, &AtomicI32) -> ()), AtomicI32::new(0));
+    assert!(std::panic::catch_unwind(|| with_finally(panics, &ran)).is_err());
+    assert_eq!(ran.load(Relaxed), 1);
+
+    // An exception passes through Rust and drops its values.
+    static THROW: OnceLock<Work> = OnceLock::new();
+    extern "C-unwind" fn throws() {
+        let _local = Obj::new(Shape::new());
+        THROW.get().unwrap()();
+    }
+    THROW.set(function!(c"throw_shape": fn() -> ())).unwrap();
+    assert_eq!(function!(c"catches_shape": fn(Work) -> i32)(throws), 1);
+    assert_eq!(DEALLOCS.load(Relaxed), 7);
+
+    // Neither language can stop the other's.
+    let catches_shape = function!(c"catches_shape": fn(Work) -> i32);
+    extern "C-unwind" fn catches_in_rust() {
+        drop(std::panic::catch_unwind(|| throws()));
+    }
+    assert!(aborts(|| _ = catches_shape(catches_in_rust)));
+    assert!(aborts(|| function!(c"swallow": fn(Work) -> ())(panics)));
+}
+
+/// Whether `work`, in a child process, aborts it.
+fn aborts(work: impl FnOnce()) -> bool {
+    let mut status = 0;
+    unsafe {
+        let child = libc::fork();
+        if child == 0 {
+            work();
+            libc::_exit(0);
+        }
+        libc::waitpid(child, &mut status, 0);
+    }
+    libc::WIFSIGNALED(status) && libc::WTERMSIG(status) == libc::SIGABRT
 }

@@ -1,4 +1,4 @@
-// The root class. There is no Foundation, so there is no -description and no NSInvocation.
+// The root class. There is no Foundation, so there is no NSInvocation.
 #ifndef MINOBJC_NSOBJECT_H
 #define MINOBJC_NSOBJECT_H
 
@@ -10,7 +10,8 @@ typedef struct _NSZone NSZone;
 
 #ifdef __OBJC__
 
-@class Protocol;
+// <objc/NSString.h> declares the runtime's string class, for a program that has none of its own.
+@class NSString, Protocol;
 
 @protocol NSObject
 - (instancetype)self;
@@ -30,12 +31,18 @@ typedef struct _NSZone NSZone;
 - (oneway void)release MINOBJC_NOT_UNDER_ARC;
 - (instancetype)autorelease MINOBJC_NOT_UNDER_ARC;
 - (NSUInteger)retainCount MINOBJC_NOT_UNDER_ARC;
+@optional
+- (NSZone *)zone MINOBJC_NOT_UNDER_ARC;
+// NSObject's are "<Class: 0x…>" for an instance, and the name for a class. The second sends the first.
+- (NSString *)description;
+- (NSString *)debugDescription;
 @end
 
 OBJC_ROOT_CLASS
 @interface NSObject <NSObject> {
   Class isa;
 }
++ (void)load;
 + (void)initialize;
 + (instancetype)alloc;
 + (instancetype)allocWithZone:(NSZone *)zone;
@@ -46,6 +53,13 @@ OBJC_ROOT_CLASS
 // These send -copyWithZone: and -mutableCopyWithZone:, which a subclass supplies.
 - (id)copy;
 - (id)mutableCopy;
+
++ (NSString *)description;
++ (NSString *)debugDescription;
+
+// A class that keeps its own count overrides these, to say NO once its last reference has gone.
+- (BOOL)allowsWeakReference MINOBJC_NOT_UNDER_ARC;
+- (BOOL)retainWeakReference MINOBJC_NOT_UNDER_ARC;
 
 + (Class)class;
 + (Class)superclass;

@@ -18,6 +18,8 @@ OBJC_EXPORT void objc_msgSendSuper(void);
 OBJC_EXPORT void objc_msgSendSuper2(void);
 // The IMP of a method that does not exist.
 OBJC_EXPORT void _objc_msgForward(void);
+// Takes a Method in place of the selector, and runs it.
+OBJC_EXPORT void method_invoke(void);
 
 #ifdef __x86_64__
 // For a result that is returned in memory.
@@ -25,6 +27,7 @@ OBJC_EXPORT void objc_msgSend_stret(void);
 OBJC_EXPORT void objc_msgSendSuper_stret(void);
 OBJC_EXPORT void objc_msgSendSuper2_stret(void);
 OBJC_EXPORT void _objc_msgForward_stret(void);
+OBJC_EXPORT void method_invoke_stret(void);
 // For a long double, and for a complex one.
 OBJC_EXPORT void objc_msgSend_fpret(void);
 OBJC_EXPORT void objc_msgSend_fp2ret(void);

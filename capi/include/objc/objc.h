@@ -39,6 +39,8 @@ typedef struct objc_selector *SEL;
 typedef void (*IMP)(void);
 
 typedef signed char BOOL;
+#define OBJC_BOOL_IS_CHAR 1
+#define OBJC_BOOL_IS_BOOL 0
 #define YES ((BOOL)1)
 #define NO ((BOOL)0)
 
@@ -53,13 +55,13 @@ OBJC_EXPORT SEL sel_registerName(const char *name);
 OBJC_EXPORT SEL sel_getUid(const char *name);
 OBJC_EXPORT const char *sel_getName(SEL sel);
 OBJC_EXPORT BOOL sel_isEqual(SEL a, SEL b);
+// Whether this is a selector, and not some other string.
+OBJC_EXPORT BOOL sel_isMapped(SEL sel);
 
 OBJC_EXPORT const char *object_getClassName(id object);
 // The extra bytes asked of class_createInstance or objc_allocateClassPair.
 OBJC_EXPORT void *object_getIndexedIvars(id object);
 
-#ifdef __OBJC__
 #include <objc/image.h>
-#endif
 
 #endif

@@ -40,6 +40,14 @@ OBJC_EXPORT void object_setIvar(id object, Ivar ivar, id value);
 OBJC_EXPORT void object_setIvarWithStrongDefault(id object, Ivar ivar, id value);
 OBJC_EXPORT Ivar object_getInstanceVariable(id object, const char *name, void **value) MINOBJC_NOT_UNDER_ARC;
 OBJC_EXPORT Ivar object_setInstanceVariable(id object, const char *name, void *value) MINOBJC_NOT_UNDER_ARC;
+OBJC_EXPORT Ivar object_setInstanceVariableWithStrongDefault(id object, const char *name, void *value) MINOBJC_NOT_UNDER_ARC;
+// Copies the variables and the extra bytes. The copy gets references of its own where ARC manages them.
+OBJC_EXPORT id object_copy(id object, size_t extraBytes) MINOBJC_NOT_UNDER_ARC;
+// Makes an instance in zeroed memory of the caller's, which must be large and aligned enough.
+OBJC_EXPORT id objc_constructInstance(Class cls, void *bytes) MINOBJC_NOT_UNDER_ARC;
+// Destroys the variables, associations and weak references, and returns the memory without freeing it.
+OBJC_EXPORT void *objc_destructInstance(id object) MINOBJC_NOT_UNDER_ARC;
+// Destroys and frees. Memory that the runtime did not allocate must be from malloc.
 OBJC_EXPORT id object_dispose(id object) MINOBJC_NOT_UNDER_ARC;
 OBJC_EXPORT id class_createInstance(Class cls, size_t extraBytes)
 #ifdef __OBJC__
@@ -58,6 +66,32 @@ OBJC_EXPORT Class objc_getRequiredClass(const char *name);
 OBJC_EXPORT int objc_getClassList(MINOBJC_UNRETAINED Class *buffer, int room);
 OBJC_EXPORT MINOBJC_UNRETAINED Class *objc_copyClassList(unsigned int *count);
 
+// The hook is asked for each name that finds no class. It passes those that it lacks to the old one.
+typedef BOOL (*objc_hook_getClass)(const char *name, MINOBJC_UNRETAINED Class *found);
+OBJC_EXPORT void objc_setHook_getClass(objc_hook_getClass hook, objc_hook_getClass *old);
+
+// Images: the executable and libraries that have Objective-C in them
+
+// The strings in these lists belong to the runtime.
+OBJC_EXPORT const char **objc_copyImageNames(unsigned int *count);
+OBJC_EXPORT const char **objc_copyClassNamesForImage(const char *image, unsigned int *count);
+// Null for a class made at run time.
+OBJC_EXPORT const char *class_getImageName(Class cls);
+
+// The function gets the ELF header of each image so far, and of each later one before its +load.
+struct mach_header;
+typedef void (*objc_func_loadImage)(const struct mach_header *header);
+OBJC_EXPORT void objc_addLoadImageFunc(objc_func_loadImage function);
+
+#ifdef __BLOCKS__
+// Stands for the classes made at run time.
+#define OBJC_DYNAMIC_CLASSES ((const void *)-1)
+// The image is a handle from dlopen, an ELF header, or null for the caller's. Each of the next three
+// leaves out some classes, unless it is null. A class is not its own subclass.
+OBJC_EXPORT void objc_enumerateClasses(const void *image, const char *namePrefix, Protocol *conformingTo, Class subclassing,
+                                       __attribute__((noescape)) void (^block)(Class cls, BOOL *stop));
+#endif
+
 // Making classes
 
 // A Nil superclass makes a root class. Returns Nil if the name is taken.
@@ -65,7 +99,10 @@ OBJC_EXPORT Class objc_allocateClassPair(Class superclass, const char *name, siz
 // Only before the class is registered.
 OBJC_EXPORT BOOL class_addIvar(Class cls, const char *name, size_t size, uint8_t log2Alignment, const char *types);
 OBJC_EXPORT void objc_registerClassPair(Class cls);
-// Refused, with a message, while the class has instances or subclasses.
+// A registered class with the same superclass, and copies of the original's members.
+OBJC_EXPORT Class objc_duplicateClass(Class original, const char *name, size_t extraBytes);
+// Frees the class, with its methods, variables and properties. Refused, with a message, while it has
+// instances or subclasses.
 OBJC_EXPORT void objc_disposeClassPair(Class cls);
 
 // Classes
@@ -91,6 +128,13 @@ OBJC_EXPORT const char *ivar_getName(Ivar ivar);
 OBJC_EXPORT const char *ivar_getTypeEncoding(Ivar ivar);
 OBJC_EXPORT ptrdiff_t ivar_getOffset(Ivar ivar);
 
+// Which words of the class's own variables are strong, and which weak. Each byte skips as many words
+// as its high half says, then marks as many as its low half. Set them before registering the class.
+OBJC_EXPORT const uint8_t *class_getIvarLayout(Class cls);
+OBJC_EXPORT const uint8_t *class_getWeakIvarLayout(Class cls);
+OBJC_EXPORT void class_setIvarLayout(Class cls, const uint8_t *layout);
+OBJC_EXPORT void class_setWeakIvarLayout(Class cls, const uint8_t *layout);
+
 // Methods
 
 OBJC_EXPORT Method class_getInstanceMethod(Class cls, SEL sel);
@@ -102,7 +146,7 @@ OBJC_EXPORT IMP class_getMethodImplementation(Class cls, SEL sel);
 #ifdef __x86_64__
 OBJC_EXPORT IMP class_getMethodImplementation_stret(Class cls, SEL sel);
 #endif
-// NO if the class has the method of its own already.
+// NO if the class has the method of its own already. A null IMP hides the inherited method.
 OBJC_EXPORT BOOL class_addMethod(Class cls, SEL sel, IMP imp, const char *types);
 // Returns the class's own IMP, or null if it had none and the method was added.
 OBJC_EXPORT IMP class_replaceMethod(Class cls, SEL sel, IMP imp, const char *types);
@@ -120,6 +164,12 @@ OBJC_EXPORT char *method_copyArgumentType(Method method, unsigned int index);
 // These fill the buffer as strncpy does.
 OBJC_EXPORT void method_getReturnType(Method method, char *buffer, size_t room);
 OBJC_EXPORT void method_getArgumentType(Method method, unsigned int index, char *buffer, size_t room);
+
+// An IMP that calls a copy of the block with the receiver and the arguments, but not the selector.
+OBJC_EXPORT IMP imp_implementationWithBlock(id block);
+OBJC_EXPORT id imp_getBlock(IMP imp);
+// Releases the copy. The IMP must not be called again.
+OBJC_EXPORT BOOL imp_removeBlock(IMP imp);
 
 // Properties
 
@@ -207,6 +257,8 @@ OBJC_EXPORT void objc_setEnumerationMutationHandler(void (*handler)(id collectio
 #define _C_ULNG 'L'
 #define _C_LNG_LNG 'q'
 #define _C_ULNG_LNG 'Q'
+#define _C_INT128 't'
+#define _C_UINT128 'T'
 #define _C_FLT 'f'
 #define _C_DBL 'd'
 #define _C_LNG_DBL 'D'
@@ -214,6 +266,14 @@ OBJC_EXPORT void objc_setEnumerationMutationHandler(void (*handler)(id collectio
 #define _C_CHARPTR '*'
 #define _C_PTR '^'
 #define _C_CONST 'r'
+#define _C_COMPLEX 'j'
+#define _C_ATOMIC 'A'
+#define _C_IN 'n'
+#define _C_INOUT 'N'
+#define _C_OUT 'o'
+#define _C_BYCOPY 'O'
+#define _C_BYREF 'R'
+#define _C_ONEWAY 'V'
 #define _C_UNDEF '?'
 #define _C_ARY_B '['
 #define _C_ARY_E ']'

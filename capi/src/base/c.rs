@@ -1,5 +1,6 @@
 //! C's strings, arrays and ways of failing.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ffi::{CStr, c_char, c_uint};
 use std::fmt::Display;
@@ -22,7 +23,7 @@ impl Text {
     pub const NULL: Self = Self(ptr::null());
 
     pub fn get(&self) -> Option<&CStr> {
-        // SAFETY: it is a C string, from C or from `From`.
+        // SAFETY: it is a C string, from C or from a `CStr`.
         (!self.0.is_null()).then(|| unsafe { CStr::from_ptr(self.0) })
     }
 
@@ -31,17 +32,34 @@ impl Text {
         self.get()?.to_str().ok()
     }
 
-    /// A copy that lasts for ever. Equal strings share one, as most type encodings are equal.
-    pub fn keep(&self) -> Option<&'static CStr> {
-        static KEPT: Guarded<BTreeSet<&'static CStr>> = Guarded::new(BTreeSet::new());
-        let text = self.get()?;
-        KEPT.with(|kept| {
-            if !kept.contains(text) {
-                kept.insert(Box::leak(text.into()));
-            }
-            kept.get(text).copied()
-        })
+    /// For a string that outlives every use that C may make of the result.
+    pub fn of(text: &CStr) -> Self {
+        Self(text.as_ptr())
     }
+
+    pub fn as_ptr(self) -> *const c_char {
+        self.0
+    }
+
+    pub fn keep(&self) -> Option<&'static CStr> {
+        self.get().map(keep)
+    }
+
+    pub fn owned(&self) -> Option<Cow<'static, CStr>> {
+        self.get().map(|text| text.to_owned().into())
+    }
+}
+
+/// A copy that lasts for ever. Equal strings share one, as most type encodings are equal.
+pub fn keep(text: &CStr) -> &'static CStr {
+    static KEPT: Guarded<BTreeSet<&'static CStr>> = Guarded::new(BTreeSet::new());
+    KEPT.with(|kept| {
+        kept.get(text).copied().unwrap_or_else(|| {
+            let copy = &*Box::leak(Box::<CStr>::from(text));
+            kept.insert(copy);
+            copy
+        })
+    })
 }
 
 impl From<Option<&'static CStr>> for Text {
@@ -90,9 +108,16 @@ pub fn warn(message: impl Display) {
 }
 
 pub fn fatal(message: impl Display) -> ! {
+    last_words(message);
+    std::process::abort()
+}
+
+/// Says why the program is about to end.
+pub fn last_words(message: impl Display) {
     warn(message);
     unsafe extern "C" {
         static stdout: *mut libc::FILE;
+        fn funlockfile(stream: *mut libc::FILE);
         fn ftrylockfile(stream: *mut libc::FILE) -> std::ffi::c_int;
     }
     // What the program printed should not be lost, but another thread may hold a stream for ever.
@@ -100,9 +125,9 @@ pub fn fatal(message: impl Display) -> ! {
     unsafe {
         if ftrylockfile(stdout) == 0 {
             libc::fflush(stdout);
+            funlockfile(stdout);
         }
     }
-    std::process::abort()
 }
 
 /// The value, or `None` after saying why there is none. C's functions have no other way to tell.

@@ -3,34 +3,38 @@
 use std::ffi::c_void;
 use std::ptr::NonNull;
 
-use minobjc_runtime::{Guarded, Sel};
+use minobjc_runtime::{Sel, sanitizer};
 
 use crate::base::c::{Bool, fatal};
-use crate::language::messages::sel;
-use crate::memory::arc::{Variable, objc_autorelease, objc_release, objc_retain};
-use crate::memory::sync::PropertyLock;
-use crate::reflection::object::Object;
+use crate::base::handler::Handler;
+use crate::base::linkage::with_return_address;
+use crate::base::object::{Object, Variable, sel};
+use crate::memory::arc::{objc_release, objc_retain};
+use crate::memory::returns;
+use crate::memory::sync::{Lock, MONITORS};
 
 fn variable(object: Object, offset: isize) -> Variable {
     // SAFETY: clang passes the offset of one of the object's variables.
-    unsafe { object.id().cast().byte_offset(offset) }.into()
+    unsafe { Variable::within(object, offset.cast_unsigned()) }
 }
 
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_getProperty(
+with_return_address!(objc_getProperty => get_property, "r8", "x4");
+
+extern "C-unwind" fn get_property(
     object: Option<Object>,
     _: Option<Sel>,
     offset: isize,
     atomic: Bool,
+    caller: *const u8,
 ) -> Option<Object> {
     let variable = variable(object?, offset);
     if atomic == 0 {
         return variable.get();
     }
-    let lock = PropertyLock::for_object(variable.address());
+    let lock = Lock::take(variable.address());
     let value = objc_retain(variable.get());
     drop(lock);
-    objc_autorelease(value)
+    returns::give(value, caller)
 }
 
 /// `copy` is 1 for `copyWithZone:` and 2 for `mutableCopyWithZone:`.
@@ -51,7 +55,7 @@ pub extern "C-unwind" fn objc_setProperty(
         // SAFETY: both take a zone, which may be null, and return an object.
         value.and_then(|value| unsafe { value.send_with(copier, 0_usize) })
     };
-    let lock = (atomic != 0).then(|| PropertyLock::for_object(variable.address()));
+    let lock = (atomic != 0).then(|| Lock::take(variable.address()));
     let old = variable.get();
     variable.set(value);
     drop(lock);
@@ -108,8 +112,16 @@ pub extern "C-unwind" fn objc_copyStruct(
 ) {
     // SAFETY: clang passes two places of this size.
     let copy = || unsafe { to.cast::<u8>().copy_from(from.cast(), size) };
-    static COPYING: Guarded<()> = Guarded::new(());
-    if atomic == 0 { copy() } else { COPYING.with(|()| copy()) }
+    if atomic == 0 {
+        return copy();
+    }
+    // Either place may be the property. No user code runs, so the shards themselves will do as locks.
+    let (to, from) = (to.addr().get(), from.addr().get());
+    MONITORS.with_both([to, from], || {
+        sanitizer::acquire(from);
+        sanitizer::release(to);
+        copy();
+    });
 }
 
 #[unsafe(no_mangle)]
@@ -119,25 +131,25 @@ pub extern "C-unwind" fn objc_copyCppObjectAtomic(
     copy: extern "C-unwind" fn(NonNull<c_void>, NonNull<c_void>),
 ) {
     // Either place may be the property, so both are locked, the lower first.
-    let _locks =
-        [to.min(from), to.max(from)].map(|place| PropertyLock::for_value(place.addr().get()));
+    let _locks = [to.min(from), to.max(from)].map(|place| Lock::for_value(place.addr().get()));
     copy(to, from);
 }
 
-type MutationHandler = Option<extern "C-unwind" fn(Option<Object>)>;
+type MutationHandler = extern "C-unwind" fn(Option<Object>);
 
-static MUTATION_HANDLER: Guarded<MutationHandler> = Guarded::new(None);
+extern "C-unwind" fn refuse_mutation(collection: Option<Object>) {
+    let class = collection.map_or("nil", |collection| collection.class().name());
+    fatal(format_args!("an instance of {class} was changed while it was being enumerated"));
+}
+
+static MUTATION_HANDLER: Handler<MutationHandler> = Handler::new(refuse_mutation);
 
 #[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_setEnumerationMutationHandler(handler: MutationHandler) {
-    MUTATION_HANDLER.with(|current| *current = handler);
+pub extern "C-unwind" fn objc_setEnumerationMutationHandler(handler: Option<MutationHandler>) {
+    MUTATION_HANDLER.replace(handler);
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_enumerationMutation(collection: Option<Object>) {
-    let Some(handler) = MUTATION_HANDLER.with(|handler| *handler) else {
-        let class = collection.map_or("nil", |collection| collection.class().name());
-        fatal(format_args!("an instance of {class} was changed while it was being enumerated"));
-    };
-    handler(collection);
+    MUTATION_HANDLER.get()(collection);
 }

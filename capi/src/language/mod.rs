@@ -1,5 +1,10 @@
 //! What compiled code calls for each feature of the language.
 
-pub mod accessors;
+mod accessors;
+mod block_imps;
+pub mod blocks;
+pub mod exceptions;
 pub mod messages;
-pub mod unwind;
+mod nil_super;
+pub mod shortcuts;
+pub mod strings;

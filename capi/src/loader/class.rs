@@ -1,17 +1,17 @@
 //! Turns a class that clang emitted into a runtime class, in place.
 
-use std::mem::transmute;
 use std::ptr::NonNull;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use minobjc_runtime::class::{
-    Construct, Definition, Hook, MethodKind, Note, Origin, State, class_named,
-};
-use minobjc_runtime::{Class, Id, Imp, Sel};
+use minobjc_runtime::class::{Definition, MethodKind, Note, Origin, State, class_named};
+use minobjc_runtime::{Class, Guarded, Imp, Sel};
 
 use super::{abi, members};
 use crate::base::c::{fatal, warn};
-use crate::reflection::ivar::{Ivar, Ownership};
+use crate::base::placeholder;
+use crate::memory::instance;
+use crate::reflection::ivar::Ivar;
+use crate::reflection::layouts::Layouts;
 
 /// What clang puts in the cache of a class, and so the mark of one that is not loaded yet.
 #[unsafe(no_mangle)]
@@ -23,6 +23,15 @@ pub struct Compiled {
     pub load: Option<(Imp, Sel)>,
     /// An image has listed it as its own.
     pub is_claimed: AtomicBool,
+    pub progress: Guarded<Progress>,
+}
+
+/// How far a class is with its `+load`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Progress {
+    Waiting,
+    RunningOn(usize),
+    Done,
 }
 
 /// The runtime class for a pointer in an image, loading it and its superclasses if need be.
@@ -32,19 +41,13 @@ pub fn realize(pointer: NonNull<abi::Class>) -> Result<&'static Class, String> {
     let (mut pending, mut next) = (Vec::new(), Some(pointer));
     let mut above = loop {
         let Some(pointer) = next else { break None };
-        // SAFETY: it points at a class, loaded or not, or at a placeholder. In each the `isa` is
-        // fixed, and the cache word is read atomically.
-        let (isa, cache) = unsafe {
-            let raw = pointer.as_ptr();
-            (
-                (*raw).isa,
-                std::sync::atomic::AtomicUsize::from_ptr(&raw mut (*raw).cache)
-                    .load(std::sync::atomic::Ordering::Acquire),
-            )
+        // SAFETY: it points at a class, loaded or not, or at a placeholder. In each the cache word is
+        // read atomically.
+        let (placeholder, cache) = unsafe {
+            let cache = AtomicUsize::from_ptr(&raw mut (*pointer.as_ptr()).cache);
+            (placeholder::name(pointer), cache.load(Ordering::Acquire))
         };
-        if isa.is_none() {
-            // SAFETY: `MINOBJC_RUST_CLASS` made this, with a name as its data.
-            let name = unsafe { transmute::<*const (), abi::Name>(pointer.read().data) }.text();
+        if let Some(name) = placeholder {
             match (class_named(name), pending.last()) {
                 (Some(class), _) => break Some(class),
                 (None, None) => return Err(format!("the Rust class {name} is missing")),
@@ -88,7 +91,7 @@ fn define(
     compiled: abi::Class,
     superclass: Option<&'static Class>,
 ) -> &'static Class {
-    let meta = compiled.isa.expect("only a placeholder has no isa");
+    let meta = compiled.isa.expect("every class has a metaclass");
     // SAFETY: a class and its metaclass are loaded together.
     let (own, meta_own) = (info(compiled), info(unsafe { meta.read() }));
     let mut name = own.name.text().to_owned();
@@ -103,6 +106,7 @@ fn define(
     notes.push(Box::leak(Box::new(Compiled {
         load: members::find_method(&meta_own.methods, "load"),
         is_claimed: false.into(),
+        progress: Guarded::new(Progress::Waiting),
     })));
     let definition = Definition {
         state,
@@ -138,7 +142,13 @@ fn lay_out(own: &abi::ClassInfo, superclass: Option<&'static Class>) -> (Option<
     let slide =
         inherited.map_or(0, |layout| layout.size().saturating_sub(start).next_multiple_of(align));
 
-    let mut notes = Vec::<Note>::new();
+    let layouts = Layouts {
+        start: (start + slide).next_multiple_of(8),
+        strong: own.strong_layout.get(),
+        weak: own.weak_layout.get(),
+        is_arc: own.flags & abi::ClassInfo::IS_ARC != 0,
+    };
+    let mut notes: Vec<Note> = vec![Box::leak(Box::new(layouts))];
     for (ivar, variable) in ivars.iter().filter_map(|ivar| Some((ivar, ivar.offset?))) {
         // SAFETY: clang made the variable. It is read-only only if it knew that nothing can slide.
         let offset = unsafe {
@@ -147,43 +157,18 @@ fn lay_out(own: &abi::ClassInfo, superclass: Option<&'static Class>) -> (Option<
             }
             variable.read() as usize
         };
-        let word = (offset - slide).checked_sub(start.next_multiple_of(8)).map(|bytes| bytes / 8);
-        let ownership = match word {
-            Some(word) if is_scanned(own.weak_layout, word) => Ownership::Weak,
-            _ if own.flags & abi::ClassInfo::IS_ARC == 0 => Ownership::Unknown,
-            Some(word) if is_scanned(own.strong_layout, word) => Ownership::Strong,
-            _ => Ownership::Unretained,
-        };
         notes.push(Box::leak(Box::new(Ivar {
-            name: ivar.name.get(),
-            types: ivar.types.get(),
+            name: ivar.name.get().map(Into::into),
+            types: ivar.types.get().map(Into::into),
             offset,
-            ownership,
+            ownership: layouts.ownership(offset),
         })));
     }
 
-    let hook = |name| {
-        let (imp, sel) = members::find_method(&own.methods, name)?;
-        // SAFETY: clang's constructors and destructors take no arguments.
-        let method = unsafe { transmute::<Imp, extern "C-unwind" fn(Id, Sel)>(imp) };
-        Some(Box::new(move |object| method(object, sel)) as Hook)
-    };
-    let state = (!ivars.is_empty()).then(|| State {
-        size: (own.instance_size as usize + slide).max(8),
-        align: inherited.map_or(8, |layout| layout.align()).max(align),
-        construct: hook(".cxx_construct").map_or(Construct::Zeroed, Construct::With),
-        destruct: hook(".cxx_destruct"),
+    let state = (!ivars.is_empty()).then(|| {
+        let size = (own.instance_size as usize + slide).max(8);
+        let align = inherited.map_or(8, |layout| layout.align()).max(align);
+        instance::state(size, align, |sel| Some(members::find_method(&own.methods, sel.name())?.0))
     });
     (state, notes)
-}
-
-/// Whether a layout marks this word of the class's own variables. Each byte says how many words
-/// to skip, in its high half, and then how many are marked.
-fn is_scanned(layout: abi::Name, word: usize) -> bool {
-    let mut end = 0;
-    layout.get().unwrap_or_default().to_bytes().iter().any(|&byte| {
-        let start = end + usize::from(byte >> 4);
-        end = start + usize::from(byte & 15);
-        (start..end).contains(&word)
-    })
 }

@@ -1,8 +1,9 @@
 //! Finds the images with Objective-C in them, by the ELF note that `objc/image.h` gives each.
 
-use std::ffi::{c_int, c_void};
+use std::mem::MaybeUninit;
 
 use super::abi::Image;
+use crate::base::files::{self, File};
 
 /// How our note starts: two lengths, a type and a name. The offset of the [`Image`] follows.
 const NOTE: &[u8; 20] = b"\x08\0\0\0\x04\0\0\0\x01\0\0\0minobjc\0";
@@ -10,35 +11,39 @@ const NOTE: &[u8; 20] = b"\x08\0\0\0\x04\0\0\0\x01\0\0\0minobjc\0";
 /// `own` and the other images that use the same copy of the runtime, in the opposite order to that
 /// in which they were mapped, so libraries come before the program. One can be listed many times.
 pub fn mapped(own: &'static Image) -> Vec<&'static Image> {
-    let mut found = Vec::<&Image>::new();
-    // SAFETY: `visit` takes its last argument for this list.
-    unsafe { libc::dl_iterate_phdr(Some(visit), (&raw mut found).cast()) };
-    found.retain(|image| image.loader == own.loader);
-    found.reverse();
+    let list = || {
+        let (mut addresses, mut unmappings) = (Vec::new(), 0);
+        files::for_each(|file| {
+            addresses.extend(noted_in(&file));
+            unmappings = file.unmappings();
+        });
+        (addresses, unmappings)
+    };
+    // At start-up, another thread's `dlopen` may have mapped a file and not yet relocated it, or may
+    // fail and unmap it. `dladdr` waits for that to end.
+    let addresses = loop {
+        let (addresses, unmappings) = list();
+        // SAFETY: it only fills in the structure.
+        unsafe { libc::dladdr(std::ptr::from_ref(own).cast(), MaybeUninit::uninit().as_mut_ptr()) };
+        if list().1 == unmappings {
+            break addresses;
+        }
+    };
+    // SAFETY: our note leads to the file's `Image`. The file stays: its constructor has seen to that,
+    // or is yet to run at start-up or in this thread's `dlopen`.
+    let images = addresses.into_iter().rev().map(|address| unsafe { &*(address as *const Image) });
     // A linker script may have dropped the notes.
-    found.push(own);
-    found
+    images.filter(|image| image.loader == own.loader).chain([own]).collect()
 }
 
-unsafe extern "C" fn visit(info: *mut libc::dl_phdr_info, _: usize, found: *mut c_void) -> c_int {
-    // SAFETY: the dynamic linker describes a mapped file, and `mapped` passes its list.
-    let (info, found) = unsafe { (&*info, &mut *found.cast::<Vec<&Image>>()) };
-    // SAFETY: the file has this many headers.
-    let headers = unsafe { std::slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()) };
-    for header in headers.iter().filter(|header| header.p_type == libc::PT_NOTE) {
-        let start = info.dlpi_addr.wrapping_add(header.p_vaddr) as usize;
+/// The address of the file's [`Image`], if it has one.
+fn noted_in(file: &File) -> Option<usize> {
+    file.segments(libc::PT_NOTE).find_map(|(start, size)| {
         // SAFETY: a segment of notes is mapped with its file.
-        let notes =
-            unsafe { std::slice::from_raw_parts(start as *const u8, header.p_memsz as usize) };
-        for (at, note) in notes.windows(NOTE.len() + 4).enumerate().step_by(4) {
-            if let Some(&[a, b, c, d]) = note.strip_prefix(NOTE) {
-                let offset = i32::from_le_bytes([a, b, c, d]) as isize;
-                let image = (start + at + NOTE.len()).wrapping_add_signed(offset);
-                // SAFETY: our note leads to the file's `Image`. Loads do not overlap (see `loader`),
-                // so the file stays: its constructor has seen to that, or is yet to run in this load.
-                found.push(unsafe { &*(image as *const Image) });
-            }
-        }
-    }
-    0
+        let notes = unsafe { std::slice::from_raw_parts(start as *const u8, size) };
+        notes.windows(NOTE.len() + 4).enumerate().step_by(4).find_map(|(at, note)| {
+            let offset = i32::from_le_bytes(note.strip_prefix(NOTE)?.try_into().ok()?);
+            Some((start + at + NOTE.len()).wrapping_add_signed(offset as isize))
+        })
+    })
 }

@@ -36,7 +36,7 @@ pub fn properties(
     list: &abi::List<abi::Property>,
 ) -> impl Iterator<Item = &'static Property> + use<> {
     list.entries().iter().filter_map(|property| {
-        Some(Property::new(property.name.get()?, property.attributes.get()?))
+        Some(Property::new(property.name.get()?.into(), property.attributes.get()?.into()))
     })
 }
 

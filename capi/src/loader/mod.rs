@@ -5,44 +5,53 @@
 //! first, at start-up and in `dlopen` alike. A library's `+load` can reach the classes of an image
 //! that comes later, so the first constructor reads them all, and each sends its own `+load`s.
 //!
-//! Nothing here takes a lock of its own. glibc holds its lock in `dlopen` but not at start-up, so a
-//! program must not open Objective-C on another thread until its start-up constructors have run.
+//! glibc holds a lock in `dlopen` but not at start-up, so reading takes one of its own. Nothing under
+//! it waits for glibc's, and no `+load` runs under it.
 
 mod abi;
 mod class;
 mod images;
+mod loads;
 mod members;
 
-use std::mem::transmute;
 use std::sync::atomic::Ordering;
 
 use minobjc_runtime::class::MethodKind;
-use minobjc_runtime::{Class, Imp, Sel, os};
+use minobjc_runtime::{Class, Sel, os};
 
 use crate::base::c::{fatal, warn};
-use crate::language::unwind;
-use crate::nsobject;
+use crate::base::placeholder;
+use crate::language::exceptions::cpp;
+use crate::memory::sync::Lock;
+use crate::reflection::images::announce;
 use crate::reflection::protocol::Protocol;
+use crate::setup::set_up;
 use class::{Compiled, realize};
+use loads::Loads;
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn _minobjc_load_image(image: &'static abi::Image) {
     if image.info.values().next().is_none() {
         fatal("the linker has discarded Objective-C's sections; link with -Wl,-z,nostart-stop-gc");
     }
-    nsobject::class();
+    set_up();
     // Classes, methods and caches will point into the image, and any thread may be running it.
     let library = os::keep_loaded(std::ptr::from_ref(image).addr());
     // SAFETY: `keep_loaded` returns such a handle.
-    unsafe { unwind::find_cpp_personality(library) };
+    unsafe { cpp::look_in(library) };
 
-    if !image.is_read.load(Ordering::Relaxed) {
-        let mut new = images::mapped(image);
-        new.retain(|image| !image.is_read.swap(true, Ordering::Relaxed));
-        new.iter().copied().for_each(read_names);
-        new.iter().copied().for_each(read_classes);
-    }
-    send_loads(image);
+    static READING: u8 = 0;
+    let is_unread = |image: &&abi::Image| !image.is_read.load(Ordering::Relaxed);
+    let mut new = if is_unread(&image) { images::mapped(image) } else { Vec::new() };
+    let lock = Lock::take((&raw const READING).addr());
+    new.retain(|image| !image.is_read.swap(true, Ordering::Relaxed));
+    new.iter().copied().for_each(read_names);
+    new.iter().copied().for_each(read_classes);
+    let loads = list_loads(image);
+    drop(lock);
+
+    announce(std::ptr::from_ref(image).addr());
+    loads::send(loads);
 }
 
 fn read_names(image: &'static abi::Image) {
@@ -77,9 +86,11 @@ fn read_classes(image: &'static abi::Image) {
         for entry in image.class_refs.entries() {
             entry.cast().write(entry.read().and_then(&mut load));
         }
-        // Only a category of a Rust class has a placeholder here. Any other class loads in place.
+        // Only a category of a class that is known by name has a placeholder here.
+        // Any other class loads in place.
         for entry in image.super_refs.entries() {
-            if let Some(pointer) = entry.read().filter(|class| (*class.as_ptr()).isa.is_none()) {
+            if let Some(pointer) = entry.read().filter(|class| placeholder::name(*class).is_some())
+            {
                 let side = |class: &'static Class| {
                     if pointer.as_ref().is_metaclass != 0 { class.metaclass() } else { class }
                 };
@@ -92,8 +103,8 @@ fn read_classes(image: &'static abi::Image) {
     }
 }
 
-#[doc(alias = "load_images")]
-fn send_loads(image: &'static abi::Image) {
+#[doc(alias = "prepare_load_methods")]
+fn list_loads(image: &'static abi::Image) -> Loads {
     let is_new = |class: &&'static Class| {
         // The dynamic linker has given the image another's class of the same name.
         let was_claimed = class
@@ -107,22 +118,16 @@ fn send_loads(image: &'static abi::Image) {
     };
     let classes = image.classes.values().filter_map(|class| realize(class).ok()).filter(is_new);
 
-    // Superclasses first, then the categories.
-    let mut loads: Vec<_> =
-        classes.filter_map(|class| Some((class, class.notes::<Compiled>().pop()?.load?))).collect();
-    loads.sort_by_key(|(class, _)| class.lineage().count());
-    loads.extend(image.categories.values().filter_map(|category| {
+    let category = |category: &abi::Category| {
         Some((
             realize(category.class?).ok()?,
             members::find_method(&category.class_methods, "load")?,
         ))
-    }));
-    let pool = crate::memory::pool::objc_autoreleasePoolPush();
-    for (class, (imp, sel)) in loads {
-        // SAFETY: this is the signature of `+load`. It is called directly, so no `+initialize` runs.
-        unsafe { transmute::<Imp, extern "C-unwind" fn(&Class, Sel)>(imp)(class, sel) };
+    };
+    Loads {
+        classes: classes.collect(),
+        categories: image.categories.values().filter_map(category).collect(),
     }
-    crate::memory::pool::objc_autoreleasePoolPop(pool);
 }
 
 fn attach(category: &abi::Category, class: Option<&'static Class>) {

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use minobjc_runtime::object::associations::{self, Namespace};
+use minobjc_runtime::object::associations::{self, Key, Namespace, Value};
 
-use crate::language::messages::sel;
-use crate::memory::arc::{objc_release, objc_retain, objc_retainAutorelease};
-use crate::reflection::object::Object;
+use super::arc::{objc_release, objc_retain};
+use super::block_count::note_side_data;
+use super::counts::{Count, count_of};
+use super::pool::objc_retainAutorelease;
+use crate::base::object::{Object, sel};
 
 /// In a policy: the low bits say how the value is held, and these that reading it is atomic.
 const RETAIN: usize = 1;
@@ -26,6 +28,23 @@ impl Drop for Association {
     }
 }
 
+/// Sets or removes a value of any kind of object, and drops the one that it replaces.
+pub fn attach(object: Object, key: Key, value: Option<Value>) {
+    note_side_data(object);
+    match count_of(object) {
+        Count::Aside => associations::set_by_address(object.id(), key, value),
+        // SAFETY: the object is alive, and has counts if its class says so.
+        _ => unsafe { associations::set(object.id(), key, value) },
+    };
+}
+
+/// Drops all the values of an object that the runtime's own teardown will not see, and so clears
+/// its weak variables.
+pub fn detach_all(object: Object) {
+    // Releasing one value can attach another.
+    while !associations::take_all(object.id()).is_empty() {}
+}
+
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_setAssociatedObject(
     object: Option<Object>,
@@ -41,8 +60,7 @@ pub extern "C-unwind" fn objc_setAssociatedObject(
         _ => value,
     };
     let association = value.map(|value| Arc::new(Association { value, policy }) as _);
-    // SAFETY: the object is alive.
-    unsafe { associations::set(object.id(), (Namespace::C, key), association) };
+    attach(object, (Namespace::C, key), association);
 }
 
 #[unsafe(no_mangle)]

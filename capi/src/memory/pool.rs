@@ -1,18 +1,21 @@
 //! Autorelease pools.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::c_void;
 use std::mem::ManuallyDrop;
 
 use minobjc_runtime::Guarded;
 
+use super::arc::{objc_release, objc_retain};
+use super::counts::is_dying;
 use crate::base::c::fatal;
-use crate::memory::arc::objc_release;
-use crate::reflection::object::Object;
+use crate::base::object::{Object, sel};
 
 thread_local! {
     /// The objects of all this thread's pools. It has no destructor, so it works while a thread exits.
     static POOL: RefCell<ManuallyDrop<Vec<Object>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
+    /// The return address of the call that may claim the newest of them, or zero.
+    static CLAIMANT: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Has this thread's pools emptied when it exits. A thread-local's destructor would also run in
@@ -37,16 +40,43 @@ fn drain_at_thread_exit() {
     unsafe { libc::pthread_setspecific(key, std::ptr::dangling()) };
 }
 
+/// Puts `object` in the innermost pool. `claimant` is zero, or the call that may claim it.
+pub fn add(object: Object, claimant: usize) {
+    POOL.with_borrow_mut(|pool| {
+        if pool.capacity() == 0 {
+            drain_at_thread_exit();
+        }
+        pool.push(object);
+    });
+    CLAIMANT.set(claimant);
+}
+
+/// Takes `object` out again, if it is the newest and was put there for `caller`.
+pub fn claim(object: Object, caller: usize) -> bool {
+    CLAIMANT.replace(0) == caller
+        && POOL.with_borrow_mut(|pool| pool.pop_if(|newest| *newest == object)).is_some()
+}
+
 pub fn root_autorelease(object: Object) -> Object {
-    if object.is_counted() && !object.is_dying() {
-        POOL.with_borrow_mut(|pool| {
-            if pool.capacity() == 0 {
-                drain_at_thread_exit();
-            }
-            pool.push(object);
-        });
+    if object.is_counted() && !is_dying(object) {
+        add(object, 0);
     }
     object
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_autorelease(object: Option<Object>) -> Option<Object> {
+    if object?.has_default_core() {
+        object.map(root_autorelease)
+    } else {
+        // SAFETY: this is its signature.
+        unsafe { object?.send(sel!("autorelease")) }
+    }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_retainAutorelease(object: Option<Object>) -> Option<Object> {
+    objc_autorelease(objc_retain(object))
 }
 
 /// A pool is known by how many objects are below it, plus one so that it is not null.

@@ -1,34 +1,74 @@
-//! Finding, making and inspecting classes.
+//! Finding and inspecting classes.
 
 use std::ffi::{c_char, c_int};
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
+use std::sync::atomic::{AtomicI32, Ordering};
 
-use minobjc_runtime::Class;
-use minobjc_runtime::class::{Definition, Origin, all_classes, class_named, flush_all_caches};
+use minobjc_runtime::class::{all_classes, class_named, flush_all_caches};
+use minobjc_runtime::{Class, Guarded};
 
-use crate::base::c::{Count, Text, calloc, copy_list, fatal, or_warn};
-use crate::nsobject;
-
-/// The note of a class from `objc_allocateClassPair`.
-struct Allocated {
-    is_registered: AtomicBool,
-}
+use super::layouts::Allocated;
+use crate::base::c::{Bool, Count, Text, copy_list, fatal, or_warn};
+use crate::base::handler::Handler;
+use crate::base::set_up;
+use crate::memory::sync::Lock;
 
 /// Whether the class has been allocated and not yet registered.
 pub fn is_under_construction(class: &Class) -> bool {
-    class.notes::<Allocated>().iter().any(|note| !note.is_registered.load(Ordering::Acquire))
+    class.notes::<Allocated>().iter().any(|note| !note.0.with(|building| building.is_registered))
 }
 
-fn registered_classes() -> Vec<&'static Class> {
-    nsobject::class();
-    all_classes().into_iter().filter(|class| !is_under_construction(class)).collect()
+/// Keeps classes from being freed. Whoever looks at a class that C did not pass holds this, since
+/// another thread may be disposing of it.
+pub fn keep_classes() -> Lock {
+    static ADDRESS: u8 = 0;
+    set_up();
+    Lock::take((&raw const ADDRESS).addr())
+}
+
+pub fn registered_classes(is_wanted: impl Fn(&'static Class) -> bool) -> Vec<&'static Class> {
+    let _kept = keep_classes();
+    all_classes()
+        .into_iter()
+        .filter(|class| !is_under_construction(class) && is_wanted(class))
+        .collect()
+}
+
+/// Is asked for a class that has not been found.
+type Hook = extern "C-unwind" fn(Text, &mut Option<&'static Class>) -> Bool;
+
+extern "C-unwind" fn find_nothing(_: Text, class: &mut Option<&'static Class>) -> Bool {
+    *class = None;
+    0
+}
+
+static HOOK: Handler<Hook> = Handler::new(find_nothing);
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_setHook_getClass(
+    new: Option<Hook>,
+    old: Option<&mut MaybeUninit<Hook>>,
+) {
+    // The new hook may run at once, and calls the old one.
+    static SETTING: Guarded<()> = Guarded::new(());
+    SETTING.with(|()| {
+        old.map(|old| old.write(HOOK.get()));
+        HOOK.replace(new);
+    });
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_getClass(name: Text) -> Option<&'static Class> {
-    nsobject::class();
-    class_named(name.name()?).filter(|class| !is_under_construction(class))
+    name.get()?;
+    let kept = keep_classes();
+    let found = name.name().and_then(class_named).filter(|class| !is_under_construction(class));
+    drop(kept);
+    found.or_else(|| {
+        let mut class = None;
+        let is_found = HOOK.get()(name, &mut class) != 0;
+        class.filter(|_| is_found)
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -53,7 +93,7 @@ pub extern "C-unwind" fn objc_getClassList(
     buffer: Option<NonNull<&'static Class>>,
     room: c_int,
 ) -> c_int {
-    let classes = registered_classes();
+    let classes = registered_classes(|_| true);
     if let Some(buffer) = buffer {
         // SAFETY: the buffer has room for this many.
         unsafe {
@@ -65,48 +105,7 @@ pub extern "C-unwind" fn objc_getClassList(
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_copyClassList(count: Count) -> *mut &'static Class {
-    copy_list(&registered_classes(), count)
-}
-
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_allocateClassPair(
-    superclass: Option<&'static Class>,
-    name: Text,
-    extra: usize,
-) -> Option<&'static Class> {
-    // C tries names until one is free, so a taken one is not worth a message.
-    nsobject::class();
-    let name = name.get()?.to_string_lossy();
-    if class_named(&name).is_some() {
-        return None;
-    }
-    if let Some(superclass) = superclass.filter(|superclass| is_under_construction(superclass)) {
-        return or_warn(Err(format!(
-            "{name} cannot inherit from {superclass}, which is not registered yet"
-        )));
-    }
-    let storage = [(); 2].map(|()| {
-        NonNull::new(calloc(size_of::<Class>().saturating_add(extra))).expect("calloc checks")
-    });
-    let definition = Definition {
-        storage: Some(storage),
-        notes: vec![Box::leak(Box::new(Allocated { is_registered: false.into() }))],
-        ..Definition::new(&name, superclass, Origin::BuiltInC)
-    };
-    // SAFETY: it has no methods or state, and the storage is new.
-    or_warn(unsafe { definition.define() })
-}
-
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_registerClassPair(class: Option<&'static Class>) {
-    for note in class.into_iter().flat_map(Class::notes::<Allocated>) {
-        note.is_registered.store(true, Ordering::Release);
-    }
-}
-
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn objc_disposeClassPair(class: Option<&'static Class>) {
-    class.and_then(|class| or_warn(class.dispose()));
+    copy_list(&registered_classes(|_| true), count)
 }
 
 #[unsafe(no_mangle)]
@@ -145,13 +144,14 @@ pub extern "C-unwind" fn class_getInstanceSize(class: Option<&'static Class>) ->
     class.map_or(0, |class| class.instance_layout().size().next_multiple_of(8))
 }
 
-struct Version(AtomicI32);
+pub struct Version(AtomicI32);
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn class_getVersion(class: Option<&'static Class>) -> c_int {
-    class
-        .and_then(|class| class.notes::<Version>().pop())
-        .map_or(0, |version| version.0.load(Ordering::Relaxed))
+    let Some(class) = class else { return 0 };
+    // As on Apple's runtime.
+    let first = if class.is_metaclass() { 7 } else { 0 };
+    class.notes::<Version>().pop().map_or(first, |version| version.0.load(Ordering::Relaxed))
 }
 
 #[unsafe(no_mangle)]

@@ -1,34 +1,25 @@
 //! Instance variables.
 
+use std::borrow::Cow;
 use std::ffi::{CStr, c_void};
 use std::mem::MaybeUninit;
-use std::ptr::NonNull;
 
 use minobjc_runtime::Class;
 use minobjc_runtime::class::{Construct, State};
 
+use super::class;
+use super::layouts::Ownership;
 use crate::base::c::{Count, Text, copy_list, or_warn};
-use crate::memory::arc;
-use crate::memory::weak;
-use crate::reflection::class;
-use crate::reflection::object::Object;
+use crate::base::object::{Object, Variable};
+use crate::memory::{arc, weak};
 
 /// A note of its class.
+#[derive(Clone)]
 pub struct Ivar {
-    pub name: Option<&'static CStr>,
-    pub types: Option<&'static CStr>,
+    pub name: Option<Cow<'static, CStr>>,
+    pub types: Option<Cow<'static, CStr>>,
     pub offset: usize,
     pub ownership: Ownership,
-}
-
-/// How an instance variable holds its object.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Ownership {
-    /// Its class was not compiled with ARC, which would say.
-    Unknown,
-    Unretained,
-    Strong,
-    Weak,
 }
 
 #[unsafe(no_mangle)]
@@ -37,7 +28,7 @@ pub extern "C-unwind" fn class_getInstanceVariable(
     name: Text,
 ) -> Option<&'static Ivar> {
     let name = name.get()?;
-    class?.lineage().flat_map(Class::notes::<Ivar>).find(|ivar| ivar.name == Some(name))
+    class?.lineage().flat_map(Class::notes::<Ivar>).find(|ivar| ivar.name.as_deref() == Some(name))
 }
 
 #[unsafe(no_mangle)]
@@ -67,7 +58,9 @@ pub extern "C-unwind" fn class_addIvar(
     let Some(class) = class.filter(|class| class::is_under_construction(class)) else {
         return false;
     };
-    if name.get().is_some() && class.notes::<Ivar>().iter().any(|ivar| ivar.name == name.get()) {
+    if name.get().is_some()
+        && class.notes::<Ivar>().iter().any(|ivar| ivar.name.as_deref() == name.get())
+    {
         return false;
     }
     let (layout, align) = (class.instance_layout(), 1_usize << log_align.min(62));
@@ -82,8 +75,8 @@ pub extern "C-unwind" fn class_addIvar(
     let added = or_warn(unsafe { class.reshape(state) }).is_some();
     if added {
         class.add_note(Box::leak(Box::new(Ivar {
-            name: name.keep(),
-            types: types.keep(),
+            name: name.owned(),
+            types: types.owned(),
             offset,
             ownership: Ownership::Unknown,
         })));
@@ -93,12 +86,12 @@ pub extern "C-unwind" fn class_addIvar(
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn ivar_getName(ivar: Option<&Ivar>) -> Text {
-    ivar.and_then(|ivar| ivar.name).into()
+    ivar.and_then(|ivar| ivar.name.as_deref()).map_or(Text::NULL, Text::of)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn ivar_getTypeEncoding(ivar: Option<&Ivar>) -> Text {
-    ivar.and_then(|ivar| ivar.types).into()
+    ivar.and_then(|ivar| ivar.types.as_deref()).map_or(Text::NULL, Text::of)
 }
 
 #[unsafe(no_mangle)]
@@ -107,13 +100,10 @@ pub extern "C-unwind" fn ivar_getOffset(ivar: Option<&Ivar>) -> usize {
 }
 
 /// Where `object` has `ivar`, which C promises holds a pointer.
-fn place(
-    object: Option<Object>,
-    ivar: Option<&Ivar>,
-) -> Option<(NonNull<Option<Object>>, Ownership)> {
+fn place(object: Option<Object>, ivar: Option<&Ivar>) -> Option<(Variable, Ownership)> {
     let (object, ivar) = (object.filter(|object| !object.id().is_tagged())?, ivar?);
     // SAFETY: C promises that the object has this variable.
-    Some((unsafe { object.id().cast().byte_add(ivar.offset) }, ivar.ownership))
+    Some((unsafe { Variable::within(object, ivar.offset) }, ivar.ownership))
 }
 
 #[unsafe(no_mangle)]
@@ -122,19 +112,17 @@ pub extern "C-unwind" fn object_getIvar(
     ivar: Option<&Ivar>,
 ) -> Option<Object> {
     match place(object, ivar)? {
-        (place, Ownership::Weak) => weak::objc_loadWeak(place.into()),
-        // SAFETY: the variable holds a pointer.
-        (place, _) => unsafe { place.read() },
+        (place, Ownership::Weak) => weak::objc_loadWeak(place),
+        (place, _) => place.get(),
     }
 }
 
 fn set(object: Option<Object>, ivar: Option<&Ivar>, value: Option<Object>, default: Ownership) {
     let Some((place, ownership)) = place(object, ivar) else { return };
     match if ownership == Ownership::Unknown { default } else { ownership } {
-        Ownership::Weak => _ = weak::objc_storeWeak(place.into(), value),
-        Ownership::Strong => arc::objc_storeStrong(place.into(), value),
-        // SAFETY: the variable holds a pointer.
-        _ => unsafe { place.write(value) },
+        Ownership::Weak => _ = weak::objc_storeWeak(place, value),
+        Ownership::Strong => arc::objc_storeStrong(place, value),
+        _ => place.set(value),
     }
 }
 
@@ -164,6 +152,17 @@ pub extern "C-unwind" fn object_setInstanceVariable(
 ) -> Option<&'static Ivar> {
     let ivar = class_getInstanceVariable(object.map(Object::class), name);
     object_setIvar(object, ivar, value);
+    ivar
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn object_setInstanceVariableWithStrongDefault(
+    object: Option<Object>,
+    name: Text,
+    value: Option<Object>,
+) -> Option<&'static Ivar> {
+    let ivar = class_getInstanceVariable(object.map(Object::class), name);
+    object_setIvarWithStrongDefault(object, ivar, value);
     ivar
 }
 

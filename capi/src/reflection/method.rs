@@ -2,19 +2,27 @@
 
 use std::ffi::{CStr, c_char, c_uint};
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use minobjc_msgsend::{messenger, minobjc_msgForward};
 use minobjc_runtime::class::{Method, NewMethod};
 use minobjc_runtime::selector::Known;
-use minobjc_runtime::{Class, Imp, Sel, imp_at};
+use minobjc_runtime::{Class, Imp, Sel};
 
 use crate::base::c::{Count, Text, copy_list, copy_text, or_warn};
-use crate::base::encoding;
-use crate::language::messages;
-use crate::nsobject;
+use crate::base::{encoding, stock};
 
-/// A function as an IMP.
-pub fn imp(function: *const ()) -> Option<Imp> {
-    imp_at(function.expose_provenance())
+messenger!(_objc_msgForward, "GoForward minobjc_msgForward");
+#[cfg(target_arch = "x86_64")]
+messenger!(_objc_msgForward_stret, "GoForward minobjc_msgForward_stret");
+// The code of a method that was added with none. It hides the inherited one, and does not respond.
+messenger!(minobjc_no_code, "GoForward minobjc_msgForward");
+
+/// C has given some method the forwarding stub, so finding that no longer proves that there is none.
+static STUB_IS_A_METHOD: AtomicBool = AtomicBool::new(false);
+
+fn is(imp: Imp, other: Imp) -> bool {
+    imp as usize == other as usize
 }
 
 /// `struct objc_method_description`
@@ -39,7 +47,7 @@ pub extern "C-unwind" fn class_getInstanceMethod(
             Known::ResolveInstanceMethod
         };
         let resolver = class.instance_class().metaclass().method(resolver.sel())?;
-        if !nsobject::is_stock_resolver(resolver.imp()) {
+        if resolver.imp() as usize != stock::DECLINE as usize {
             class.imp_for(sel);
         }
         class.method(sel)
@@ -59,10 +67,13 @@ pub extern "C-unwind" fn class_respondsToSelector(
     class: Option<&'static Class>,
     sel: Option<Sel>,
 ) -> bool {
-    match class.zip(sel) {
-        Some((class, sel)) if class.is_initialized() => class.imp_or_none(sel).is_some(),
-        _ => class_getInstanceMethod(class, sel).is_some(),
-    }
+    let imp = match class.zip(sel) {
+        Some((class, sel)) if class.is_initialized() => class.imp_or_none(sel).or_else(|| {
+            STUB_IS_A_METHOD.load(Ordering::Acquire).then(|| class.method(sel))?.map(Method::imp)
+        }),
+        _ => class_getInstanceMethod(class, sel).map(Method::imp),
+    };
+    imp.and_then(outward).is_some()
 }
 
 #[unsafe(no_mangle)]
@@ -70,7 +81,7 @@ pub extern "C-unwind" fn class_getMethodImplementation(
     class: Option<&'static Class>,
     sel: Option<Sel>,
 ) -> Option<Imp> {
-    class?.imp_or_none(sel?).or(Some(messages::forwarding_stub(false)))
+    class?.imp_or_none(sel?).and_then(outward).or(Some(_objc_msgForward))
 }
 
 #[cfg(target_arch = "x86_64")]
@@ -79,9 +90,8 @@ pub extern "C-unwind" fn class_getMethodImplementation_stret(
     class: Option<&'static Class>,
     sel: Option<Sel>,
 ) -> Option<Imp> {
-    let stub = messages::forwarding_stub(false) as usize;
     class_getMethodImplementation(class, sel)
-        .map(|imp| if imp as usize == stub { messages::forwarding_stub(true) } else { imp })
+        .map(|imp| if is(imp, _objc_msgForward) { _objc_msgForward_stret } else { imp })
 }
 
 #[unsafe(no_mangle)]
@@ -100,22 +110,26 @@ pub extern "C-unwind" fn class_copyMethodList(
 /// C's name for the forwarding stub is only a way in. Caches must hold the stub itself, which the
 /// messengers for results in memory recognise.
 fn inward(imp: Imp) -> Imp {
-    if imp as usize == messages::forwarding_stub(false) as usize {
-        minobjc_msgsend::minobjc_msgForward
-    } else {
-        imp
+    if !is(imp, _objc_msgForward) {
+        return imp;
+    }
+    STUB_IS_A_METHOD.store(true, Ordering::Release);
+    minobjc_msgForward
+}
+
+fn outward(imp: Imp) -> Option<Imp> {
+    match imp {
+        _ if is(imp, minobjc_msgForward) => Some(_objc_msgForward),
+        _ if is(imp, minobjc_no_code) => None,
+        _ => Some(imp),
     }
 }
 
-fn outward(imp: Imp) -> Imp {
-    if imp as usize == minobjc_msgsend::minobjc_msgForward as Imp as usize {
-        messages::forwarding_stub(false)
-    } else {
-        imp
-    }
-}
-
-fn new_method(sel: Sel, imp: Imp, types: Text) -> NewMethod {
+fn new_method(sel: Sel, imp: Option<Imp>, types: Text) -> NewMethod {
+    // Only the stub itself works for a result that may be in memory.
+    let is_aggregate =
+        types.get().is_some_and(|types| matches!(types.to_bytes(), [b'{' | b'(', ..]));
+    let imp = imp.unwrap_or(if is_aggregate { _objc_msgForward } else { minobjc_no_code });
     // A resolver or a `_cmd` can give C a typed selector, whose signature C cannot vouch for.
     let sel = sel.for_c();
     let sel = if sel.typed().is_some() { Sel::literal(sel.name()) } else { sel };
@@ -129,7 +143,7 @@ pub extern "C-unwind" fn class_addMethod(
     imp: Option<Imp>,
     types: Text,
 ) -> bool {
-    let Some(((class, sel), imp)) = class.zip(sel).zip(imp) else { return false };
+    let Some((class, sel)) = class.zip(sel) else { return false };
     // SAFETY: C vouches for its method.
     or_warn(unsafe { class.replace_method_if(None, new_method(sel, imp, types)) }) == Some(true)
 }
@@ -141,8 +155,13 @@ pub extern "C-unwind" fn class_replaceMethod(
     imp: Option<Imp>,
     types: Text,
 ) -> Option<Imp> {
+    if imp.is_none() {
+        // As with `method_setImplementation`, null replaces nothing.
+        class_addMethod(class, sel, imp, types);
+        return None;
+    }
     // SAFETY: C vouches for its method.
-    or_warn(unsafe { class?.replace_method(new_method(sel?, imp?, types)) })?.map(outward)
+    or_warn(unsafe { class?.replace_method(new_method(sel?, imp, types)) })?.and_then(outward)
 }
 
 #[unsafe(no_mangle)]
@@ -152,7 +171,7 @@ pub extern "C-unwind" fn method_getName(method: Option<&Method>) -> Option<Sel> 
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn method_getImplementation(method: Option<&Method>) -> Option<Imp> {
-    method.map(Method::imp).map(outward)
+    outward(method?.imp())
 }
 
 #[unsafe(no_mangle)]
@@ -161,7 +180,7 @@ pub extern "C-unwind" fn method_setImplementation(
     imp: Option<Imp>,
 ) -> Option<Imp> {
     // SAFETY: C vouches for its method.
-    Some(outward(unsafe { method?.set_imp(inward(imp?)) }))
+    outward(unsafe { method?.set_imp(inward(imp?)) })
 }
 
 #[unsafe(no_mangle)]
@@ -179,7 +198,7 @@ pub extern "C-unwind" fn method_getTypeEncoding(method: Option<&Method>) -> Text
 
 /// The result's type, then the arguments'.
 fn types(method: Option<&Method>) -> impl Iterator<Item = &'static [u8]> {
-    encoding::split(method.and_then(Method::types).map_or(b"", CStr::to_bytes))
+    encoding::split(method.and_then(Method::types).map_or(b"", CStr::to_bytes)).into_iter()
 }
 
 #[unsafe(no_mangle)]

@@ -1,8 +1,12 @@
 //! Inspecting, making and changing classes.
 
 pub mod class;
+pub mod images;
 pub mod ivar;
+pub mod layouts;
+mod making;
 pub mod method;
-pub mod object;
+mod object;
 pub mod property;
 pub mod protocol;
+pub mod selector;

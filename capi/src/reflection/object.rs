@@ -1,92 +1,40 @@
 //! The `object_` functions.
 
 use std::ffi::{c_char, c_void};
-use std::mem::transmute;
+use std::sync::atomic::{AtomicPtr, Ordering};
 
-use minobjc_msgsend::minobjc_msgSend;
-use minobjc_runtime::{Class, Id, Imp, Sel};
+use minobjc_runtime::Class;
 
+use super::class::class_getName;
+use super::layouts::Layouts;
 use crate::base::c::or_warn;
+use crate::base::object::{Object, Variable, has_rust_root};
+use crate::memory::counts::{Count, count_of};
+use crate::memory::{arc, instance, weak};
 
-/// An object that is alive while this is used: C passed it, or something holds a reference to it.
-#[derive(Clone, Copy, PartialEq)]
-#[repr(transparent)]
-pub struct Object(Id);
-
-impl Object {
-    /// # Safety
-    /// The object must stay alive for as long as the result is used.
-    pub unsafe fn new(id: Id) -> Self {
-        Self(id)
-    }
-
-    pub fn id(self) -> Id {
-        self.0
-    }
-
-    pub fn class(self) -> &'static Class {
-        // SAFETY: the object is alive.
-        unsafe { self.0.class() }
-    }
-
-    pub fn is_counted(self) -> bool {
-        // SAFETY: the object is alive.
-        unsafe { self.0.is_counted() }
-    }
-
-    pub fn is_dying(self) -> bool {
-        // SAFETY: the object is alive, or in its own teardown.
-        unsafe { self.0.is_dying() }
-    }
-
-    /// The object as a class, if it is one.
-    pub fn as_class(self) -> Option<&'static Class> {
-        // SAFETY: the instances of a metaclass are classes, which are never freed.
-        self.class().is_metaclass().then(|| unsafe { self.0.cast().as_ref() })
-    }
-
-    /// Sends a message with no argument.
-    ///
-    /// # Safety
-    /// The method must take none, and return `R` in registers.
-    pub unsafe fn send<R>(self, sel: Sel) -> R {
-        // SAFETY: a spare argument in a register is ignored.
-        unsafe { self.send_with(sel, 0_usize) }
-    }
-
-    /// Sends a message with one argument.
-    ///
-    /// # Safety
-    /// The method must take an `A`, and return `R` in registers.
-    pub unsafe fn send_with<A, R>(self, sel: Sel, argument: A) -> R {
-        // SAFETY: as the caller promises.
-        unsafe {
-            transmute::<Imp, extern "C-unwind" fn(Self, Sel, A) -> R>(minobjc_msgSend)(
-                self, sel, argument,
-            )
-        }
-    }
+/// The object's first word, which is null if the object is blank: the program is still making it.
+fn isa(object: &Object) -> Option<&AtomicPtr<Class>> {
+    // SAFETY: every object in memory starts with its `isa`.
+    (!object.id().is_tagged()).then(|| unsafe { object.id().cast().as_ref() })
 }
 
-impl From<&'static Class> for Object {
-    fn from(class: &'static Class) -> Self {
-        Self(class.as_id())
-    }
+fn is_blank(object: &Object) -> bool {
+    isa(object).is_some_and(|isa| isa.load(Ordering::Relaxed).is_null())
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn object_getClass(object: Option<Object>) -> Option<&'static Class> {
-    object.map(Object::class)
+    object.filter(|object| !is_blank(object)).map(Object::class)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn object_getClassName(object: Option<Object>) -> *const c_char {
-    crate::reflection::class::class_getName(object_getClass(object))
+    class_getName(object_getClass(object))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn object_isClass(object: Option<Object>) -> bool {
-    object.and_then(Object::as_class).is_some()
+    object_getClass(object).is_some_and(Class::is_metaclass)
 }
 
 /// C answers for its own instance variables, so long as they fit. Rust's state must be the same.
@@ -96,42 +44,60 @@ pub extern "C-unwind" fn object_setClass(
     new: Option<&'static Class>,
 ) -> Option<&'static Class> {
     let (object, new) = (object?, new?);
+    // The runtime knows neither the size of the program's own memory nor of its instances.
+    if is_blank(&object) || count_of(object) == Count::Aside {
+        let old = object_getClass(Some(object));
+        if !instance::is_open_to_c(new, "make an object into") {
+            return None;
+        }
+        isa(&object)?.store(std::ptr::from_ref(new).cast_mut(), Ordering::Release);
+        return old;
+    }
     let rust_layer = |class: &'static Class| {
         class.lineage().find(|class| !class.origin().is_foreign())?.layer().map(std::ptr::from_ref)
     };
     let fits = |old: &'static Class| {
         new.instance_layout().size() <= old.instance_layout().size()
             && rust_layer(old) == rust_layer(new)
+            && (has_rust_root(new) || !has_rust_root(old))
     };
     // SAFETY: the object is alive, and C promises that it can be an instance of `new`.
-    or_warn(unsafe { object.0.set_class_if(new, fits) })
+    or_warn(unsafe { object.id().set_class_if(new, fits) })
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn object_getIndexedIvars(object: Option<Object>) -> *mut c_void {
     let past_ivars = |object: Object| {
         object
-            .0
+            .id()
             .cast::<c_void>()
             .as_ptr()
             .wrapping_byte_add(object.class().instance_layout().size().next_multiple_of(8))
     };
-    object.filter(|object| !object.0.is_tagged()).map_or(std::ptr::null_mut(), past_ivars)
+    object.filter(|object| !object.id().is_tagged()).map_or(std::ptr::null_mut(), past_ivars)
 }
 
+/// Copies the bytes, as Apple's runtime does even of C++ members. Then it gives the copy references
+/// of its own wherever the compiler manages them.
 #[unsafe(no_mangle)]
-pub extern "C-unwind" fn class_createInstance(
-    class: Option<&'static Class>,
-    extra: usize,
-) -> Option<Object> {
-    or_warn(class?.create_instance(extra)).map(Object)
-}
-
-/// After a last release the runtime destroys the object itself, once `dealloc` has returned.
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn object_dispose(object: Option<Object>) -> Option<Object> {
-    let object = object.filter(|object| object.is_counted() && !object.is_dying())?;
-    // SAFETY: C promises that nothing uses the object any more, and it is whole.
-    unsafe { object.0.abandon(object.class().layer()) };
-    None
+pub extern "C-unwind" fn object_copy(object: Option<Object>, extra: usize) -> Option<Object> {
+    let Some(from) = object.filter(|object| object.is_counted()) else { return object };
+    let class = Some(from.class()).filter(|class| instance::is_open_to_c(class, "copy"))?;
+    let copy = or_warn(instance::create(class, extra))?;
+    // SAFETY: both have the class's variables, C promises the extra bytes, and the layouts mark words
+    // that hold objects.
+    unsafe {
+        let size = class.instance_layout().size() + extra - size_of::<usize>();
+        let past_isa = |object: Object| object.id().cast::<usize>().add(1).cast::<u8>();
+        past_isa(copy).copy_from_nonoverlapping(past_isa(from), size);
+        for layouts in class.lineage().flat_map(Class::notes::<Layouts>) {
+            for offset in layouts.strong_words() {
+                arc::objc_retain(Variable::within(copy, offset).get());
+            }
+            for offset in layouts.weak_words() {
+                weak::objc_copyWeak(Variable::within(copy, offset), Variable::within(from, offset));
+            }
+        }
+    }
+    Some(copy)
 }

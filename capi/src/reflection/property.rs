@@ -1,17 +1,19 @@
 //! Declared properties and their attributes.
 
+use std::borrow::Cow;
 use std::ffi::{CStr, CString, c_char, c_uint};
 use std::ptr::NonNull;
 
 use minobjc_runtime::{Class, Guarded};
 
 use crate::base::c::{Count, Text, calloc, copy_list, copy_text};
+use crate::base::encoding;
 
 /// A note of its class, or a member of a protocol.
 pub struct Property {
-    pub name: &'static CStr,
-    /// As in `T@"NSObject",C,N`.
-    attributes: Guarded<&'static CStr>,
+    pub name: Cow<'static, CStr>,
+    /// As in `T@"NSObject",C,N`. The last is current, and C may still hold the others.
+    attributes: Guarded<Vec<Cow<'static, CStr>>>,
 }
 
 /// `objc_property_attribute_t`
@@ -22,7 +24,7 @@ pub struct Attribute {
 }
 
 /// An array of attributes from C.
-pub fn join(attributes: Option<NonNull<Attribute>>, count: c_uint) -> &'static CStr {
+pub fn join(attributes: Option<NonNull<Attribute>>, count: c_uint) -> Cow<'static, CStr> {
     // SAFETY: C passed this many.
     let attributes = attributes.map_or(&[][..], |first| unsafe {
         NonNull::slice_from_raw_parts(first, count as usize).as_ref()
@@ -33,48 +35,41 @@ pub fn join(attributes: Option<NonNull<Attribute>>, count: c_uint) -> &'static C
         Some([quote, name, quote, value].concat())
     };
     let joined = attributes.iter().filter_map(encode).collect::<Vec<_>>().join(&b',');
-    Box::leak(CString::new(joined).expect("the parts are C strings").into_boxed_c_str())
+    CString::new(joined).expect("the parts are C strings").into()
 }
 
 impl Property {
-    pub fn new(name: &'static CStr, attributes: &'static CStr) -> &'static Self {
-        Box::leak(Box::new(Self { name, attributes: Guarded::new(attributes) }))
+    pub fn new(name: Cow<'static, CStr>, attributes: Cow<'static, CStr>) -> &'static Self {
+        Box::leak(Box::new(Self { name, attributes: Guarded::new(vec![attributes]) }))
+    }
+
+    pub fn duplicate(&self) -> Self {
+        Self {
+            name: self.name.clone(),
+            attributes: Guarded::new(vec![self.text().to_owned().into()]),
+        }
+    }
+
+    fn text(&self) -> &CStr {
+        let text = self.attributes.with(|all| std::ptr::from_ref::<CStr>(&all[all.len() - 1]));
+        // SAFETY: no text moves or is dropped before the property is.
+        unsafe { &*text }
     }
 
     /// Each attribute's name and value.
-    fn parse(&self) -> Vec<(&'static [u8], &'static [u8])> {
-        let (mut depth, mut in_quotes) = (0, false);
-        // A type can have commas of its own.
-        let is_separator = |&byte: &u8| {
-            in_quotes ^= byte == b'"';
-            depth += i32::from(!in_quotes && b"{(<".contains(&byte))
-                - i32::from(!in_quotes && b"})>".contains(&byte));
-            byte == b',' && depth == 0 && !in_quotes
-        };
-        let split = |attribute: &'static [u8]| match attribute.strip_prefix(b"\"") {
-            Some(long) => {
-                let mut parts = long.splitn(2, |&byte| byte == b'"');
-                Some((parts.next()?, parts.next().unwrap_or_default()))
-            }
-            None => attribute.split_at_checked(1),
-        };
-        self.attributes
-            .with(|text| *text)
-            .to_bytes()
-            .split(is_separator)
-            .filter_map(split)
-            .collect()
+    fn parse(&self) -> Vec<(&[u8], &[u8])> {
+        encoding::attributes(self.text().to_bytes())
     }
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn property_getName(property: Option<&Property>) -> Text {
-    property.map(|property| property.name).into()
+    property.map_or(Text::NULL, |property| Text::of(&property.name))
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn property_getAttributes(property: Option<&Property>) -> Text {
-    property.map(|property| property.attributes.with(|text| *text)).into()
+    property.map_or(Text::NULL, |property| Text::of(property.text()))
 }
 
 #[unsafe(no_mangle)]
@@ -122,7 +117,7 @@ pub extern "C-unwind" fn property_copyAttributeList(
 }
 
 fn own_property(class: &Class, name: &CStr) -> Option<&'static Property> {
-    class.notes::<Property>().into_iter().rfind(|property| property.name == name)
+    class.notes::<Property>().into_iter().rfind(|property| *property.name == *name)
 }
 
 #[unsafe(no_mangle)]
@@ -152,8 +147,8 @@ pub extern "C-unwind" fn class_addProperty(
     class.and_then(|class| add(class, name, join(attributes, count))).is_some()
 }
 
-fn add(class: &Class, name: Text, attributes: &'static CStr) -> Option<()> {
-    class.add_note(Property::new(name.keep()?, attributes));
+fn add(class: &Class, name: Text, attributes: Cow<'static, CStr>) -> Option<()> {
+    class.add_note(Property::new(name.owned()?, attributes));
     Some(())
 }
 
@@ -167,7 +162,11 @@ pub extern "C-unwind" fn class_replaceProperty(
     let (Some(class), Some(wanted)) = (class, name.get()) else { return };
     let new = join(attributes, count);
     match own_property(class, wanted) {
-        Some(property) => property.attributes.with(|text| *text = new),
+        Some(property) => property.attributes.with(|all| {
+            if all.last() != Some(&new) {
+                all.push(new);
+            }
+        }),
         None => _ = add(class, name, new),
     }
 }

@@ -1,15 +1,18 @@
 //! Protocols.
 
+use std::any::TypeId;
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_uint};
 use std::ptr::NonNull;
 
+use minobjc_runtime::class::{Definition, Origin};
 use minobjc_runtime::{Class, Guarded, Sel};
+use once_cell::race::OnceRef;
 
-use crate::base::c::{Bool, Count, Text, copy_list};
-use crate::nsobject;
-use crate::reflection::method::Description;
-use crate::reflection::property::{self, Attribute, Property};
+use super::method::Description;
+use super::property::{self, Attribute, Property};
+use crate::base::c::{Bool, Count, Text, copy_list, warn};
+use crate::base::{set_up, stock};
 
 /// A protocol is an object too. As a note of a class, it is one that the class adopts.
 #[repr(C)]
@@ -33,10 +36,20 @@ pub struct Members {
 static REGISTERED: Guarded<BTreeMap<&'static CStr, &'static Protocol>> =
     Guarded::new(BTreeMap::new());
 
+static CLASS: OnceRef<'static, Class> = OnceRef::new();
+
+/// Defines the class of protocols.
+pub fn define_class(root: &'static Class) {
+    static IDENTITY: TypeId = TypeId::of::<Protocol>();
+    let definition = Definition::new("Protocol", Some(root), Origin::Library(&IDENTITY));
+    // SAFETY: it has no methods or state.
+    CLASS.get_or_init(|| unsafe { stock::define(Definition { uncounted: true, ..definition }) });
+}
+
 impl Protocol {
     pub fn new(name: &'static CStr, members: Members) -> &'static Self {
         Box::leak(Box::new(Self {
-            isa: nsobject::protocol_class(),
+            isa: CLASS.get().expect("the interface is set up"),
             name,
             members: Guarded::new(members),
         }))
@@ -74,7 +87,7 @@ impl Protocol {
             .with(|members| (!members.is_registered).then(|| change(members)))
             .is_none()
         {
-            crate::base::c::warn(format_args!(
+            warn(format_args!(
                 "the protocol {} is registered, and cannot change",
                 protocol.name.to_string_lossy()
             ));
@@ -92,13 +105,13 @@ fn of_kind<T: Copy>(members: &[(Kind, T)], wanted: Kind) -> Vec<T> {
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_getProtocol(name: Text) -> Option<&'static Protocol> {
-    nsobject::class();
+    set_up();
     REGISTERED.with(|all| all.get(name.get()?).copied())
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_copyProtocolList(count: Count) -> *mut &'static Protocol {
-    nsobject::class();
+    set_up();
     copy_list(&REGISTERED.with(|all| all.values().copied().collect::<Vec<_>>()), count)
 }
 
@@ -173,7 +186,7 @@ pub extern "C-unwind" fn protocol_getProperty(
     protocol?.find(&|_, members| {
         of_kind(&members.properties, kind(required, instance))
             .into_iter()
-            .find(|property| property.name == name)
+            .find(|property| *property.name == *name)
     })
 }
 
@@ -213,26 +226,30 @@ pub extern "C-unwind" fn protocol_addMethodDescription(
     required: Bool,
     instance: Bool,
 ) {
+    if protocol.is_none() || sel.is_none() {
+        return;
+    }
     let method = Description { name: sel, types: types.keep().into() };
     Protocol::change(protocol, |members| {
-        members.methods.extend(sel.map(|_| (kind(required, instance), method)))
+        members.methods.extend([(kind(required, instance), method)])
     });
 }
 
 /// The parent must be registered, which also rules out a cycle.
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn protocol_addProtocol(
-    protocol: Option<&Protocol>,
-    parent: Option<&'static Protocol>,
+    protocol: Option<NonNull<Protocol>>,
+    parent: Option<NonNull<Protocol>>,
 ) {
-    match parent {
-        Some(parent) if !parent.members.with(|members| members.is_registered) => {
-            crate::base::c::warn(format_args!(
-                "the protocol {} must be registered before it is extended",
-                parent.name.to_string_lossy()
-            ));
-        }
-        _ => Protocol::change(protocol, |members| members.parents.extend(parent)),
+    // With either missing, the other is not even read.
+    let Some((protocol, parent)) = protocol.zip(parent) else { return };
+    // SAFETY: C passes protocols, which are never freed.
+    let (protocol, parent) = unsafe { (protocol.as_ref(), parent.as_ref()) };
+    if parent.members.with(|members| members.is_registered) {
+        Protocol::change(Some(protocol), |members| members.parents.push(parent));
+    } else {
+        let name = parent.name.to_string_lossy();
+        warn(format_args!("the protocol {name} must be registered before it is extended"));
     }
 }
 
@@ -245,10 +262,18 @@ pub extern "C-unwind" fn protocol_addProperty(
     required: Bool,
     instance: Bool,
 ) {
-    let property = name.keep().map(|name| {
+    let property = protocol.and_then(|_| name.owned()).map(|name| {
         (kind(required, instance), Property::new(name, property::join(attributes, count)))
     });
     Protocol::change(protocol, |members| members.properties.extend(property));
+}
+
+/// Whether the class or one above it adopts the protocol.
+pub fn conforms(class: Option<&'static Class>, protocol: Option<&Protocol>) -> bool {
+    class
+        .into_iter()
+        .flat_map(Class::lineage)
+        .any(|class| class_conformsToProtocol(Some(class), protocol))
 }
 
 /// Superclasses do not count here; they do in `-conformsToProtocol:`.

@@ -18,6 +18,7 @@ static void selectors(void) {
 }
 
 static void making(void) {
+  int stock = objc_getClassList(NULL, 0);
   root = objc_allocateClassPair(Nil, "Root", 16);
   CHECK(class_addIvar(root, "flag", 1, 0, "c") && class_addIvar(root, "object", 8, 3, "@"));
   CHECK(!class_addIvar(root, "flag", 1, 0, "c") && !class_addIvar(object_getClass((id)root), "meta", 1, 0, "c"));
@@ -41,7 +42,7 @@ static void making(void) {
 
   unsigned count;
   Class *all = objc_copyClassList(&count), first[2] = {0};
-  CHECK(count == 4 && !all[4] && objc_getClassList(NULL, 0) == 4 && objc_getClassList(first, 1) == 4);
+  CHECK(count == stock + 2 && !all[count] && objc_getClassList(NULL, 0) == count && objc_getClassList(first, 1) == count);
   CHECK(first[0] == all[0] && !first[1]);
   free(all);
 }

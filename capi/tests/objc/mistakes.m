@@ -23,6 +23,7 @@ __attribute__((weak_import))
 @interface OnOptional : Optional
 @end
 @implementation OnOptional
++ (id)new { return [super new]; }
 @end
 
 MINOBJC_RUST_CLASS(Unwritten);

@@ -88,13 +88,13 @@ int main(int count, char **arguments) {
     CHECK_LOG("NSObject ");
   } else if (!strcmp(arguments[1], "deep")) {
     Link *top = nil;
-    for (int n = 0; n < 100; n++) {
+    for (int n = 0; n < atoi(arguments[2]); n++) {
       Link *above = [Link new];
       if ((above->child = top)) top->parent = above;
       top = above;
     }
     top = nil;
-    CHECK(deallocs == 100);
+    CHECK(deallocs == atoi(arguments[2]));
   } else if (!strcmp(arguments[1], "cancel")) {
     pthread_t thread;
     pthread_create(&thread, NULL, cancel_in_dealloc, NULL);

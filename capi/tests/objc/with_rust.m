@@ -63,3 +63,18 @@ void fail_with_a_local(void) {
   __attribute__((objc_precise_lifetime)) Shape *local = [Shape new];
   [local fail];
 }
+
+void throw_shape(void) { @throw [Shape class]; }
+
+int catches_shape(void (*work)(void)) {
+  @try { work(); } @catch (id thrown) { return thrown == [Shape class]; }
+  return 0;
+}
+
+void with_finally(void (*work)(void), int *ran) {
+  @try { work(); } @catch (id thrown) { *ran = -1; } @finally { ++*ran; }
+}
+
+void swallow(void (*work)(void)) {
+  @try { work(); } @catch (...) {}
+}

@@ -1,0 +1,37 @@
+//! Sets up the whole interface: its classes, and its handlers.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::base::tsan;
+use crate::language::exceptions::cpp;
+use crate::language::{blocks, messages, strings};
+use crate::{memory, nsobject};
+
+/// Plain C can use a block as an object without having called anything that sets up.
+#[used]
+#[unsafe(link_section = ".init_array.00101")]
+static AT_START: extern "C" fn() = {
+    extern "C" fn at_start() {
+        set_up();
+    }
+    at_start
+};
+
+/// Threads that race here repeat harmless work.
+#[unsafe(export_name = "minobjc_capi_set_up")]
+pub fn set_up() {
+    static IS_READY: AtomicBool = AtomicBool::new(false);
+    if IS_READY.load(Ordering::Acquire) {
+        return;
+    }
+    tsan::connect();
+    minobjc_msgsend::install();
+    memory::protect_from_fork();
+    let root = nsobject::define();
+    blocks::define_classes(root);
+    strings::define_classes(root);
+    messages::set_default_forward_handlers();
+    // SAFETY: this is the default handle.
+    unsafe { cpp::look_in(libc::RTLD_DEFAULT) };
+    IS_READY.store(true, Ordering::Release);
+}
