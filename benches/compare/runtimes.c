@@ -1,11 +1,13 @@
 // The same workloads for any Objective-C runtime, through its C interface. Compiled once for each,
 // with MINOBJC, LIBOBJC2 or GCC defined, and linked statically. It prints "name value" lines.
+#include <pthread.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "timing.h"
 
 typedef void *id, *Class, *SEL;
 typedef size_t (*IMP)(id, SEL);
@@ -39,20 +41,6 @@ typedef struct { IMP *table; } Virtual;
 #define NAME_ROW(n) ROW(NAME, n)
 EIGHT(DEFINE_ROW)
 static IMP methods[64] = {EIGHT(NAME_ROW)};
-
-static double now(void) {
-  struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return time.tv_sec * 1e9 + time.tv_nsec;
-}
-
-// Prints the nanoseconds for each of `count` operations.
-#define TIME(name, count, ...)                       \
-  do {                                               \
-    double start = now();                            \
-    __VA_ARGS__;                                     \
-    printf("%s %f\n", name, (now() - start) / (count)); \
-  } while (0)
 
 static size_t next(void) {
   static uint64_t state = 1;
@@ -147,6 +135,26 @@ static void sends(void) {
   COMPARE("wide", wide);
 }
 
+#ifndef GCC
+enum { WEAK_LOADS = 1 << 20 };
+
+static void *load_weakly(void *cls) {
+  id object = class_createInstance(cls, 0), weak;
+  objc_initWeak(&weak, object);
+  for (int n = 0; n < WEAK_LOADS; n++) objc_release(objc_loadWeakRetained(&weak));
+  objc_destroyWeak(&weak);
+  objc_release(object);
+  return NULL;
+}
+
+// Each thread has an object of its own, so two should take no longer than one.
+static void load_weakly_on(int count, Class cls) {
+  pthread_t threads[2];
+  for (int index = 0; index < count; index++) pthread_create(&threads[index], NULL, load_weakly, cls);
+  for (int index = 0; index < count; index++) pthread_join(threads[index], NULL);
+}
+#endif
+
 static void lifetime(void) {
 #ifndef GCC
   enum { COUNT = 1 << 19 };
@@ -158,6 +166,8 @@ static void lifetime(void) {
   objc_initWeak(&weak, object);
   TIME("weak", COUNT, for (int n = 0; n < COUNT; n++) objc_release(objc_loadWeakRetained(&weak)));
   objc_destroyWeak(&weak);
+  TIME("weak-1", WEAK_LOADS, load_weakly_on(1, cls));
+  TIME("weak-2", WEAK_LOADS, load_weakly_on(2, cls));
 #endif
 }
 
