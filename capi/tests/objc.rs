@@ -257,7 +257,10 @@ fn objects_whose_count_or_memory_is_not_the_runtimes() {
 fn copies_layouts_images_hooks_and_disposal() {
     if has_clang() {
         let members = build(&scratch("members"), "members.o", &["members.m", "-c", "-fobjc-arc"]);
-        passes_cleanly("functions.m", &[&[members.to_str().unwrap()]]);
+        let members = members.to_str().unwrap();
+        passes_cleanly("functions.m", &[&[members]]);
+        let program = build(&scratch("disposal"), "program", &["functions.m", members]);
+        assert_has(run(command(program).arg("heap")), &["ok\n"]);
     }
 }
 

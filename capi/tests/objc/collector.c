@@ -11,7 +11,7 @@ static void make_garbage(void) {
 }
 
 static void *spin(void *unused) {
-  for (volatile int turns = 0;; turns ^= 1) {}
+  for (;;) __asm__ volatile("");
 }
 
 int main(void) {

@@ -138,7 +138,9 @@ static void disposal(void) {
   CHECK((long)mallinfo2().uordblks - before < 2000 * 16);
 }
 
-int main(void) {
-  duplicates(), layouts(), images(), odds_and_ends(), disposal();
+int main(int count, char **arguments) {
+  duplicates(), layouts(), images(), odds_and_ends(), churn(0, 10);
+  // Too slow for valgrind, which finds a leak in the few above.
+  if (count > 1) disposal();
   puts("ok");
 }
