@@ -23,9 +23,11 @@ static int data;
 @interface Lazy : NSObject
 @end
 @implementation Lazy
-+ (void)initialize { data = 1; }
 + (int)read { return data; }
 @end
+
+// As a function, since clang does not instrument a method of that name.
+static void initialize(void) { data = 1; }
 
 static Box *box, *other;
 static id variable;
@@ -111,6 +113,7 @@ int main(int count, char **arguments) {
     __block int captured = 0;
     block = Block_copy(Block_copy(^(int value) { captured += value + shared, (void)captured; }));
   }
+  class_addMethod(objc_getMetaClass("Lazy"), @selector(initialize), initialize, "v@:");
   CHECK([box late] == -1);
   pthread_t threads[2];
   for (long index = 0; index < 2; index++) pthread_create(&threads[index], NULL, run, (void *)index);
