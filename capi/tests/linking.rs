@@ -45,6 +45,10 @@ fn link_time_optimisation_works_with_arc() {
         return;
     }
     let program = scratch("lto").join("program");
+    run(clang()
+        .args(["-flto", "-fuse-ld=gold", "-Wl,--strip-debug", "blocks.m", "-o"])
+        .arg(&program));
+    assert_eq!(run(&mut command(&program)), "ok\n");
     for compiler in compilers() {
         for mode in
             [["-flto", "-fobjc-arc"], ["-flto=thin", "-fobjc-arc"], ["-flto", "-fno-objc-arc"]]
