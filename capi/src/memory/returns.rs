@@ -5,6 +5,7 @@
 //! claim from anywhere else must fail: code that counts by hand may be relying on the pool.
 
 use super::arc::{objc_release, objc_retain};
+use super::block_count::of_heap_block;
 use super::counts::is_dying;
 use super::pool::{self, objc_autorelease};
 use crate::base::linkage::with_return_address;
@@ -92,12 +93,11 @@ pub extern "C-unwind" fn give(object: Option<Object>, caller: *const u8) -> Opti
     // On x86_64 a claim after a landing pad is not announced. Guessing at one is harmless, unless it
     // leaves out a class's own `autorelease`.
     let may_guess = cfg!(target_arch = "x86_64") && object?.has_default_core();
-    match (object?, next_call(caller)) {
-        (object, Some((claimant, is_announced)))
-            if (is_announced || may_guess) && !is_dying(object) =>
-        {
-            pool::add(object, claimant);
-        }
+    let claim = next_call(caller).filter(|&(_, is_announced)| is_announced || may_guess);
+    // A block on the stack could be gone before the pool is.
+    let has_count = |object: &Object| object.is_counted() || of_heap_block(object).is_some();
+    match object.filter(has_count).zip(claim) {
+        Some((object, (claimant, _))) if !is_dying(object) => pool::add(object, claimant),
         _ => return objc_autorelease(object),
     }
     object

@@ -90,13 +90,18 @@ static void as_methods(void) {
 }
 
 #if !__has_feature(objc_arc)
-id objc_retainBlock(id);
+id objc_retainBlock(id), objc_autoreleaseReturnValue(id);
+
+// It starts as a claim does, but is none.
+__attribute__((noinline)) static void wipe(id block) { memset((void *)block, 0, sizeof(void *)); }
+
 static void by_hand(void) {
   int number = 3;
   id on_stack = ^{ return number; }, copy = objc_retainBlock(on_stack);
   CHECK([on_stack retain] == on_stack && [on_stack autorelease] == on_stack && copy != on_stack);
   CHECK([[copy retain] retainCount] == 2);
   [copy autorelease], Block_release(copy);
+  @autoreleasepool { wipe(objc_autoreleaseReturnValue(on_stack)); }
 }
 #else
 static void by_hand(void) {}
