@@ -20,15 +20,22 @@ macro_rules! for_both_roots {
 
 mod change;
 mod class;
+mod dynamic;
 mod generated;
 mod message;
 mod object;
 
 pub use change::builder::{Category, ClassBuilder, StateKey};
-pub use change::swizzle::{Original, Swizzle};
+pub use change::hooks::HookGuard;
+#[cfg(target_os = "linux")]
+pub use change::plugin::load_plugin;
+pub use change::swizzle::{Original, Swizzle, SwizzleGuard};
 pub use class::Class;
 pub use class::protocol::{Protocol, ProtocolType};
 pub use class::reflect::{InstanceVariable, Method, Property};
+pub use dynamic::convert::Convert;
+pub use dynamic::kept::Message;
+pub use dynamic::value::{Type, Value};
 pub use message::forward::{Call, Invocation};
 pub use message::selector::{AnySelector, Selector};
 pub use message::signature::{Arguments, Signature};
@@ -55,6 +62,9 @@ pub use object::{LocalObject, Object};
 /// Unless the class is local, its fields must be `Send + Sync`. An initialiser builds them with
 /// [`init!`], and [`Obj::new`] makes the object. The struct may implement `Drop`.
 ///
+/// `Debug`, `PartialEq`, `Eq` and `Hash` can be derived. They cover inherited fields too, where that
+/// class derives them, and become the methods that `{:?}`, `==` and hashing use on a handle.
+///
 /// `#[property]` on a field `name` that is a `Mutex<T>`, [`AtomicValue<T>`], `Cell<T>` or
 /// `RefCell<T>` adds the messages `name() -> T` and `set_name(T)`. `T` must be `Clone`, and in a
 /// `Cell` also `Copy` or `Default`. On a field of any other type `T` it adds `name() -> &T`.
@@ -70,9 +80,12 @@ pub use minobjc_macros::class;
 /// | `fn f(&self, …)` | an instance method |
 /// | `fn f(…)` | a class method; a first parameter `class: &Class` is its receiver |
 /// | `#[init] fn f(…)` | an initialiser, which is no message; `alloc` uses the first that takes nothing and returns [`Init`] |
+/// | `fn f(&self, …);` | an abstract method: no instance can be made until a subclass overrides it |
+/// | `async fn f(…)` | a method that returns a boxed [future](Root::Future) |
+/// | `#[sealed]` | one that no subclass may override |
 /// | `#[overrides]` | checked to override an inherited method |
 /// | `#[selector("name:")]` | given this selector in place of its own name |
-/// | `super.f(…)` | a send of `f`, a method of this block, that starts in the superclass |
+/// | `super.f(…)` | a send of `f` that starts in the superclass |
 ///
 /// A method overrides an inherited one with the same selector, and must then have its signature.
 /// It takes up to 12 arguments of any concrete types. It may name one lifetime, which is then also
@@ -118,6 +131,9 @@ pub mod collector {
 
 #[doc = include_str!("../docs/guide.md")]
 pub mod guide {}
+
+#[doc = include_str!("../docs/recipes.md")]
+pub mod recipes {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

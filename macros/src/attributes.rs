@@ -6,7 +6,7 @@ use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
 use syn::{Attribute, Item, Meta, Token, parse_quote_spanned, spanned::Spanned};
 
-const MARKERS: [&str; 4] = ["init", "overrides", "property", "selector"];
+const MARKERS: [&str; 5] = ["init", "overrides", "property", "sealed", "selector"];
 
 /// Removes the attribute `name` from `attributes`, and returns it.
 pub fn take(attributes: &mut Vec<Attribute>, name: &str) -> Option<Attribute> {

@@ -13,8 +13,8 @@ use syn::{Error, Field, Fields, Ident, ItemStruct, LitStr, Result, Type, parse_q
 
 use crate::attributes::{cfgs, take};
 use crate::methods::{self, Kind};
-use crate::signature;
 use crate::tokens::name_self;
+use crate::{derives, signature};
 
 #[derive(Default)]
 pub struct Options {
@@ -52,6 +52,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     if let Fields::Unnamed(fields) = &item.fields {
         return Err(Error::new_spanned(fields, "a class's fields need names"));
     }
+    let (derived, derived_impls) = derives::expand(&mut item);
     let ident = &item.ident;
     let class: Type = parse_quote!(#ident);
     let may_be_local = options.is_local || options.extends.is_some();
@@ -62,6 +63,12 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
             parse_quote!(::minobjc::Object)
         }
     });
+    let path = match options.name {
+        None => {
+            quote!(Some(::core::concat!(::core::module_path!(), "::", ::core::stringify!(#ident))))
+        }
+        Some(_) => quote!(None),
+    };
     let name =
         options.name.unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
     signature::check_name(&name, "class")?;
@@ -92,6 +99,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     let ItemStruct { attrs, vis, ident, fields, .. } = &item;
     let (has_fields, fields) = (!fields.is_empty(), fields.iter());
     let base = quote_spanned!(superclass.span()=> ::minobjc::__private::Base<#class, #superclass>);
+    members.extend((!derived.is_empty()).then(|| quote!(::minobjc::__private::Member::derived())));
     let registration = methods::register(&class, quote!(Class), &members);
     let fail = quote_spanned!(ident.span()=> ::minobjc::__private::fail(__minobjc_error));
     let error = Ident::new("__minobjc_error", ident.span());
@@ -102,32 +110,32 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     Ok(quote! {
         #(#attrs)*
         #[repr(C)]
-        #vis struct #ident { __base: #base, #(#fields),* }
+        #vis struct #ident { __write_init_macro_around_this: #base, #(#fields),* }
 
         #accessors
 
         #[allow(deprecated)]
         const _: () = {
+            #[allow(unused_imports)]
+            use ::minobjc::__private::Otherwise as _;
             // Named once: a macro in the user's tokens need not expand the same way twice.
             type __MinobjcSuper = #superclass;
             type __MinobjcRoot = <__MinobjcSuper as ::minobjc::ObjectType>::RootClass;
             #is_local
             // Other attributes have had their say by now, and must not have changed the fields.
-            ::core::assert!(::core::mem::offset_of!(#class, __base) == 0);
+            ::core::assert!(::core::mem::offset_of!(#class, __write_init_macro_around_this) == 0);
             fn __minobjc_check(__minobjc_object: &#class) -> &::minobjc::__private::Base<#class, __MinobjcSuper> {
-                #[allow(unused_imports)]
-                use ::minobjc::__private::Otherwise as _;
                 #[allow(dead_code)]
                 type __MinobjcState = ::minobjc::__private::State<{
                     ::minobjc::__private::is_local::<__MinobjcSuper>() || ::minobjc::__private::About::<#class>::__IS_SHAREABLE
                 }>;
                 #(#checks)*
-                let #class { __base: __minobjc_base, #(#patterns),* } = __minobjc_object;
+                let #class { __write_init_macro_around_this: __minobjc_base, #(#patterns),* } = __minobjc_object;
                 __minobjc_base
             }
 
             static __MINOBJC_INFO: ::minobjc::__private::ClassInfo = unsafe {
-                ::minobjc::__private::ClassInfo::subclass::<#class, __MinobjcSuper>(#name, #has_fields, |#error| #fail)
+                ::minobjc::__private::ClassInfo::subclass::<#class, __MinobjcSuper>(#name, #has_fields, ::minobjc::__private::#path, |#error| #fail)
             };
             #registration
 
@@ -135,7 +143,15 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
                 type RootClass = __MinobjcRoot;
                 type __Super = __MinobjcSuper;
                 const __INFO: &'static ::minobjc::__private::ClassInfo = &__MINOBJC_INFO;
+                const __IS_SUBCLASS: ::core::primitive::bool = true;
+                const __DERIVED: ::minobjc::__private::Derived<Self> = ::minobjc::__private::Derived {
+                    has_fields: #has_fields,
+                    display: ::minobjc::__private::About::<Self>::__DISPLAY,
+                    #derived
+                    ..::minobjc::__private::Derived::NONE
+                };
             }
+            #derived_impls
             unsafe impl ::minobjc::Instantiable for #class {
                 type __Storage = Self;
             }

@@ -4,8 +4,11 @@
 //! tied to their signatures by ordinary type checking.
 #![allow(missing_docs)]
 
+mod asynchronous;
 mod attributes;
 mod class;
+mod derives;
+mod initializers;
 mod message;
 mod methods;
 mod protocol;
@@ -81,7 +84,12 @@ pub fn selector(input: TokenStream) -> TokenStream {
         input.parse::<Token![,]>()?;
         let signature = signature::of_fn_type(input.parse()?)?;
         input.parse::<Option<Token![,]>>()?;
-        signature::selector(&name, &signature)
+        let (selector, types) = (signature::selector(&name, &signature)?, signature.codecs());
+        let types: Vec<_> = types.into_values().collect();
+        let class = syn::parse_quote!(::minobjc::Object);
+        let registration =
+            (!types.is_empty()).then(|| methods::register(&class, quote!(Selector), &types));
+        Ok(quote!({ #registration #selector }))
     };
     expand.parse(input).unwrap_or_else(syn::Error::into_compile_error).into()
 }

@@ -47,13 +47,15 @@ pub enum Direct {
 pub struct Message {
     pub name: Ident,
     pub selector: LitStr,
-    pub overrides: bool,
+    overrides: bool,
+    pub is_sealed: bool,
+    pub is_abstract: bool,
     /// The `self` of an instance method.
     this: Option<syn::token::SelfValue>,
     /// What a class method calls its receiver.
     class: Ident,
     patterns: Vec<Pat>,
-    types: Types,
+    pub types: Types,
     /// The signature as callers see it.
     public: syn::Signature,
     pub cfgs: Vec<Attribute>,
@@ -69,12 +71,12 @@ impl Message {
         signature: &syn::Signature,
         class: &Type,
     ) -> Result<Self> {
-        let syn::Signature { constness, asyncness, unsafety, abi, variadic, .. } = signature;
-        let qualifiers = quote!(#constness #asyncness #unsafety #abi #variadic);
+        let syn::Signature { constness, unsafety, abi, variadic, .. } = signature;
+        let qualifiers = quote!(#constness #unsafety #abi #variadic);
         if !qualifiers.is_empty() {
             return Err(Error::new_spanned(
                 qualifiers,
-                "a message must be a plain `fn`; put this in an `impl` block of its own",
+                "a message must be a plain `fn` or an `async fn`; put this in an `impl` block of its own",
             ));
         }
         let name = signature.ident.clone();
@@ -83,6 +85,7 @@ impl Message {
             None => LitStr::new(&spelling(&name), name.span()),
         };
         let overrides = take(&mut attributes, "overrides").is_some();
+        let is_sealed = take(&mut attributes, "sealed").is_some();
 
         let mut public: syn::Signature =
             syn::parse2(name_self(signature.to_token_stream(), class))?;
@@ -159,6 +162,8 @@ impl Message {
             name,
             selector,
             overrides,
+            is_sealed,
+            is_abstract: false,
             this,
             class: class_name,
             patterns,
@@ -248,20 +253,8 @@ impl Message {
         quote!(#(#cfgs)* #(#outer)* #(#allowed)* #[#inline] #[track_caller] #visibility #public { #send })
     }
 
-    pub fn arity(&self) -> usize {
-        self.patterns.len()
-    }
-
-    /// Two methods whose IMPs have one name have one selector too.
     pub fn imp_name(&self) -> Ident {
-        let (name, selector) = (self.name.unraw(), self.selector.value());
-        let mut suffix = String::new();
-        if selector != spelling(&name) {
-            let mut hasher = DefaultHasher::new();
-            hasher.write(selector.as_bytes());
-            suffix = format!("_{:x}", hasher.finish() as u32);
-        }
-        format_ident!("__minobjc{suffix}_{name}_imp", span = name.span())
+        imp_name(&self.name, &self.selector.value())
     }
 
     /// What the body calls its receiver.
@@ -300,24 +293,70 @@ impl Message {
             (quote!(#make::<#signature>), quote!(|_, _| #owner::#imp))
         };
         let overrides = self.overrides.then(|| quote!(.overrides()));
-        quote!(#(#cfgs)* ::minobjc::__private::Member::#make(#selector, #function, #imp) #overrides)
+        let sealed = self.is_sealed.then(|| quote!(.sealed()));
+        let bodiless = self.is_abstract.then(|| quote!(.bodiless()));
+        quote!(#(#cfgs)* ::minobjc::__private::Member::#make(#selector, #function, #imp) #overrides #sealed #bodiless)
     }
 
-    /// Fails to compile, at the user's line, unless the superclass has a method like this one.
-    pub fn override_check(&self, class: &Type) -> Option<TokenStream> {
-        let Types { lifetimes, arguments, output, .. } = &self.types;
-        let (Self { cfgs, name, .. }, names, r) = (self, self.argument_names(), &lifetimes[0]);
-        let this = Ident::new("__minobjc_superclass", name.span());
-        let call = quote_spanned!(name.span()=> #this.#name(#(#names),*));
+    /// A function that gives the selector. Unlike a constant, it is found through `Deref`, and so
+    /// tells a subclass what it inherits.
+    pub fn finder(&self, visibility: TokenStream, selector: &TokenStream) -> TokenStream {
+        let (cfgs, name, signature) = (&self.cfgs, finder_name(&self.name), self.types.signature());
+        let sized = visibility.is_empty().then(|| quote!(where Self: ::core::marker::Sized));
+        quote! {
+            #(#cfgs)* #[doc(hidden)] #[inline] #[allow(warnings, clippy::all)]
+            #visibility fn #name(&self) -> ::minobjc::Selector<#signature> #sized { #selector }
+        }
+    }
+
+    /// Fails to compile, at the user's line, unless a superclass has a method like this one.
+    pub fn override_check(&self, class: &Type, selector: &TokenStream) -> Option<TokenStream> {
+        let (cfgs, here) = (&self.cfgs, Span::call_site().located_at(self.name.span()));
         (self.overrides && self.is_instance()).then(|| {
+            let found = find_inherited(&self.name, &quote!(__minobjc_above));
+            let check = quote_spanned!(here=> ::minobjc::__private::check_override(#selector, ::minobjc::__private::Inherited::selector(#found)));
             quote! {
                 #(#cfgs)* const _: () = {
-                    #[allow(warnings, clippy::all)]
-                    fn __minobjc_overridden<#(#lifetimes),*>(
-                        #this: &#r <#class as ::core::ops::Deref>::Target, #(#names: #arguments),*
-                    ) -> #output { #call }
+                    fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super) { #check }
                 };
             }
         })
     }
+}
+
+fn finder_name(name: &Ident) -> Ident {
+    format_ident!("__minobjc_{}_selector", name.unraw(), span = name.span())
+}
+
+/// The name of the IMP of a method whose selector is `selector`. Two methods whose IMPs have one
+/// name have one selector too.
+pub fn imp_name(name: &Ident, selector: &str) -> Ident {
+    let mut suffix = String::new();
+    if selector != spelling(name) {
+        let mut hasher = DefaultHasher::new();
+        hasher.write(selector.as_bytes());
+        suffix = format!("_{:x}", hasher.finish() as u32);
+    }
+    format_ident!("__minobjc{suffix}_{}_imp", name.unraw(), span = name.span())
+}
+
+/// Calls the nearest finder for `name` from `above` up. With none, it gives a type of that name for
+/// the compiler to complain of: the stand-in takes `&mut self`, so method lookup comes to it last.
+pub fn find_inherited(name: &Ident, above: &TokenStream) -> TokenStream {
+    let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
+    quote_spanned! {here=> {
+        #[allow(warnings, clippy::all)]
+        trait __MinobjcNotInherited {
+            type Missing;
+            fn #finder(&mut self) -> Self::Missing { loop {} }
+        }
+        #[allow(warnings, clippy::all)]
+        const _: () = {
+            enum #name {}
+            impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {
+                type Missing = #name;
+            }
+        };
+        #above.#finder()
+    }}
 }

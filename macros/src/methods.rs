@@ -3,14 +3,21 @@
 //! Each method keeps its name as a function that sends the message. Its body moves to a hidden
 //! function, as the IMP itself, and the block is registered for when the class is first used.
 
-use proc_macro2::TokenStream;
-use quote::{ToTokens, quote};
-use syn::{Error, ImplItem, ImplItemFn, ItemImpl, Result, ReturnType, Type, Visibility};
+use std::collections::BTreeMap;
 
-use crate::attributes::{cfgs, take};
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote};
+use syn::parse::{ParseStream, Parser};
+use syn::{
+    Error, ImplItem, ImplItemFn, ItemImpl, Result, Type, Visibility, parse_quote,
+    parse_quote_spanned,
+};
+
+use crate::attributes::take;
 use crate::message::{Direct, Message};
 use crate::supers::Supers;
 use crate::tokens::mentions;
+use crate::{asynchronous, initializers};
 
 /// Where a block comes from.
 pub enum Kind {
@@ -24,9 +31,13 @@ pub enum Kind {
 /// Registers `members` with their class. `source` is a variant of `Source`.
 pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> TokenStream {
     quote! {
-        ::minobjc::__register!(::minobjc::__private::Block::new::<#class>(
-            ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
-        ));
+        ::minobjc::__register!({
+            #[allow(unused_imports)]
+            use ::minobjc::__private::Otherwise as _;
+            ::minobjc::__private::Block::new::<#class>(
+                ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
+            )
+        });
     }
 }
 
@@ -43,26 +54,51 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     }
     let class = (*block.self_ty).clone();
     let trait_ = block.trait_.as_ref().map(|(_, path, _)| path.clone());
-    let (mut kept, mut methods, mut members) = (Vec::new(), Vec::new(), Vec::new());
-    for mut item in std::mem::take(&mut block.items) {
-        let is_init = match &mut item {
-            ImplItem::Fn(function) => take(&mut function.attrs, "init").is_some(),
-            _ => false,
-        };
-        match item {
-            ImplItem::Fn(function) if !is_init => {
-                let message = Message::parse(function.attrs.clone(), &function.sig, &class)?;
-                methods.push((message, function));
+    let root = quote!(<#class as ::minobjc::ObjectType>::RootClass);
+    let (mut kept, mut methods, mut members, mut warnings) = (vec![], vec![], vec![], vec![]);
+    for item in std::mem::take(&mut block.items) {
+        let (mut function, is_abstract) = match item {
+            ImplItem::Fn(function) => (function, false),
+            ImplItem::Verbatim(tokens) if let Ok(function) = bodiless.parse2(tokens.clone()) => {
+                (function, true)
             }
             item if category.is_some() => {
                 return Err(Error::new_spanned(item, "a category holds only methods"));
             }
-            ImplItem::Fn(function) => {
-                members.extend(constructor(&function, &class)?);
-                kept.push(function.into_token_stream());
+            item => {
+                kept.push(item.into_token_stream());
+                continue;
             }
-            item => kept.push(item.into_token_stream()),
+        };
+        if take(&mut function.attrs, "init").is_some() {
+            if category.is_some() || is_abstract {
+                let advice = "an initialiser needs a body, and a category holds only methods";
+                return Err(Error::new_spanned(function.sig, advice));
+            }
+            let (function, member) = initializers::expand(function, &class)?;
+            kept.push(function);
+            members.extend(member);
+            continue;
         }
+        if let Some(misspelt) = take(&mut function.attrs, "override") {
+            return Err(Error::new_spanned(misspelt, "write `#[overrides]`"));
+        }
+        warnings.extend(initializers::warn_if_unmarked(&function.sig).filter(|_| trait_.is_none()));
+        asynchronous::desugar(&mut function.sig, Some(&mut function.block), &root)?;
+        let mut message = Message::parse(function.attrs.clone(), &function.sig, &class)?;
+        message.is_abstract = is_abstract;
+        if category.is_some() && (is_abstract || message.is_sealed) {
+            return Err(Error::new_spanned(
+                function.sig,
+                "a category's method cannot be abstract or sealed",
+            ));
+        }
+        if is_abstract {
+            let (receiver, selector) = (message.receiver(), &message.selector);
+            let here = Span::call_site().located_at(message.name.span());
+            function.block = parse_quote_spanned!(here=> { ::minobjc::__private::abstract_method(#receiver, #selector) });
+        }
+        methods.push((message, function));
     }
 
     // The IMPs are inherent where they can be, so that a subclass's `super` can name them. The class
@@ -88,15 +124,20 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     };
     let siblings: Vec<_> = methods.iter().map(|(it, _)| (it, selector_of(it))).collect();
     let (mut declared, mut imps_declared, mut imps, mut checks) = (vec![], vec![], vec![], vec![]);
+    let mut codecs = BTreeMap::new();
     for ((message, function), (_, selector)) in methods.iter().zip(&siblings) {
         let Message { cfgs, outer, inner, .. } = message;
         match (&trait_, category) {
-            (None, _) => kept.push(message.define_constant(&function.vis)?),
+            (None, _) => {
+                kept.push(message.define_constant(&function.vis)?);
+                imps.push(message.finder(quote!(pub), selector));
+            }
             (Some(_), None) => imps_declared.push(message.define_constant(&quote!())?),
             (Some(_), Some(_)) => {
                 let (constant, declaration) =
                     (message.define_constant(&quote!())?, message.declaration());
-                declared.push(quote!(#constant #(#cfgs)* #(#outer)* #declaration;));
+                let finder = message.finder(quote!(), selector);
+                declared.push(quote!(#constant #finder #(#cfgs)* #(#outer)* #declaration;));
             }
         }
         let direct = match kind {
@@ -112,12 +153,17 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
         let inline = (!says_how).then(|| quote!(#[inline]));
         let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
-        imps.push(quote!(#(#cfgs)* #(#inner)* #inline #visibility #definition #body));
+        let unused = message.is_abstract.then(|| quote!(#[allow(unused_variables)]));
+        imps.push(quote!(#(#cfgs)* #(#inner)* #unused #inline #visibility #definition #body));
         if trait_.is_some() {
             let declaration = message.imp_signature(false);
             imps_declared.push(quote!(#(#cfgs)* #declaration;));
         }
-        checks.extend(message.override_check(&class));
+        checks.extend(message.override_check(&class, selector));
+        for (text, codec) in message.types.codecs() {
+            let codec = quote!(#(#cfgs)* #codec);
+            codecs.insert(if cfgs.is_empty() { text } else { codec.to_string() }, codec);
+        }
         members.push(message.member(&owner, selector));
     }
 
@@ -146,9 +192,11 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             )
         }
     };
+    members.extend(codecs.into_values());
     let registration = register(&class, source, &members);
     Ok(quote! {
         #public
+        #(#warnings)*
         #(#attributes)* #allow
         #[allow(improper_ctypes_definitions, non_snake_case, private_interfaces, unreachable_pub)]
         #[allow(clippy::too_many_arguments, clippy::unused_unit)]
@@ -160,24 +208,10 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     })
 }
 
-/// Registers an initialiser as the one that `alloc` uses, if it takes nothing and cannot fail.
-fn constructor(function: &ImplItemFn, class: &Type) -> Result<Option<TokenStream>> {
-    if let Some(receiver) = function.sig.receiver() {
-        return Err(Error::new_spanned(
-            receiver,
-            "an initialiser runs before its object exists, so it has no `self`",
-        ));
-    }
-    let returns_init = matches!(&function.sig.output, ReturnType::Type(_, output)
-        if matches!(&**output, Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "Init")));
-    let (name, is_plain) = (
-        &function.sig.ident,
-        function.sig.inputs.is_empty()
-            && function.sig.asyncness.is_none()
-            && function.sig.unsafety.is_none()
-            && function.sig.generics.params.is_empty(),
-    );
-    let cfgs = cfgs(&function.attrs);
-    Ok((returns_init && is_plain)
-        .then(|| quote!(#(#cfgs)* ::minobjc::__private::Member::constructor(<#class>::#name))))
+/// Parses a method that has no body, and gives it an empty one.
+fn bodiless(input: ParseStream) -> Result<ImplItemFn> {
+    let (attrs, vis, sig) =
+        (input.call(syn::Attribute::parse_outer)?, input.parse()?, input.parse()?);
+    input.parse::<syn::Token![;]>()?;
+    Ok(ImplItemFn { attrs, vis, defaultness: None, sig, block: parse_quote!({}) })
 }

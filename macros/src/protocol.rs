@@ -5,6 +5,7 @@ use quote::quote;
 use syn::ext::IdentExt;
 use syn::{Error, Ident, ItemTrait, Result, TraitItem, parse_quote};
 
+use crate::asynchronous;
 use crate::message::Message;
 
 /// A required method that only `#[methods]` supplies. A plain `impl` would register no messages.
@@ -33,6 +34,12 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
         let TraitItem::Fn(function) = item else {
             return Err(Error::new_spanned(item, "a protocol holds only methods"));
         };
+        let mut function = function.clone();
+        asynchronous::desugar(
+            &mut function.sig,
+            function.default.as_mut(),
+            &quote!(::minobjc::#root),
+        )?;
         let message = Message::parse(function.attrs.clone(), &function.sig, &parse_quote!(Self))?;
         if !message.is_instance() {
             return Err(Error::new_spanned(&function.sig, "a protocol's methods take `&self`"));
@@ -60,6 +67,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
                 });
             }
         }
+        declared.push(message.finder(quote!(), &selector));
         constants.push(message.define_constant(vis)?);
         listed.push(quote!(#(#cfgs)* (::core::convert::Into::into(#selector), #required)));
     }

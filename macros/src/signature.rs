@@ -4,7 +4,7 @@
 //! arguments, and that of whatever those refer to in turn. Elided lifetimes are assigned by
 //! position, so the same types give the same signature wherever they are written.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
@@ -125,6 +125,58 @@ impl Types {
             }
         })
     }
+}
+
+impl Types {
+    /// The members that register these types for calls by name, each under its text.
+    pub fn codecs(&self) -> BTreeMap<String, TokenStream> {
+        let types = self.arguments.iter().chain([&self.output]);
+        types.filter_map(codec).map(|member| (member.to_string(), member)).collect()
+    }
+}
+
+/// The runtime has these already, by value and by reference.
+const STOCK: &str =
+    "() bool char str String f32 f64 i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize";
+
+fn codec(ty: &Type) -> Option<TokenStream> {
+    let is_stock = |ty: &Type| {
+        let text = ty.to_token_stream().to_string();
+        STOCK.split(' ').any(|name| name == text)
+    };
+    let borrows = |ty: &Type| has_lifetime(ty.to_token_stream()) && !is_static(ty);
+    if !borrows(ty) {
+        let about = quote!(::minobjc::__private::About::<#ty>);
+        return (!is_stock(ty)).then(|| quote!(::minobjc::__private::Member::converts(#about::__CONVERTED, #about::__SENDABLE)));
+    }
+    let (lent, is_optional) = match ty {
+        Type::Path(path) => match &path.path.segments.last()?.arguments {
+            syn::PathArguments::AngleBracketed(inner) => match inner.args.first()? {
+                syn::GenericArgument::Type(inner) => (inner, true),
+                _ => return None,
+            },
+            _ => return None,
+        },
+        ty => (ty, false),
+    };
+    let Type::Reference(syn::TypeReference { elem, mutability: None, .. }) = lent else {
+        return None;
+    };
+    let about = quote!(::minobjc::__private::About::<#elem>);
+    (!borrows(elem) && (is_optional || !is_stock(elem))).then(|| quote! {
+        ::minobjc::__private::Member::lends(#about::__OBJECT.or(#about::__CONVERTED).or(#about::__SLICE), #is_optional)
+    })
+}
+
+/// Whether every lifetime in `ty` is `'static`.
+fn is_static(ty: &Type) -> bool {
+    let text = ty.to_token_stream().to_string();
+    text.matches('\'').count() == text.matches("'static").count()
+}
+
+/// Gives every elided lifetime in `ty` this name.
+pub fn name_elided(ty: &mut Type, lifetime: &Lifetime) -> Result<()> {
+    Elided::fill(ty, lifetime, lifetime).map(drop)
 }
 
 fn has_lifetime(tokens: TokenStream) -> bool {

@@ -1,11 +1,13 @@
 //! `super.method(…)`.
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
-use quote::{ToTokens, format_ident, quote};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
-use syn::{Error, Type};
+use syn::parse::Parser;
+use syn::punctuated::Punctuated;
+use syn::{Expr, Token, Type};
 
-use crate::message::Message;
+use crate::message::{Message, find_inherited, imp_name, spelling};
 use crate::tokens::regroup;
 
 /// Rewrites the super sends in one method's body.
@@ -53,31 +55,52 @@ impl Supers<'_> {
         replace(body, &|name, arguments| self.send(name, arguments))
     }
 
-    fn send(&self, name: &Ident, mut arguments: TokenStream) -> TokenStream {
+    fn send(&self, name: &Ident, arguments: TokenStream) -> TokenStream {
         let Self { class, method, siblings } = self;
+        let arguments = match Punctuated::<Expr, Token![,]>::parse_terminated.parse2(arguments) {
+            Ok(arguments) => Vec::from_iter(arguments),
+            Err(error) => return error.into_compile_error(),
+        };
+        let (receiver, function) = (method.receiver(), name.unraw().to_string());
         let fits =
             |it: &&(&Message, _)| it.0.name == *name && it.0.is_instance() == method.is_instance();
-        let Some((target, selector)) = siblings.iter().find(fits) else {
-            let advice = "a super send needs the method to be overridden in this block; otherwise send it to `self`";
-            return Error::new(name.span(), advice).into_compile_error();
+        let (text, selector) = match siblings.iter().find(fits) {
+            Some((sibling, selector)) => (sibling.selector.value(), selector.clone()),
+            None if method.is_instance() => {
+                let found =
+                    find_inherited(name, &quote!(::minobjc::__private::superclass_of(#receiver)));
+                let here = Span::call_site().located_at(name.span());
+                (
+                    spelling(name),
+                    quote_spanned!(here=> ::minobjc::__private::Inherited::selector(#found)),
+                )
+            }
+            None => {
+                let found = find_inherited(name, &quote!(__minobjc_above));
+                (
+                    spelling(name),
+                    quote! {
+                        ::minobjc::__private::inherited_class_method::<#class, _>(
+                            {
+                                static __MINOBJC_CELL: ::minobjc::__private::SelCell = ::minobjc::__private::SelCell::new();
+                                (&__MINOBJC_CELL, #function)
+                            },
+                            |__minobjc_above| #found,
+                        )
+                    },
+                )
+            }
         };
-        let last = arguments.clone().into_iter().last();
-        if last
-            .is_some_and(|last| !matches!(last, TokenTree::Punct(comma) if comma.as_char() == ','))
-        {
-            arguments.extend(quote!(,));
-        }
-        let receiver = method.receiver();
         if !method.is_instance() {
-            return quote!(::minobjc::__private::send_class_super::<#class, _>(#receiver, #selector, (#arguments)));
+            return quote!(::minobjc::__private::send_class_super::<#class, _>(#receiver, #selector, (#(#arguments,)*)));
         }
 
         // Method lookup finds the nearest inherited IMP of this name, or else the root's stand-in.
-        let (imp, function, text) = (target.imp_name(), name.unraw().to_string(), &target.selector);
+        let imp = imp_name(name, &text);
         let numbered = |prefix| -> Vec<_> {
             let name =
                 |index| format_ident!("__minobjc_{prefix}{index}", span = Span::mixed_site());
-            (0..target.arity()).map(name).collect()
+            (0..arguments.len()).map(name).collect()
         };
         let (values, types) = (numbered("value"), numbered("Type"));
         quote! {
@@ -88,7 +111,7 @@ impl Supers<'_> {
                 },
                 #receiver,
                 #selector,
-                (#arguments),
+                (#(#arguments,)*),
                 |__minobjc_above, (#(#values,)*)| {
                     #[allow(warnings, clippy::all)]
                     trait __MinobjcNoSuchImp {

@@ -34,6 +34,16 @@ pub enum ErrorKind {
     InvalidSetting,
     /// An invocation was passed on twice, or finished without a result.
     BadInvocation,
+    /// A call by name has the wrong number of arguments, or a value of another type or out of range.
+    BadValue,
+    /// The class has an abstract method that nothing implements.
+    Abstract,
+    /// The method is sealed, so no subclass may override it.
+    Sealed,
+    /// A plug-in cannot be opened, or has a runtime of its own.
+    BadPlugin,
+    /// The class belongs to a separate copy of the runtime.
+    OtherRuntime,
 }
 
 impl Error {

@@ -9,6 +9,7 @@ use std::cell::Cell;
 use std::mem::{ManuallyDrop, transmute};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::error::check_name;
 use crate::selector::Known;
 use crate::{Class, Error, ErrorKind, Id, Imp, Sel, imp_at, messengers, stack};
 
@@ -130,8 +131,23 @@ pub fn endless(class: &Class, sel: Sel) -> Error {
 
 /// The error for a message that `receiver`, an instance of `class`, did not handle.
 pub fn unrecognized(receiver: Id, class: &'static Class, sel: Sel) -> Error {
+    explain(class, sel, &sent_to(receiver, class))
+}
+
+/// The same, for a name that may never have been a selector.
+pub fn unrecognized_name(receiver: Id, class: &'static Class, name: &str) -> Error {
+    let method = class.method_name(name);
+    let (kind, reason) = match check_name("selector", name).and(class.check_is_usable()) {
+        Ok(()) => (ErrorKind::UnrecognizedSelector, sent_to(receiver, class)),
+        Err(error) if error.kind() == ErrorKind::InvalidName => return error,
+        Err(error) => (error.kind(), error.to_string()),
+    };
+    Error::new(kind, format!("{method}: {reason}"))
+}
+
+fn sent_to(receiver: Id, class: &Class) -> String {
     let what = if class.is_metaclass() { "class" } else { "instance" };
-    explain(class, sel, &format!("unrecognized selector sent to {what} {:#x}", receiver.address()))
+    format!("unrecognized selector sent to {what} {:#x}", receiver.address())
 }
 
 /// The error for wanting a method that `class` neither has nor inherits.
@@ -145,8 +161,8 @@ fn explain(class: &'static Class, sel: Sel, reason: &str) -> Error {
     let namesakes = sel.namesakes().skip(1).filter_map(|sel| class.method(sel));
     let nearest = namesakes.min_by_key(|method| method.sel().typed().is_none());
     let mismatch = nearest.map(|method| (method.class(), method.mismatch(signature)));
-    let (kind, message) = match (class.check_not_disposed(), mismatch) {
-        (Err(disposed), _) => (ErrorKind::Disposed, format!("{wanted}: {disposed}")),
+    let (kind, message) = match (class.check_is_usable(), mismatch) {
+        (Err(unusable), _) => (unusable.kind(), format!("{wanted}: {unusable}")),
         (_, None) => (ErrorKind::UnrecognizedSelector, format!("{wanted}: {reason}")),
         (_, Some((_, hint))) if signature.is_none() => {
             (ErrorKind::UnrecognizedSelector, format!("{wanted}: {reason} ({hint})"))

@@ -7,21 +7,26 @@
 use std::cell::{Cell, UnsafeCell};
 use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::cache::Retired;
 use crate::class::{Closures, Method};
 use crate::direct::Gates;
 use crate::initialize::Initializing;
 use crate::permanent::Permanent;
-use crate::{Class, fork, sanitizer};
+use crate::{Class, Sel, fork, sanitizer};
 
 /// The global state that the runtime lock protects.
 pub(crate) struct Runtime {
+    /// By their keys, which are nearly always their names.
     pub classes: BTreeMap<&'static str, &'static Class>,
     /// Tables retired since the collector last looked.
     pub retired: Vec<Retired>,
     pub initializing: Initializing,
+    /// The classes whose methods for each selector no subclass may override.
+    pub sealed: BTreeMap<Sel, Vec<&'static Class>>,
+    /// How many objects want each method of a hidden class, by the class's address.
+    pub held_methods: BTreeMap<(usize, Sel), usize>,
     pub gates: Gates,
     pub closures: Closures,
     pub permanent: Permanent,
@@ -33,6 +38,8 @@ static RUNTIME: Mutex<Runtime> = Mutex::new(Runtime {
     classes: BTreeMap::new(),
     retired: Vec::new(),
     initializing: Initializing::new(),
+    sealed: BTreeMap::new(),
+    held_methods: BTreeMap::new(),
     gates: Gates::new(),
     closures: Closures::new(),
     permanent: Permanent::new(),
@@ -87,17 +94,6 @@ impl<T> Guarded<T> {
         sanitizer::acquire(std::ptr::from_ref(self).addr());
         sanitizer::release(std::ptr::from_ref(self).addr());
         access(self.0.get_mut(&mut lock))
-    }
-
-    /// Like [`with`](Self::with), until `attempt` succeeds. When it fails it says what to wait for.
-    pub fn with_waiting<R>(&self, mut attempt: impl FnMut(&mut T) -> Result<R, Arc<Condvar>>) -> R {
-        let mut lock = lock();
-        loop {
-            match attempt(self.0.get_mut(&mut lock)) {
-                Ok(result) => return result,
-                Err(changed) => lock = lock.wait(&changed),
-            }
-        }
     }
 }
 

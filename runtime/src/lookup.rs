@@ -74,6 +74,9 @@ impl Class {
     fn look_up_imp_or_forward(&'static self, sel: Sel) -> Imp {
         // A method may read what its sender left there, whether or not the send missed.
         let _errno = SavedErrno::new();
+        if !self.is_ours() {
+            return forward::stub(sel);
+        }
         let policy = Policy::current();
         if TRACE_SENDS.load(Ordering::Relaxed) {
             event!(TRACE, class = ?self, selector = %sel, "send");
@@ -142,7 +145,7 @@ impl Class {
         } else {
             Known::ResolveInstanceMethod
         };
-        let (class, resolver) = (self.instance_class(), resolver.sel());
+        let (class, resolver) = (self.instance_class().visible(), resolver.sel());
         // A plain search: a missing resolver must not be resolved in turn, and the runtime's own
         // messages stay out of the metaclass's cache.
         let Some(method) = class.metaclass().method(resolver).filter(|_| !self.is_disposed())
@@ -165,7 +168,7 @@ impl Class {
     /// Builds the cache from every method that the class has or inherits, so that none misses.
     pub fn prebuild_cache(&'static self) -> Result<(), Error> {
         let mut lock = self.initialize_locked(lock());
-        self.check_not_disposed()?;
+        self.check_is_usable()?;
         if !self.is_initialized() {
             refuse!(InUse, "cannot build the cache of {self:?} until its +initialize has finished");
         }

@@ -2,4 +2,7 @@
 
 pub(crate) mod builder;
 pub(crate) mod closure;
+pub(crate) mod hooks;
+#[cfg(target_os = "linux")]
+pub(crate) mod plugin;
 pub(crate) mod swizzle;

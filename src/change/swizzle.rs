@@ -10,7 +10,7 @@ use std::mem::needs_drop;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use minobjc_runtime::class::Code;
-use minobjc_runtime::{self as runtime, Error, Id, Sel};
+use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
 
 use super::closure::{Bound, Closure};
 use crate::message::send::send_above;
@@ -33,6 +33,8 @@ pub(crate) enum Target {
     /// Whatever this class inherits at the time of the call. Remembering the IMP instead would skip
     /// a hook put on the superclass later.
     Above(&'static runtime::Class),
+    /// The object's own hooks that are older than the one with this number, by way of this function.
+    Hooks(Imp, usize),
 }
 
 impl<'r, S: Signature, R: Root> Original<'r, S, R> {
@@ -53,12 +55,16 @@ impl<'r, S: Signature, R: Root> Original<'r, S, R> {
             match self.target {
                 Target::Own(code) => args.call(code.entry, receiver.cast().as_ptr(), code.word),
                 Target::Above(class) => send_above::<S>(class, receiver, self.sel, args),
+                Target::Hooks(older, number) => {
+                    let word = (self.sel, number);
+                    args.call(older, receiver.cast().as_ptr(), (&raw const word).cast())
+                }
             }
         }
     }
 }
 
-/// A hook that is in place. Dropping this leaves it there.
+/// A hook that is in place. Dropping this leaves it there, unless it is made a [`guard`](Self::guard).
 pub struct Swizzle(&'static dyn Undo);
 
 trait Undo: Sync {
@@ -210,6 +216,24 @@ impl Swizzle {
     pub fn undo(self) {
         // SAFETY: a `Swizzle` is made only for a hook that has been added, and this consumes it.
         unsafe { self.0.undo() };
+    }
+
+    /// A guard that undoes the hook when it is dropped.
+    pub fn guard(self) -> SwizzleGuard {
+        SwizzleGuard(Some(self))
+    }
+}
+
+/// Undoes a [`Swizzle`] when it is dropped.
+#[derive(Debug)]
+#[must_use = "the hook ends when this is dropped"]
+pub struct SwizzleGuard(Option<Swizzle>);
+
+impl Drop for SwizzleGuard {
+    fn drop(&mut self) {
+        if let Some(swizzle) = self.0.take() {
+            swizzle.undo();
+        }
     }
 }
 

@@ -13,8 +13,9 @@ use minobjc_runtime::class::{MethodKind, class_named_if, classes_if};
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 
 use crate::change::closure::Closure;
-use crate::class::registry::{ClassInfo, Kind};
-use crate::object::types::{Opaque, upcast, view};
+use crate::class::registry::{ClassInfo, Kind, check_is_concrete};
+use crate::generated::Derived;
+use crate::object::types::{Opaque, real_class, upcast, view};
 use crate::{
     Init, Instantiable, KindOf, LocalObject, Obj, Object, ObjectType, Selector, Signature,
 };
@@ -32,6 +33,7 @@ unsafe impl ObjectType for Class {
     type __Super = Object;
     const __INFO: &'static ClassInfo = &METACLASS;
     const __ALLOCATED: bool = false;
+    const __DERIVED: Derived<Self> = Derived { display: Some(fmt::Display::fmt), ..Derived::NONE };
 }
 
 static METACLASS: ClassInfo = ClassInfo::new::<Class>("Object", Kind::RootMetaclass);
@@ -65,8 +67,7 @@ impl Class {
 
     #[inline(always)]
     pub(crate) fn of_object(object: &impl ObjectType) -> &'static Self {
-        // SAFETY: the object is borrowed.
-        Self::wrap(unsafe { Id::from_ref(object).class() })
+        Self::wrap(real_class(object).visible())
     }
 
     /// The class called `name`.
@@ -84,7 +85,7 @@ impl Class {
 
     /// Safe code must not come upon C's classes by itself.
     pub(crate) fn is_visible(class: &runtime::Class) -> bool {
-        class.foreign_base().is_none()
+        class.foreign_base().is_none() && !class.is_hidden()
     }
 
     /// The class's name. A metaclass has the name of its class.
@@ -146,6 +147,7 @@ impl Class {
         if !self.is_local() {
             refuse!(IncompatibleClass, "{self:?} is not a local class: use `new_instance`");
         }
+        check_is_concrete(self.raw())?;
         // SAFETY: a new instance comes with one strong reference, and this one is local.
         let object: Obj<LocalObject> = unsafe { Obj::adopt(self.raw().construct(0)?) };
         Ok(object.finish(self.raw().flags()))
@@ -153,6 +155,7 @@ impl Class {
 
     pub(crate) fn allocate(&self) -> Result<Obj<Object>, Error> {
         self.check_is_rust("make an instance of")?;
+        check_is_concrete(self.raw())?;
         // SAFETY: a new instance comes with one strong reference.
         self.raw().create_instance(0).map(|object| unsafe { Obj::adopt(object) })
     }
@@ -172,6 +175,7 @@ impl Class {
                 "cannot make a {class:?} from the state of {base}, which it does not inherit from"
             );
         }
+        check_is_concrete(class)?;
         // SAFETY: the class has the layers of `T`, which is what `init` writes. The new object has
         // one strong reference.
         let object: Obj<T> = unsafe {
@@ -185,6 +189,7 @@ impl Class {
     /// Objective-C's methods rely on an `-init` that Rust cannot send, so no object may come to be
     /// an instance of its classes by Rust's doing.
     fn check_is_rust(&self, action: &str) -> Result<(), Error> {
+        self.raw().check_is_ours()?;
         if let Some(base) = self.raw().foreign_base() {
             refuse!(
                 IncompatibleClass,
@@ -196,6 +201,7 @@ impl Class {
 
     /// Checks that a closure that takes `&T` can be a method of this class.
     pub(crate) fn check_receiver<T: ObjectType>(&self, selector: &str) -> Result<(), Error> {
+        self.raw().check_is_ours()?;
         let expected = Self::of::<T>();
         if !self.raw().typed_lineage().any(|class| class == expected.raw()) {
             let (method, receiver) = (

@@ -8,7 +8,7 @@ use minobjc_runtime::{self as runtime, Error, refuse};
 
 use crate::class::registry;
 use crate::message::signature::shorten;
-use crate::{AnySelector, Class};
+use crate::{AnySelector, Class, Type};
 
 impl Class {
     /// The direct subclasses, in the order of their names.
@@ -85,6 +85,16 @@ impl Method {
     /// The message that it answers.
     pub fn selector(self) -> AnySelector {
         AnySelector(self.0.sel())
+    }
+
+    /// The types of its arguments.
+    pub fn argument_types(self) -> Vec<Type> {
+        self.selector().argument_types().unwrap_or_default()
+    }
+
+    /// The type of its result.
+    pub fn result_type(self) -> Type {
+        self.selector().result_type().unwrap_or_else(|| Type::Unsupported("untyped".to_owned()))
     }
 
     /// The class that has it.

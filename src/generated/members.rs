@@ -8,7 +8,9 @@ use std::sync::atomic::{AtomicBool, AtomicPtr};
 use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Note};
 use minobjc_runtime::{Id, Imp};
 
+use super::Sendable;
 use crate::class::registry::ClassInfo;
+use crate::dynamic::codec::{Codec, Forms};
 use crate::message::selector::AnySite;
 use crate::message::signature::{Invariant, Owned, Spread};
 use crate::{
@@ -27,8 +29,8 @@ pub struct Block {
     pub(super) older: AtomicPtr<Block>,
 }
 
-/// Which macro a block comes from. Categories are last, so that their methods win.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// Which macro a block comes from.
+#[derive(Clone, Copy, PartialEq)]
 pub enum Source {
     /// `#[class]`
     Class,
@@ -38,6 +40,8 @@ pub enum Source {
     Protocol,
     /// `#[category]`
     Category,
+    /// `selector!`, which adds nothing to a class but has types.
+    Selector,
 }
 
 /// A member of the class `T`.
@@ -50,6 +54,8 @@ enum AnyMember {
     Property { name: &'static str, type_name: fn() -> &'static str, sites: Accessors },
     Protocol(&'static Protocol),
     Constructor { init: fn(), write: unsafe fn(fn(), Id) },
+    Codec(Codec),
+    Derived(fn() -> Vec<NewMethod>),
 }
 
 type Accessors = (&'static AnySite, Option<&'static AnySite>);
@@ -60,7 +66,9 @@ pub(crate) struct Declared {
     /// The name of its Rust function.
     pub function: &'static str,
     pub is_class_method: bool,
+    pub is_abstract: bool,
     overrides: bool,
+    is_sealed: bool,
     imp: Function,
 }
 
@@ -91,7 +99,7 @@ type Types<'r, 'a, 'b, S> =
 ///
 /// # Safety
 /// Both must be function pointers.
-const unsafe fn erase<F, G>(function: F) -> G {
+pub(super) const unsafe fn erase<F, G>(function: F) -> G {
     union Cast<F, G> {
         from: ManuallyDrop<F>,
         to: ManuallyDrop<G>,
@@ -107,7 +115,15 @@ impl<T: ObjectType> Member<T> {
         is_class_method: bool,
         imp: Function,
     ) -> Self {
-        let method = Declared { site, function, is_class_method, overrides: false, imp };
+        let method = Declared {
+            site,
+            function,
+            is_class_method,
+            is_abstract: false,
+            overrides: false,
+            is_sealed: false,
+            imp,
+        };
         Self(AnyMember::Method(method), PhantomData)
     }
 
@@ -154,6 +170,37 @@ impl<T: ObjectType> Member<T> {
             method.overrides = true;
         }
         self
+    }
+
+    /// Forbids overriding the method.
+    pub const fn sealed(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.is_sealed = true;
+        }
+        self
+    }
+
+    /// Says that the method has no body.
+    pub const fn bodiless(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.is_abstract = true;
+        }
+        self
+    }
+
+    /// A type that a signature has.
+    pub const fn converts<V: 'static>(forms: Forms<V>, sendable: Option<Sendable<V>>) -> Self {
+        Self(AnyMember::Codec(Codec::owned(forms, sendable.is_some())), PhantomData)
+    }
+
+    /// The same for `&V`, or with `is_optional` for `Option<&V>`.
+    pub const fn lends<V: ?Sized + 'static>(forms: Forms<V>, is_optional: bool) -> Self {
+        Self(AnyMember::Codec(Codec::borrowed(forms, is_optional)), PhantomData)
+    }
+
+    /// The methods that stand for the class's derives.
+    pub const fn derived() -> Self {
+        Self(AnyMember::Derived(super::derived::methods::<T>), PhantomData)
     }
 
     /// A field.
@@ -212,6 +259,18 @@ impl Block {
         })
     }
 
+    pub(crate) fn codecs(&self) -> impl Iterator<Item = Codec> + use<> {
+        self.members
+            .iter()
+            .filter_map(|it| if let AnyMember::Codec(it) = it { Some(*it) } else { None })
+    }
+
+    pub(crate) fn derived_methods(&self) -> impl Iterator<Item = NewMethod> + use<> {
+        self.members
+            .iter()
+            .flat_map(|it| if let AnyMember::Derived(all) = it { all() } else { Vec::new() })
+    }
+
     /// Adds the members to the definition of their class, with methods of this `kind`.
     pub(crate) fn add_to(&self, definition: &mut Definition, kind: MethodKind) {
         fn note(note: impl Send + Sync + 'static) -> Note {
@@ -223,6 +282,10 @@ impl Block {
                 AnyMember::Method(ref method) => {
                     let claims = method.overrides && kind == MethodKind::Own;
                     let kind = if claims { MethodKind::Override } else { kind };
+                    if method.is_sealed {
+                        definition.sealed[usize::from(method.is_class_method)]
+                            .push(method.site.sel());
+                    }
                     // The instance methods of `Class` are the root class's class methods.
                     let list = if method.is_class_method || self.class.is_metaclass() {
                         &mut definition.class_methods
@@ -243,6 +306,7 @@ impl Block {
                     let property = Property { name, type_name: type_name(), getter, setter };
                     definition.notes.push(note(property));
                 }
+                AnyMember::Codec(_) | AnyMember::Derived(_) => {}
                 AnyMember::Protocol(protocol) => definition.notes.push(protocol),
                 AnyMember::Constructor { init, write } => {
                     // SAFETY: the runtime calls this on a new instance of the class or a subclass.

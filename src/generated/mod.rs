@@ -1,13 +1,20 @@
 //! What the macros expand to. It is no part of the interface.
 
+mod derived;
 mod members;
 mod registration;
 mod sends;
 mod state;
 
 pub use core::option::Option::{None, Some};
+pub use minobjc_runtime::selector::SelCell;
 
+pub(crate) use derived::display;
+pub use derived::{Derived, compares_everything, debug, eq, hash};
+pub(crate) use members::Declared;
 pub use members::{Block, Member, Source};
+#[cfg(target_os = "linux")]
+pub(crate) use registration::intercept_registration;
 pub use registration::register;
 pub(crate) use registration::take_registered;
 pub use sends::*;

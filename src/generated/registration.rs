@@ -4,6 +4,7 @@
 //! `inventory` crate cannot make its constructors run before others, as these must: one of
 //! Objective-C's may use a class.
 
+use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
@@ -40,22 +41,45 @@ macro_rules! __register {
 /// The newest block that has not been taken. It leads to the others.
 static REGISTERED: AtomicPtr<Block> = AtomicPtr::new(ptr::null_mut());
 
+thread_local! {
+    /// Where this thread's blocks go in place of that, while it opens a plug-in.
+    static INTERCEPTED: Cell<Option<*mut Block>> = const { Cell::new(None) };
+}
+
 /// Notes a block for later. It allocates nothing and takes no lock.
 pub fn register(block: &'static Block) {
     DEFINER.get_or_init(|| &(registry::define_named as _));
     // WebAssembly can run constructors more than once.
-    if !block.is_registered.swap(true, Ordering::Relaxed) {
-        let _ = REGISTERED.fetch_update(Ordering::Release, Ordering::Relaxed, |older| {
-            block.older.store(older, Ordering::Relaxed);
-            Some(ptr::from_ref(block).cast_mut())
-        });
+    if block.is_registered.swap(true, Ordering::Relaxed) {
+        return;
+    }
+    let push = |older| {
+        block.older.store(older, Ordering::Relaxed);
+        Some(ptr::from_ref(block).cast_mut())
+    };
+    match INTERCEPTED.get() {
+        Some(older) => INTERCEPTED.set(push(older)),
+        None => _ = REGISTERED.fetch_update(Ordering::Release, Ordering::Relaxed, push),
     }
 }
 
-/// The blocks registered since the last call.
+/// The blocks registered since the last call, oldest first.
 pub(crate) fn take_registered() -> Vec<&'static Block> {
+    list(REGISTERED.swap(ptr::null_mut(), Ordering::Acquire))
+}
+
+/// Runs `open`, and returns the blocks that it registers in place of noting them.
+#[cfg(target_os = "linux")]
+pub(crate) fn intercept_registration<R>(open: impl FnOnce() -> R) -> (R, Vec<&'static Block>) {
+    let outer = INTERCEPTED.replace(Some(ptr::null_mut()));
+    (open(), INTERCEPTED.replace(outer).map(list).unwrap_or_default())
+}
+
+fn list(newest: *mut Block) -> Vec<&'static Block> {
     // SAFETY: each pointer is null, or came from a `&'static Block`.
     let block = |pointer: *mut Block| unsafe { pointer.as_ref() };
-    let newest = block(REGISTERED.swap(ptr::null_mut(), Ordering::Acquire));
-    std::iter::successors(newest, |newer| block(newer.older.load(Ordering::Relaxed))).collect()
+    let older = |newer: &&Block| block(newer.older.load(Ordering::Relaxed));
+    let mut blocks: Vec<_> = std::iter::successors(block(newest), older).collect();
+    blocks.reverse();
+    blocks
 }

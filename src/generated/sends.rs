@@ -3,13 +3,14 @@
 use std::marker::PhantomData;
 
 use minobjc_runtime::direct::{Gate, Reach};
+use minobjc_runtime::selector::SelCell;
 use minobjc_runtime::{Id, Imp, Sel};
 
 use super::Source;
 use crate::class::registry::ClassInfo;
 use crate::message::selector::AnySite;
 use crate::message::send::{IS_DEBUG, probe, route, send_above};
-use crate::message::signature::{Invariant, Spread};
+use crate::message::signature::{AnyArgs, AnyOutput, Invariant, Spread};
 use crate::object::types::view;
 use crate::{AnySelector, Class, ObjectType, Root, Selector, Signature};
 
@@ -93,6 +94,77 @@ fn settle(site: &'static AnySite, info: &'static ClassInfo) {
     site.gate.settle((class, false), reach, site.sel(), method.map(|method| method.imp()));
 }
 
+/// `object` as an instance of its type's superclass.
+#[inline(always)]
+pub fn superclass_of<T: ObjectType>(object: &T) -> &T::__Super {
+    // SAFETY: an instance of a class starts with an instance of its superclass.
+    unsafe { view(Id::from_ref(object)) }
+}
+
+/// What the hidden function that stands for an inherited method returns, if there is one.
+#[diagnostic::on_unimplemented(
+    message = "no superclass has a method named `{Self}`",
+    label = "not inherited",
+    note = "the trait of a category or a protocol must be in scope"
+)]
+pub trait Inherited {
+    /// The method's signature.
+    type Signature: Signature;
+
+    /// The method's selector.
+    fn selector(self) -> Selector<Self::Signature>;
+}
+
+impl<S: Signature> Inherited for Selector<S> {
+    type Signature = S;
+
+    #[inline(always)]
+    fn selector(self) -> Self {
+        self
+    }
+}
+
+/// The selector of the class method `function` that `T` inherits. There is no instance on which to
+/// call `find`, so that only gives the signature.
+pub fn inherited_class_method<T: ObjectType, I: Inherited>(
+    (cell, function): (&SelCell, &str),
+    _find: fn(&T::__Super) -> I,
+) -> Selector<I::Signature> {
+    let sel = cell.get_or_init(|| {
+        let blocks = T::__INFO.above().chain([crate::Object::__INFO]).flat_map(ClassInfo::blocks);
+        let mut methods = blocks.flat_map(|block| block.methods());
+        let found = methods.find(|method| method.function == function && method.is_class_method);
+        found.unwrap_or_else(|| panic!("`{function}` is not a class method")).site.sel()
+    });
+    AnySelector(sel).downcast().expect("the nearest method of that name has this signature")
+}
+
+/// A signature as a function type.
+type Function<S> = <AnyArgs<S> as Spread>::Function<AnyOutput<S>>;
+
+/// Says that an override, as a function type, is like the inherited method.
+#[diagnostic::on_unimplemented(
+    message = "the inherited method is `{Theirs}`, so its override cannot be `{Self}`",
+    label = "write the same arguments and result"
+)]
+pub trait Overrides<Theirs> {}
+
+#[diagnostic::do_not_recommend]
+impl<F> Overrides<F> for F {}
+
+/// Compiles only if a method of signature `S` can override one of signature `I`.
+pub fn check_override<S: Signature, I: Signature>(_: Selector<S>, _: Selector<I>)
+where
+    Function<S>: Overrides<Function<I>>,
+{
+}
+
+/// The body of a method that has none.
+#[track_caller]
+pub fn abstract_method(receiver: &impl ObjectType, selector: &str) -> ! {
+    panic!("{} is abstract", Class::of_object(receiver).raw().method_name(selector))
+}
+
 /// One `super.method(…)` in an instance method.
 pub struct SuperSite {
     gate: Gate,
@@ -117,8 +189,7 @@ impl SuperSite {
         direct: impl FnOnce(&'r T::__Super, S::Args<'r, 'a, 'b>) -> S::Output<'r>,
     ) -> S::Output<'r> {
         match self.gate.key() {
-            // SAFETY: an instance of a class starts with an instance of its superclass.
-            None => direct(unsafe { view(Id::from_ref(receiver)) }, args),
+            None => direct(superclass_of(receiver), args),
             Some(_) => self.send_indirectly(receiver, selector, args),
         }
     }

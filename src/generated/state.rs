@@ -1,20 +1,56 @@
-//! A class's fields: whether they may be shared, and the accessors of properties.
+//! Questions about the user's types, and the accessors of properties.
 
 use std::cell::{Cell, RefCell};
+use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Mutex, PoisonError};
 
+use crate::dynamic::codec::Forms;
+use crate::message::signature::Invariant;
 use crate::object::types::RootMethods;
-use crate::{AtomicValue, ObjectType, Plain};
+use crate::{AtomicValue, Convert, ObjectType, Plain};
 
 /// Answers questions about `T`. An inherent item is found only if its bounds hold, and otherwise
 /// that of [`Otherwise`] is.
-pub struct About<T>(PhantomData<T>);
+pub struct About<T: ?Sized>(PhantomData<T>);
 
 impl<T: Send + Sync> About<T> {
     /// Whether threads may share a `T`.
     pub const __IS_SHAREABLE: bool = true;
 }
+
+/// Proof that `T` is `Send`.
+pub struct Sendable<T: ?Sized>(Invariant<T>);
+
+#[allow(missing_docs)]
+const _: () = {
+    impl<T: Send> About<T> {
+        pub const __SENDABLE: Option<Sendable<T>> = Some(Sendable(PhantomData));
+    }
+
+    impl<T: Convert> About<T> {
+        pub const __CONVERTED: Forms<T> = Forms::CONVERTED;
+    }
+
+    impl<T: Convert> About<[T]> {
+        pub const __SLICE: Forms<[T]> = Forms::SLICE;
+    }
+
+    impl<T: ObjectType> About<T> {
+        pub const __OBJECT: Forms<T> = Forms::OBJECT;
+    }
+
+    impl<T: fmt::Display> About<T> {
+        pub const __DISPLAY: Option<Display<T>> = Some(T::fmt);
+    }
+};
+
+type Display<T> = fn(&T, &mut fmt::Formatter<'_>) -> fmt::Result;
+
+/// For the fields of a class that derives `Eq`.
+pub trait IsEq {}
+
+impl<T: Eq> IsEq for T {}
 
 impl<T: Copy> About<Cell<T>> {
     /// The getter of a property.
@@ -25,11 +61,15 @@ impl<T: Copy> About<Cell<T>> {
 }
 
 /// See [`About`].
-pub trait Otherwise<T> {
-    /// Whether threads may share a `T`.
+#[allow(missing_docs)]
+pub trait Otherwise<T: ?Sized> {
     const __IS_SHAREABLE: bool = false;
+    const __SENDABLE: Option<Sendable<T>> = None;
+    const __CONVERTED: Forms<T> = Forms::NONE;
+    const __SLICE: Forms<T> = Forms::NONE;
+    const __OBJECT: Forms<T> = Forms::NONE;
+    const __DISPLAY: Option<Display<T>> = None;
 
-    /// The getter of a property.
     #[inline(always)]
     fn __get<V>(field: &T) -> V
     where
@@ -39,7 +79,7 @@ pub trait Otherwise<T> {
     }
 }
 
-impl<T> Otherwise<T> for About<T> {}
+impl<T: ?Sized> Otherwise<T> for About<T> {}
 
 /// Whether `T` is a local class.
 pub const fn is_local<T: ObjectType>() -> bool {

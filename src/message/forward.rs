@@ -9,9 +9,9 @@ use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, messengers};
 
 use super::send::{IS_DEBUG, look_up, typed};
-use super::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread};
+use super::signature::{AnyArgs, AnyOutput, Fill, Handler, Signature, Spread};
 use crate::class::registry;
-use crate::object::types::view;
+use crate::object::types::{real_class, view};
 use crate::{AnySelector, Class, LocalObject, Obj, Object, Root, Selector};
 
 /// The forwarding stub of every selector of signature `S`.
@@ -40,9 +40,9 @@ pub(crate) unsafe fn forward<'r, 'a, 'b, S: Signature>(
     sel: Sel,
     args: S::Args<'r, 'a, 'b>,
 ) -> Result<S::Output<'r>, Error> {
-    // SAFETY: as the caller promises. Nobody sees `receiver` until `with` has put it right.
+    // SAFETY: as the caller promises.
     unsafe {
-        let mut call = Call::<S> { receiver: view(receiver), args: Some(args), result: None };
+        let mut call = Call::<S>::new(args);
         forward_call(receiver, sel, &mut call)?;
         call.result.or_else(nothing::<S>).ok_or_else(|| no_result(receiver, sel))
     }
@@ -50,7 +50,11 @@ pub(crate) unsafe fn forward<'r, 'a, 'b, S: Signature>(
 
 /// # Safety
 /// The call must have the signature of `sel`, and the receiver must outlive its borrows.
-unsafe fn forward_call(receiver: Id, sel: Sel, call: &mut dyn AnyCall) -> Result<(), Error> {
+pub(crate) unsafe fn forward_call(
+    receiver: Id,
+    sel: Sel,
+    call: &mut dyn AnyCall,
+) -> Result<(), Error> {
     // SAFETY: the receiver is alive, and is seen as its own root.
     unsafe {
         if receiver.class().is_local() {
@@ -79,25 +83,31 @@ fn nothing<'r, S: Signature>() -> Option<S::Output<'r>> {
     is_unit.then(|| unsafe { std::mem::zeroed() })
 }
 
-/// The error for `sel`, if `class` has no method for it and nothing but the root's ways to go on.
+/// The selectors of the steps of forwarding.
+fn steps(class: &minobjc_runtime::Class) -> [Sel; 3] {
+    let last = Object::DOES_NOT_RECOGNIZE.sel();
+    if class.is_local() {
+        [LocalObject::FORWARDING_TARGET.sel(), LocalObject::FORWARD_INVOCATION.sel(), last]
+    } else {
+        [Object::FORWARDING_TARGET.sel(), Object::FORWARD_INVOCATION.sel(), last]
+    }
+}
+
+/// Whether `class` has only the root's ways to go on with a message that it has no method for.
+pub(crate) fn forwards_nothing(class: &'static minobjc_runtime::Class) -> bool {
+    steps(class).into_iter().all(|sel| class.method(sel).is_none_or(|method| method.is_stock()))
+}
+
+/// The error for sending `sel`, if it is sure to end in one.
 pub(crate) fn certain_failure(
     receiver: Id,
     class: &'static minobjc_runtime::Class,
     sel: Sel,
 ) -> Option<Error> {
-    let [target, invocation] = if class.is_local() {
-        [LocalObject::FORWARDING_TARGET.sel(), LocalObject::FORWARD_INVOCATION.sel()]
-    } else {
-        [Object::FORWARDING_TARGET.sel(), Object::FORWARD_INVOCATION.sel()]
-    };
     // A class that has forwarded before is spared the searches.
-    if !IS_DEBUG && (messengers::get().cache_get_imp)(class, target).is_some() {
-        return None;
-    }
-    let is_stock = |sel| class.method(sel).is_none_or(|method| method.is_stock());
-    let is_certain =
-        [target, invocation, Object::DOES_NOT_RECOGNIZE.sel()].into_iter().all(is_stock);
-    (is_certain && class.imp_or_none(sel).is_none()).then(|| {
+    let has_forwarded =
+        !IS_DEBUG && (messengers::get().cache_get_imp)(class, steps(class)[0]).is_some();
+    (!has_forwarded && forwards_nothing(class) && class.imp_or_none(sel).is_none()).then(|| {
         runtime::begin(class, sel);
         runtime::unrecognized(receiver, class, sel)
     })
@@ -116,7 +126,22 @@ pub struct Call<'r, 'a, 'b, S: Signature, R = Object> {
 }
 
 /// A [`Call`] of any signature.
-trait AnyCall {
+pub trait AnyCall {
+    /// The address of an argument, unless they have been passed on.
+    fn argument(&self, index: usize) -> Option<*const ()>;
+
+    /// The address of the result, if there is one. A forwarder need not have supplied `()`.
+    fn result(&mut self) -> Option<*const ()>;
+
+    /// Moves the arguments to a call of their own, if they are still here.
+    ///
+    /// # Safety
+    /// They must not borrow.
+    unsafe fn take_arguments(&mut self) -> Option<Box<dyn AnyCall>>;
+
+    /// Lends the arguments, if they are still here, to a call whose result is then dropped.
+    fn lend_arguments(&mut self, run: &mut dyn FnMut(&mut dyn AnyCall));
+
     /// Runs the method, and returns whether the arguments were still there for it.
     ///
     /// # Safety
@@ -125,7 +150,56 @@ trait AnyCall {
     unsafe fn run(&mut self, imp: Imp, target: Id, sel: Sel) -> bool;
 }
 
+impl<'r, 'a, 'b, S: Signature> Call<'r, 'a, 'b, S> {
+    /// Nobody sees its receiver until [`Invocation::with`] has put that right.
+    #[inline(always)]
+    fn new(args: S::Args<'r, 'a, 'b>) -> Self {
+        // SAFETY: an `Object` has no size.
+        let receiver = unsafe { std::ptr::NonNull::dangling().as_ref() };
+        Self { receiver, args: Some(args), result: None }
+    }
+}
+
+/// See [`Shape::with_call`](super::signature::Shape::with_call).
+///
+/// # Safety
+/// As for [`Spread::build`]. Whatever the arguments borrow must outlast this function.
+pub(super) unsafe fn with_call<S: Signature>(
+    fill: Fill<'_>,
+    run: &mut dyn FnMut(&mut dyn AnyCall),
+) {
+    // SAFETY: as the caller promises.
+    if let Some(args) = unsafe { AnyArgs::<S>::build(fill) } {
+        run(&mut Call::<S>::new(args));
+    }
+}
+
 impl<S: Signature> AnyCall for Call<'_, '_, '_, S> {
+    fn argument(&self, index: usize) -> Option<*const ()> {
+        self.args.as_ref()?.place(index)
+    }
+
+    fn result(&mut self) -> Option<*const ()> {
+        if self.result.is_none() {
+            self.result = nothing::<S>();
+        }
+        Some(std::ptr::from_ref(self.result.as_ref()?).cast())
+    }
+
+    unsafe fn take_arguments(&mut self) -> Option<Box<dyn AnyCall>> {
+        let call: Box<dyn AnyCall + '_> = Box::new(Self::new(self.args.take()?));
+        // SAFETY: the arguments borrow nothing, and it never has a receiver or a result.
+        Some(unsafe { std::mem::transmute::<Box<dyn AnyCall + '_>, Box<dyn AnyCall>>(call) })
+    }
+
+    fn lend_arguments(&mut self, run: &mut dyn FnMut(&mut dyn AnyCall)) {
+        if let Some(args) = self.args.take() {
+            let mut call = Self::new(args);
+            run(&mut call);
+            self.args = call.args;
+        }
+    }
+
     unsafe fn run(&mut self, imp: Imp, target: Id, sel: Sel) -> bool {
         if align_of::<Self>() > 64 {
             // rustc 1.95 can lose the pushes of a prologue that aligns the stack by a page, if it
@@ -151,6 +225,14 @@ pub struct Invocation<'c, R = Object> {
 }
 
 impl<R: Root> Invocation<'_, R> {
+    pub(crate) fn parts(&self) -> (Sel, &dyn AnyCall) {
+        (self.sel, self.call)
+    }
+
+    pub(crate) fn parts_mut(&mut self) -> (Sel, &mut dyn AnyCall) {
+        (self.sel, self.call)
+    }
+
     /// The message's selector.
     pub fn selector(&self) -> AnySelector {
         AnySelector(self.sel)
@@ -189,7 +271,7 @@ impl<R: Root> Invocation<'_, R> {
     /// Runs the method of `target`, and returns whether it has one.
     #[inline(always)]
     fn deliver(&mut self, target: &R) -> Result<bool, Error> {
-        let class = Class::of_object(target).raw();
+        let class = real_class(target);
         let imp = look_up(class, self.sel);
         if imp as usize == typed(self.sel).forward as usize {
             return Ok(false);
@@ -236,7 +318,7 @@ impl<R: Root> Invocation<'_, R> {
         while self.hops < MAX_HOPS {
             self.hops += 1;
             let receiver = latest.as_deref().unwrap_or(first);
-            let (id, class) = (Id::from_ref(receiver), Class::of_object(receiver).raw());
+            let (id, class) = (Id::from_ref(receiver), real_class(receiver));
             runtime::begin(class, self.sel);
             // Only a disposed class, or an object of C's, lacks the root class's methods.
             let Some(target) = receiver.ask_for_target(self.selector()) else {

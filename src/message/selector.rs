@@ -10,7 +10,9 @@ use minobjc_runtime::{Error, Sel, class};
 
 use super::forward::Forwarder;
 use super::messenger;
-use crate::message::signature::{self, AnyArgs, AnyOutput, Invariant, Signature, Spread};
+use crate::Type;
+use crate::dynamic::codec::Slot;
+use crate::message::signature::{self, AnyArgs, AnyOutput, Invariant, Shape, Signature, Spread};
 
 /// A message's name together with its signature.
 ///
@@ -80,9 +82,11 @@ impl<S: Signature> Selector<S> {
     }
 
     fn typed() -> Typed {
+        let shape = Box::new(Shape::of::<S>());
         Typed {
             id: TypeId::of::<S>(),
-            text: signature::describe::<S>(),
+            text: shape.text(),
+            shape,
             forward: AnyArgs::<S>::entry::<Forwarder<S>, AnyOutput<S>>(),
             borrows_receiver: signature::borrows_receiver::<S>(),
             returns_in_memory: messenger::returns_in_memory::<AnyOutput<S>>(),
@@ -172,6 +176,17 @@ impl AnySelector {
     /// The signature, for people to read, or `None` for a selector of C's.
     pub fn signature(self) -> Option<&'static str> {
         self.0.typed().map(|typed| &*typed.text)
+    }
+
+    /// The types of the arguments, or `None` for a selector of C's.
+    pub fn argument_types(self) -> Option<Vec<Type>> {
+        self.0.typed()?;
+        Some(signature::shape(self.0).arguments.iter().map(Slot::describe).collect())
+    }
+
+    /// The type of the result, or `None` for a selector of C's.
+    pub fn result_type(self) -> Option<Type> {
+        self.0.typed().map(|_| signature::shape(self.0).result.describe())
     }
 
     /// The typed selector, if its signature is `S`.

@@ -14,7 +14,9 @@ use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, messengers};
 
 use super::signature::{Signature, Spread};
 use super::{forward, messenger};
-use crate::{ObjectType, Selector};
+use crate::class::registry::selector_of_function;
+use crate::object::types::real_class;
+use crate::{AnySelector, ObjectType, Selector};
 
 /// Whether sends are to be stepped through, rather than quick.
 pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
@@ -143,6 +145,16 @@ pub(crate) fn try_send<'r, 'a, 'b, S: Signature>(
     }
 }
 
+/// The selector called `name`, unless `class` has a Rust function of that name under another.
+fn selector_for<S: Signature>(
+    class: &'static runtime::Class,
+    name: &str,
+) -> Result<Selector<S>, Error> {
+    let selector = Selector::<S>::new(name)?;
+    let renamed = || AnySelector(selector_of_function(class, name)?).downcast();
+    Ok(class.imp_or_none(selector.sel()).map_or_else(renamed, |_| None).unwrap_or(selector))
+}
+
 for_both_roots!(
     impl AnyRoot {
         /// Sends a message to any object. `args` is a tuple.
@@ -169,8 +181,9 @@ for_both_roots!(
             try_send(self, selector, args)
         }
 
-        /// Like [`try_send`](Self::try_send), for a name known only at run time. The name is
-        /// interned, so each new one takes a little memory for good.
+        /// Like [`try_send`](Self::try_send), for a name known only at run time: a selector, or the
+        /// name of a method's Rust function. The name is interned, so each new one takes a little
+        /// memory for good.
         ///
         /// ```
         /// # use minobjc::{Tagged, signature};
@@ -185,7 +198,7 @@ for_both_roots!(
             name: &str,
             args: S::Args<'r, 'a, 'b>,
         ) -> Result<S::Output<'r>, Error> {
-            try_send(self, Selector::<S>::new(name)?, args)
+            try_send(self, selector_for::<S>(real_class(self), name)?, args)
         }
     }
 );

@@ -5,10 +5,14 @@
 
 use std::any::{TypeId, type_name};
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 
-use minobjc_runtime::{Id, Imp};
+use minobjc_runtime::{Id, Imp, Sel};
 
+use super::forward::{AnyCall, with_call};
+use super::send::typed;
 use crate::AnySelector;
+use crate::dynamic::codec::{Key, Slot};
 
 /// A method's argument and result types. [`signature!`](crate::signature!) names one.
 ///
@@ -84,8 +88,27 @@ pub trait Spread: Sized {
     /// An IMP that passes its arguments to `H`.
     fn entry<H: Handler<Self, R>, R>() -> Imp;
 
-    fn type_names() -> Vec<&'static str>;
+    /// The same as a plain function, for the compiler's messages.
+    type Function<R>;
+
+    /// The first argument, and the others. With none, both are `()`.
+    type First;
+    type Rest: Spread;
+
+    const COUNT: usize;
+
+    /// The arguments that `fill` writes, one by one, unless it gives up.
+    ///
+    /// # Safety
+    /// It must write the argument of that index whenever it succeeds.
+    unsafe fn build(fill: Fill<'_>) -> Option<Self>;
+
+    /// The address of the argument at `index`.
+    fn place(&self, index: usize) -> Option<*const ()>;
 }
+
+/// Writes the argument at an index.
+pub type Fill<'f> = &'f mut dyn FnMut(usize, *mut ()) -> Option<()>;
 
 /// The body of an IMP.
 pub trait Handler<A, R> {
@@ -97,9 +120,12 @@ pub trait Handler<A, R> {
 }
 
 macro_rules! tuples {
-    () => { tuples!(@one); };
-    ($first:ident $($rest:ident)*) => { tuples!(@one $first $($rest)*); tuples!($($rest)*); };
-    (@one $($A:ident)*) => {
+    () => { tuples!(@one [(), ()]); };
+    ($first:ident $($rest:ident)*) => {
+        tuples!(@one [$first, ($($rest,)*)] $first $($rest)*);
+        tuples!($($rest)*);
+    };
+    (@one [$First:ty, $Rest:ty] $($A:ident)*) => {
         impl<$($A),*> Arguments for ($($A,)*) {}
 
         #[allow(non_snake_case, improper_ctypes_definitions)]
@@ -129,8 +155,25 @@ macro_rules! tuples {
                 unsafe { std::mem::transmute(entry) }
             }
 
-            fn type_names() -> Vec<&'static str> {
-                vec![$(type_name::<$A>()),*]
+            type Function<R> = fn($($A),*) -> R;
+            type First = $First;
+            type Rest = $Rest;
+            const COUNT: usize = <[&str]>::len(&[$(stringify!($A)),*]);
+
+            #[allow(unused_mut, unused_variables)]
+            unsafe fn build(fill: Fill<'_>) -> Option<Self> {
+                let mut indices = 0_usize..;
+                Some(($({
+                    let mut argument = MaybeUninit::<$A>::uninit();
+                    fill(indices.next()?, argument.as_mut_ptr().cast())?;
+                    // SAFETY: `fill` has succeeded.
+                    unsafe { argument.assume_init() }
+                },)*))
+            }
+
+            fn place(&self, index: usize) -> Option<*const ()> {
+                let ($($A,)*) = self;
+                <[*const ()]>::get(&[$(std::ptr::from_ref($A).cast()),*], index).copied()
             }
         }
     };
@@ -146,13 +189,66 @@ pub(crate) fn borrows_receiver<S: Signature>() -> bool {
         != TypeId::of::<for<'r> fn(&'r (), Both<'static, S>)>()
 }
 
-/// The signature, as a person would write it.
-pub(crate) fn describe<S: Signature>() -> String {
-    let arguments = AnyArgs::<S>::type_names().join(", ");
-    shorten(&match type_name::<AnyOutput<S>>() {
-        "()" => format!("fn({arguments})"),
-        output => format!("fn({arguments}) -> {output}"),
-    })
+/// A signature as data.
+pub(crate) struct Shape {
+    pub arguments: Vec<Slot>,
+    pub result: Slot,
+    /// No argument borrows.
+    pub owns_arguments: bool,
+    /// Builds the arguments as [`Spread::build`] does, and lends out a call that has them.
+    pub with_call: unsafe fn(Fill<'_>, &mut dyn FnMut(&mut dyn AnyCall)),
+}
+
+/// The shape of a selector that came from a [`Selector`](crate::Selector).
+#[inline]
+pub(crate) fn shape(sel: Sel) -> &'static Shape {
+    // SAFETY: every typed selector is interned with one.
+    unsafe { &*std::ptr::from_ref(&*typed(sel).shape).cast() }
+}
+
+impl Shape {
+    pub fn of<S: Signature>() -> Self {
+        type All<'x, S> = <S as Signature>::Args<'x, 'x, 'x>;
+        macro_rules! first_of_each {
+            ([$($slots:tt)*] $Tuple:ty,) => { [$($slots)*] };
+            ([$($slots:tt)*] $Tuple:ty, + $($more:tt)*) => {
+                first_of_each!([$($slots)* const {
+                    type First<'x, S> = <$Tuple as Spread>::First;
+                    (TypeId::of::<for<'x> fn(&'x (), Key<First<'x, S>>)>(), type_name::<First<'static, S>> as fn() -> _)
+                },] <$Tuple as Spread>::Rest, $($more)*)
+            };
+        }
+        let arguments = const { &first_of_each!([] All<'x, S>, + + + + + + + + + + + +) };
+        let result = TypeId::of::<for<'x> fn(&'x (), Key<S::Output<'x>>)>();
+        Self::new(
+            &arguments[..AnyArgs::<S>::COUNT],
+            Slot::new(result, type_name::<AnyOutput<S>>()),
+            [
+                TypeId::of::<for<'x> fn(&'x (), Key<All<'x, S>>)>(),
+                TypeId::of::<for<'x> fn(&'x (), Key<AnyArgs<S>>)>(),
+            ],
+            with_call::<S>,
+        )
+    }
+
+    fn new(
+        arguments: &[(TypeId, fn() -> &'static str)],
+        result: Slot,
+        [borrowing, owning]: [TypeId; 2],
+        with_call: unsafe fn(Fill<'_>, &mut dyn FnMut(&mut dyn AnyCall)),
+    ) -> Self {
+        let arguments = arguments.iter().map(|(key, name)| Slot::new(*key, name())).collect();
+        Self { arguments, result, owns_arguments: borrowing == owning, with_call }
+    }
+
+    /// The signature, as a person would write it.
+    pub fn text(&self) -> String {
+        let arguments = self.arguments.iter().map(Slot::name).collect::<Vec<_>>().join(", ");
+        shorten(&match self.result.name() {
+            "()" => format!("fn({arguments})"),
+            output => format!("fn({arguments}) -> {output}"),
+        })
+    }
 }
 
 /// Drops the module paths of the standard library's types and this crate's.

@@ -26,9 +26,13 @@ impl<T: ObjectType> Unpin for Obj<T> {}
 
 impl<T: Instantiable> Obj<T> {
     /// Makes an object from the result of an initialiser, and sends it [`init`](Object::init).
+    ///
+    /// # Panics
+    /// If the class has an abstract method that nothing implements.
     #[inline]
+    #[track_caller]
     pub fn new(init: Init<T>) -> Self {
-        let class = Class::of::<T>().raw();
+        let class = T::__INFO.concrete_class();
         class.initialize();
         // SAFETY: the object is a `T` with one strong reference.
         unsafe { Self::adopt(init.allocate(class)) }.finish(class.flags())
@@ -190,6 +194,7 @@ impl<T: ClassType> AsRef<Object> for Obj<T> {
 }
 
 impl<T: Instantiable> From<Init<T>> for Obj<T> {
+    #[track_caller]
     fn from(init: Init<T>) -> Self {
         Self::new(init)
     }
@@ -198,6 +203,13 @@ impl<T: Instantiable> From<Init<T>> for Obj<T> {
 impl<T: ObjectType> fmt::Debug for Obj<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Debug::fmt(self.object(), f)
+    }
+}
+
+/// The `Display` of `T` or of its nearest superclass that has one, or else the object's description.
+impl<T: ObjectType> fmt::Display for Obj<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        crate::generated::display(&**self, f)
     }
 }
 

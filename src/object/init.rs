@@ -23,7 +23,7 @@ pub struct Init<T: Instantiable>(ManuallyDrop<T::__Storage>);
 /// Builds a class's state in an initialiser.
 ///
 /// The first argument is the superclass's [`Init`], and is left out if that is a root. The
-/// second is the struct's own fields.
+/// second is the struct's own fields, whose braces a struct with none can leave out.
 ///
 /// ```
 /// use minobjc::{Init, Obj, class, init};
@@ -47,7 +47,7 @@ macro_rules! init {
         $crate::Init::__new($($class)::+ {
             $($(#[$attribute])* $field $(: $value)?,)*
             // SAFETY: the struct goes straight into an `Init`.
-            __base: unsafe { $crate::__private::Base::$make(__minobjc_base) },
+            __write_init_macro_around_this: unsafe { $crate::__private::Base::$make(__minobjc_base) },
         })
     }};
     ($($class:ident)::+ { $($fields:tt)* } $(,)?) => {
@@ -55,6 +55,12 @@ macro_rules! init {
     };
     ($base:expr, $($class:ident)::+ { $($fields:tt)* } $(,)?) => {
         $crate::init!(@ $base, new, $($class)::+ { $($fields)* })
+    };
+    ($($class:ident)::+ $(,)?) => {
+        $crate::init!($($class)::+ {})
+    };
+    ($base:expr, $($class:ident)::+ $(,)?) => {
+        $crate::init!($base, $($class)::+ {})
     };
 }
 

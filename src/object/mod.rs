@@ -12,13 +12,14 @@ use std::ffi::c_void;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
+use std::pin::Pin;
 use std::ptr::NonNull;
 
 use minobjc_runtime::{Error, Id, refuse};
 
-use crate::class::registry::ClassInfo;
-use crate::{Class, Instantiable, KindOf, ObjectType, Protocol, ProtocolType, Root};
-use types::{Opaque, view};
+use crate::class::registry::{ClassInfo, check_is_concrete};
+use crate::{Class, Instantiable, KindOf, Obj, ObjectType, Protocol, ProtocolType, Root, Value};
+use types::{Opaque, real_class, view};
 
 /// The root class, and any object that is not [local](LocalObject): an instance, a [`Class`] or a
 /// [tagged value](crate::Tagged).
@@ -56,7 +57,21 @@ unsafe impl ObjectType for LocalObject {
     const __INFO: &'static ClassInfo = &root::LOCAL_OBJECT;
 }
 
+impl Root for Object {
+    type Future<'r, T> = Pin<Box<dyn Future<Output = T> + Send + 'r>>;
+}
+
+impl Root for LocalObject {
+    type Future<'r, T> = Pin<Box<dyn Future<Output = T> + 'r>>;
+}
+
+impl LocalObject {
+    const VARIANT: fn(Obj<Self>) -> Value = Value::Local;
+}
+
 impl Object {
+    const VARIANT: fn(Obj<Self>) -> Value = Value::Object;
+
     /// Borrows the object that C knows as `object`.
     ///
     /// # Safety
@@ -78,15 +93,14 @@ for_both_roots!(
     // SAFETY: it is the same class.
     unsafe impl KindOf<AnyRoot> for AnyRoot {}
 
-    impl Root for AnyRoot {}
-
     impl AnyRoot {
         #[inline(always)]
         pub(crate) fn id(&self) -> Id {
             Id::from_ref(self)
         }
 
-        /// The object's class: its `isa`.
+        /// The object's class: its `isa`, unless it has ever been [stubbed](Self::stub) or observed.
+        /// That is then a hidden subclass of this.
         #[doc(alias("isa", "object_getClass"))]
         #[inline]
         pub fn class(&self) -> &'static Class {
@@ -110,7 +124,7 @@ for_both_roots!(
         /// # Errors
         /// Unless both classes have the same root, get all their state from the same class and have
         /// the same Objective-C classes in their chains, or if the object is a class, a tagged
-        /// value, or being destroyed.
+        /// value, being destroyed, stubbed or observed.
         #[doc(alias = "object_setClass")]
         pub fn set_class(&self, class: &Class) -> Result<&'static Class, Error> {
             set_class(self, class)
@@ -154,7 +168,7 @@ for_both_roots!(
 
 #[inline]
 pub(crate) fn downcast<T: ObjectType>(object: &impl ObjectType) -> Option<&T> {
-    let is_one = Class::of_object(object).inherits_from(Class::of::<T>());
+    let is_one = real_class(object).inherits_from(Class::of::<T>().raw());
     // SAFETY: it has the layout and the root of `T`, and no safe change of class alters either.
     is_one.then(|| unsafe { view(Id::from_ref(object)) })
 }
@@ -167,6 +181,10 @@ fn set_class(object: &impl Root, class: &Class) -> Result<&'static Class, Error>
             "cannot change an instance of {old:?} into one of {class:?}: they differ in their Objective-C classes"
         );
     }
+    if real_class(object).is_hidden() && crate::change::hooks::has_hooks(Id::from_ref(object)) {
+        refuse!(InUse, "cannot change the class of this {old}, which is stubbed or observed");
+    }
+    check_is_concrete(class.raw())?;
     // SAFETY: the object is borrowed.
-    unsafe { Id::from_ref(object).set_class(class.raw()) }.map(Class::wrap)
+    unsafe { Id::from_ref(object).set_class(class.raw()) }.map(|old| Class::wrap(old.visible()))
 }

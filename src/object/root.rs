@@ -5,7 +5,7 @@ use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Error, Id, class, forward};
 
 use super::downcast;
-use super::types::RootMethods;
+use super::types::{RootMethods, real_class};
 use crate::class::registry::{ClassInfo, Kind};
 use crate::generated::{Block, Source};
 use crate::message::send::{IS_DEBUG, look_up};
@@ -131,7 +131,7 @@ for_both_roots!(
         #[inline(always)]
         fn ask_for_target(&self, selector: AnySelector) -> Option<Option<Obj<Self>>> {
             let sel = Self::FORWARDING_TARGET.sel();
-            let imp = look_up(self.class().raw(), sel);
+            let imp = look_up(real_class(self), sel);
             (!forward::is_stub(imp, sel)).then(|| {
                 if IS_DEBUG {
                     return self.forwarding_target(selector);
@@ -144,6 +144,14 @@ for_both_roots!(
         #[inline]
         fn pass_invocation(&self, invocation: &mut Invocation<'_, Self>) -> Result<(), Error> {
             self.forward_invocation(invocation)
+        }
+
+        fn equality() -> AnySelector {
+            Self::IS_EQUAL.into()
+        }
+
+        fn into_value(handle: Obj<Self>) -> crate::Value {
+            Self::VARIANT(handle)
         }
 
         fn erase_handle(handle: Obj<Self>) -> Value {

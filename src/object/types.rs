@@ -14,6 +14,7 @@ use minobjc_runtime::object::associations::Value;
 use minobjc_runtime::{Error, Id};
 
 use crate::class::registry::ClassInfo;
+use crate::generated::Derived;
 use crate::{AnySelector, Invocation, Obj, Object};
 
 /// A Rust type that stands for a class, ordinary or local.
@@ -36,6 +37,11 @@ pub unsafe trait ObjectType: Sized + 'static {
     /// Every instance is on the heap with reference counts: none is a class or a tagged value.
     #[doc(hidden)]
     const __ALLOCATED: bool = true;
+    /// It is a `#[class]`.
+    #[doc(hidden)]
+    const __IS_SUBCLASS: bool = false;
+    #[doc(hidden)]
+    const __DERIVED: Derived<Self> = Derived::NONE;
 }
 
 /// An [`ObjectType`] whose objects any thread may use: every class that is not local.
@@ -91,7 +97,10 @@ pub unsafe trait Inherits<A: ClassType>: KindOf<A> + ClassType {}
 unsafe impl<T: KindOf<A> + ClassType, A: ClassType> Inherits<A> for T {}
 
 /// One of the two root classes: [`Object`] and [`LocalObject`](crate::LocalObject).
-pub trait Root: Instantiable<RootClass = Self> + Debug + Eq + Hash + RootMethods {}
+pub trait Root: Instantiable<RootClass = Self> + Debug + Eq + Hash + RootMethods {
+    /// What an `async fn` method returns: a boxed future, which is `Send` unless the class is local.
+    type Future<'r, T>;
+}
 
 /// What generic code needs of a root. It cannot be named outside the crate, which seals [`Root`].
 pub trait RootMethods: Sized {
@@ -103,6 +112,13 @@ pub trait RootMethods: Sized {
         Self: Root;
 
     fn pass_invocation(&self, invocation: &mut Invocation<'_, Self>) -> Result<(), Error>
+    where
+        Self: Root;
+
+    /// The selector of `is_equal`, whose signature names the root.
+    fn equality() -> AnySelector;
+
+    fn into_value(handle: Obj<Self>) -> crate::Value
     where
         Self: Root;
 
@@ -133,6 +149,13 @@ pub fn upcast<T: KindOf<A>, A: ObjectType>(object: &T) -> &A {
 pub fn as_root<T: ObjectType>(object: &T) -> &T::RootClass {
     // SAFETY: a root has no size, and its references may go only where `object` may.
     unsafe { view(Id::from_ref(object)) }
+}
+
+/// The class whose methods `object` has, which may be a hidden one.
+#[inline(always)]
+pub(crate) fn real_class(object: &impl ObjectType) -> &'static minobjc_runtime::Class {
+    // SAFETY: the object is borrowed.
+    unsafe { Id::from_ref(object).class() }
 }
 
 /// # Safety

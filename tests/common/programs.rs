@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 
 /// The emulator that runs this test, if one does.
 pub fn emulator() -> Option<String> {
-    let variable =
-        format!("CARGO_TARGET_{}_UNKNOWN_LINUX_GNU_RUNNER", std::env::consts::ARCH.to_uppercase());
-    std::env::var(variable).ok()
+    let prefix = format!("CARGO_TARGET_{}", std::env::consts::ARCH.to_uppercase());
+    let is_runner = |name: &str| {
+        name.starts_with(&prefix) && name.contains("_LINUX_") && name.ends_with("_RUNNER")
+    };
+    std::env::vars().find_map(|(name, value)| is_runner(&name).then_some(value))
 }
 
 /// Runs a program built for the same machine as this test.

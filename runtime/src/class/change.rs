@@ -15,8 +15,8 @@ impl Class {
     #[doc(alias = "class_setSuperclass")]
     pub fn set_superclass(&'static self, new: &'static Self) -> Result<(), Error> {
         let mut lock = lock();
-        self.check_not_disposed()?;
-        new.check_not_disposed()?;
+        self.check_is_usable()?;
+        new.check_is_usable()?;
         let cannot = format!("cannot make {new:?} the superclass of {self:?}");
         if new.inherits_from(self) {
             refuse!(SuperclassCycle, "{cannot}: {self} would be its own ancestor");
@@ -34,6 +34,7 @@ impl Class {
             }
             Some(old) => old,
         };
+        self.check_nothing_is_sealed_in(new, &mut lock)?;
         sanitizer::publish_change();
         lock.forget_hierarchy();
         old.lose_instances_to(Some(new), &mut lock);
@@ -56,6 +57,25 @@ impl Class {
         }
         self.report_flush(lock);
         Ok(())
+    }
+
+    /// Checks that under `new` no method from this class down would override a sealed one.
+    fn check_nothing_is_sealed_in(
+        &'static self,
+        new: &'static Self,
+        lock: &mut RuntimeGuard,
+    ) -> Result<(), Error> {
+        let mut result = Ok(());
+        for (side, above) in [(self, new), (self.metaclass(), new.metaclass())] {
+            side.visit_down(lock, |class, lock| {
+                let mut sels = class.state(lock).methods.all().iter().map(|method| method.sel());
+                let check = |sel| above.check_not_sealed(sel, || class.method_name(sel), lock);
+                result =
+                    std::mem::replace(&mut result, Ok(())).and_then(|()| sels.try_for_each(check));
+                !lock.sealed.is_empty()
+            });
+        }
+        result
     }
 
     /// Empties the caches of this class, its metaclass, and all below them.
@@ -87,8 +107,11 @@ impl Class {
     /// Unregisters a class that was built at run time and is no longer used.
     #[doc(alias = "objc_disposeClassPair")]
     pub fn dispose(&'static self) -> Result<(), Error> {
+        if let Some(hidden) = self.hidden().filter(|_| self.origin().is_disposable()) {
+            hidden.dispose()?;
+        }
         let mut lock = lock();
-        self.check_not_disposed()?;
+        self.check_is_usable()?;
         let cannot = format!("cannot dispose of {self:?}");
         if self.is_metaclass() || !self.origin().is_disposable() {
             refuse!(InUse, "{cannot}: only a class built at run time can be disposed of");
@@ -106,7 +129,8 @@ impl Class {
         {
             refuse!(InUse, "{cannot}: {live} of its instances are alive");
         }
-        lock.classes.remove(self.name());
+        let key = self.state(&lock).key.map_or(self.name(), |key| key);
+        lock.classes.remove(key);
         for side in [self, self.metaclass()] {
             side.leave_superclass(&mut lock);
             side.set_bit(bits::DISPOSED, true, &lock);

@@ -171,7 +171,7 @@ impl Class {
     /// As for [`replace_method`](Self::replace_method). The hook must be new.
     pub unsafe fn add_hook(&'static self, sel: Sel, hook: &'static Closure) -> Result<(), Error> {
         let mut lock = lock();
-        self.check_not_disposed()?;
+        self.check_is_usable()?;
         let Some(method) = self.search(sel, &lock) else {
             drop(lock);
             return Err(forward::no_method(self, sel));

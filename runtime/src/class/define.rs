@@ -43,6 +43,10 @@ impl Origin {
 pub struct Definition<'a> {
     /// Its name.
     pub name: &'a str,
+    /// What it is listed under in place of its name, which it then need not have to itself.
+    pub key: Option<&'a str>,
+    /// It is left out of reflection, and its instances seem to be its superclass's.
+    pub is_hidden: bool,
     /// Its superclass; `None` for a root class.
     pub superclass: Option<&'static Class>,
     /// Who is making it.
@@ -59,6 +63,9 @@ pub struct Definition<'a> {
     pub methods: Vec<NewMethod>,
     /// Its class methods.
     pub class_methods: Vec<NewMethod>,
+    /// The selectors of those of its instance methods, and of its class methods, that no subclass
+    /// may override.
+    pub sealed: [Vec<Sel>; 2],
     /// Its notes.
     pub notes: Vec<Note>,
     /// The memory for the class and the metaclass, if a compiler has set it aside.
@@ -72,6 +79,8 @@ impl<'a> Definition<'a> {
     pub fn new(name: &'a str, superclass: Option<&'static Class>, origin: Origin) -> Self {
         Self {
             name,
+            key: None,
+            is_hidden: false,
             superclass,
             origin,
             state: None,
@@ -80,6 +89,7 @@ impl<'a> Definition<'a> {
             local_under: None,
             methods: Vec::new(),
             class_methods: Vec::new(),
+            sealed: Default::default(),
             notes: Vec::new(),
             storage: None,
             announce: None,
@@ -101,7 +111,7 @@ impl<'a> Definition<'a> {
         }
         // `self` can own user closures. As a parameter it is dropped after this guard.
         let mut lock = lock();
-        if let Some(&existing) = lock.classes.get(self.name) {
+        if let Some(&existing) = lock.classes.get(self.key.unwrap_or(self.name)) {
             if matches!(self.origin, Origin::Type(_) | Origin::Library(_))
                 && existing.origin() == self.origin
             {
@@ -131,7 +141,14 @@ impl<'a> Definition<'a> {
             cell.get_or_init(|| class);
         }
         crate::sanitizer::publish_change();
-        lock.classes.insert(class.name(), class);
+        for (side, sels) in [class, class.metaclass()].into_iter().zip(&self.sealed) {
+            sels.iter().for_each(|&sel| lock.sealed.entry(sel).or_default().push(side));
+        }
+        let key = self.key.map(|key| &*Box::leak(Box::new(&*key.to_owned().leak())));
+        let state = class.state_mut(&mut lock);
+        // A hidden class must not be seen, even by `+initialize`.
+        (state.key, state.did_initialize) = (key, self.is_hidden);
+        lock.classes.insert(key.map_or(class.name(), |key| key), class);
         let data = ptr::from_ref(class.data()).cast_mut();
         // SAFETY: the list holds only the data of classes that have not been freed.
         if let Some(older) = unsafe { NEWEST_CLASS.load(Ordering::Relaxed).cast::<Data>().as_ref() }
@@ -145,7 +162,7 @@ impl<'a> Definition<'a> {
 
     fn check_inheritance(&self, lock: &RuntimeGuard) -> Result<(), Error> {
         let (name, Some(superclass)) = (self.name, self.superclass) else { return Ok(()) };
-        superclass.check_not_disposed()?;
+        superclass.check_is_usable()?;
         if superclass.flags() & flags::UNCOUNTED != 0 {
             refuse!(
                 IncompatibleClass,
@@ -159,10 +176,13 @@ impl<'a> Definition<'a> {
             );
         }
         for method in &self.methods {
-            superclass.check_override(method, || format!("-[{name} {}]", method.sel), lock)?;
+            let owner = || format!("-[{name} {}]", method.sel);
+            superclass.check_not_sealed(method.sel, owner, lock)?;
+            superclass.check_override(method, owner, lock)?;
         }
         for method in &self.class_methods {
             let owner = || format!("+[{name} {}]", method.sel);
+            superclass.metaclass().check_not_sealed(method.sel, owner, lock)?;
             superclass.metaclass().check_override(method, owner, lock)?;
         }
         Ok(())
@@ -212,6 +232,9 @@ impl<'a> Definition<'a> {
             ancestry: Default::default(),
             origin: self.origin,
             is_local: false,
+            is_hidden: self.is_hidden,
+            is_concrete: false.into(),
+            runtime: (&raw const super::minobjc_runtime_identity).addr(),
             layer: AtomicPtr::default(),
             constructor: None,
             instances: AtomicUsize::new(0),
@@ -277,7 +300,12 @@ pub fn class_named(name: &str) -> Option<&'static Class> {
 
 /// The class called `name`, if it is `wanted`.
 pub fn class_named_if(name: &str, wanted: Filter) -> Option<&'static Class> {
-    let defined = || lock().classes.get(name).map(|&class| wanted(class).then_some(class));
+    let defined = || {
+        lock()
+            .classes
+            .get(name)
+            .map(|&class| (!class.is_hidden() && wanted(class)).then_some(class))
+    };
     defined().or_else(|| {
         DEFINER.get()?(name);
         defined()
@@ -292,5 +320,5 @@ pub fn all_classes() -> Vec<&'static Class> {
 
 /// Every class that is `wanted`, in the order of their names.
 pub fn classes_if(wanted: Filter) -> Vec<&'static Class> {
-    lock().classes.values().copied().filter(|class| wanted(class)).collect()
+    lock().classes.values().copied().filter(|class| !class.is_hidden() && wanted(class)).collect()
 }

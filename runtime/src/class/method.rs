@@ -163,6 +163,26 @@ impl Class {
         self.lineage().find_map(|class| class.state(lock).methods.find(sel))
     }
 
+    /// Checks that a subclass may override `sel`. `owner` names the method that would.
+    pub(super) fn check_not_sealed(
+        &'static self,
+        sel: Sel,
+        owner: impl Fn() -> String,
+        lock: &RuntimeGuard,
+    ) -> Result<(), Error> {
+        let sels = [Some(sel), sel.twin()].into_iter().flatten();
+        let mut sealers = sels.filter_map(|sel| lock.sealed.get(&sel)).flatten();
+        if let Some(sealer) = sealers.find(|sealer| self.inherits_from(sealer)) {
+            refuse!(
+                Sealed,
+                "{} cannot override {}, which is sealed",
+                owner(),
+                sealer.method_name(sel)
+            );
+        }
+        Ok(())
+    }
+
     /// Checks that `new` does not clash with a method that this class has or inherits. `owner`
     /// names the class that it is for.
     pub(super) fn check_override(

@@ -13,6 +13,7 @@ mod ancestry;
 mod change;
 mod closure;
 mod define;
+mod interpose;
 mod layout;
 mod list;
 mod method;
@@ -23,7 +24,7 @@ use std::ffi::c_char;
 use std::fmt;
 use std::mem::offset_of;
 use std::num::NonZeroU64;
-use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 
 use crate::cache::{Cache, Table, flags};
 use crate::lock::{Locked, RuntimeGuard, lock};
@@ -80,6 +81,11 @@ pub(crate) struct Data {
     pub origin: Origin,
     /// Each instance belongs to one thread, and has plain reference counts.
     is_local: bool,
+    is_hidden: bool,
+    /// The layer above has found that no method is abstract.
+    is_concrete: AtomicBool,
+    /// The address of [`minobjc_runtime_identity`] in the runtime that made the class.
+    runtime: usize,
     /// The last layer of instance state.
     layer: AtomicPtr<Layer>,
     /// Builds the state of this class's layers, up to some class above it.
@@ -106,7 +112,14 @@ pub(crate) struct Mutable {
     pub has_strays: bool,
     /// Where the class is among its superclass's subclasses.
     place: u32,
+    /// Its key in the table of classes, unless that is its name.
+    key: Option<&'static &'static str>,
 }
+
+/// Its address tells two copies of the runtime in one process apart.
+#[unsafe(no_mangle)]
+#[allow(non_upper_case_globals)]
+pub static minobjc_runtime_identity: u8 = 0;
 
 /// A record that a layer above keeps with a class, such as a property or an adopted protocol.
 pub type Note = &'static (dyn Any + Send + Sync);
@@ -276,7 +289,37 @@ impl Class {
         self.has_bit(bits::DISPOSED)
     }
 
-    pub(crate) fn check_not_disposed(&self) -> Result<(), Error> {
+    /// Whether [`set_concrete`](Self::set_concrete) has been called.
+    #[inline]
+    pub fn is_concrete(&self) -> bool {
+        self.data().is_concrete.load(Ordering::Relaxed)
+    }
+
+    /// Notes that the class has no abstract method.
+    pub fn set_concrete(&self) {
+        self.data().is_concrete.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether this copy of the runtime made the class. Its lock does not guard another's.
+    #[inline]
+    pub fn is_ours(&self) -> bool {
+        self.data().runtime == (&raw const minobjc_runtime_identity).addr()
+    }
+
+    /// Refuses a class of another copy of the runtime.
+    pub fn check_is_ours(&self) -> Result<(), Error> {
+        if !self.is_ours() {
+            refuse!(
+                OtherRuntime,
+                "the class {self} belongs to a separate copy of the minobjc runtime: the libraries must share one through a `dylib`"
+            );
+        }
+        Ok(())
+    }
+
+    /// Refuses a class that has been disposed of, or that is another runtime's.
+    pub(crate) fn check_is_usable(&self) -> Result<(), Error> {
+        self.check_is_ours()?;
         if self.is_disposed() {
             refuse!(Disposed, "the class {self} has been disposed of");
         }
@@ -304,7 +347,7 @@ impl Class {
     /// The method that a send of `sel` would run, without asking the resolver.
     #[doc(alias = "class_getInstanceMethod")]
     pub fn method(&'static self, sel: Sel) -> Option<&'static Method> {
-        self.search(sel, &lock())
+        self.is_ours().then(|| self.search(sel, &lock()))?
     }
 
     /// The class's own methods, newest first.

@@ -75,7 +75,10 @@ impl Class {
     }
 
     fn check_method(&'static self, new: &NewMethod, lock: &RuntimeGuard) -> Result<(), Error> {
-        self.check_not_disposed()?;
+        self.check_is_usable()?;
+        if let Some(superclass) = self.superclass() {
+            superclass.check_not_sealed(new.sel, || self.method_name(new.sel), lock)?;
+        }
         self.check_override(new, || self.method_name(new.sel), lock)
     }
 
@@ -162,7 +165,7 @@ impl Class {
         let own = methods.iter().map(|new| (self, new));
         let all = own.chain(class_methods.iter().map(|new| (self.metaclass(), new)));
         let mut lock = lock();
-        self.check_not_disposed()?;
+        self.check_is_usable()?;
         all.clone().try_for_each(|(side, new)| side.check_method(new, &lock))?;
         let changes: Vec<_> = all.map(|(side, new)| side.put(new, &mut lock).1).collect();
         self.state_mut(&mut lock).notes.extend(notes);
@@ -213,7 +216,7 @@ impl Method {
     }
 
     fn check_is_changeable(&self, lock: &RuntimeGuard) -> Result<(), Error> {
-        self.class().check_not_disposed()?;
+        self.class().check_is_usable()?;
         if self.class().state(lock).methods.exact(self.sel()).is_none() {
             let name = self.class().method_name(self.sel());
             refuse!(UnrecognizedSelector, "{name} was added by a swizzle that has been undone");

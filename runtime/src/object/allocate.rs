@@ -123,6 +123,7 @@ impl Class {
         built: Option<&'static Layer>,
         build: impl FnOnce(Id),
     ) -> Result<Id, Error> {
+        self.check_is_ours()?;
         let fast = self.flags();
         if fast & flags::UNCOUNTED != 0 {
             refuse!(NoInitializer, "instances of {self:?} cannot be allocated");

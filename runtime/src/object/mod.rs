@@ -129,6 +129,9 @@ impl Id {
         new: &'static Class,
         fits: impl FnOnce(&'static Class) -> bool,
     ) -> Result<&'static Class, Error> {
+        new.check_is_ours()?;
+        // SAFETY: the object is alive.
+        unsafe { self.class() }.check_is_ours()?;
         if !new.is_metaclass() {
             new.initialize();
         }

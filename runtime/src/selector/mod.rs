@@ -9,7 +9,7 @@ mod arena;
 mod index;
 mod known;
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::ffi::c_char;
 use std::fmt;
 use std::ptr::{self, NonNull};
@@ -45,6 +45,8 @@ pub struct Typed {
     pub borrows_receiver: bool,
     /// Whether the result is returned through a hidden first argument.
     pub returns_in_memory: bool,
+    /// What else the layer above knows of the signature.
+    pub shape: Box<dyn Any + Send + Sync>,
 }
 
 /// For debuggers: a header starts this far before its name, rounded down to a word.
@@ -133,6 +135,12 @@ impl Sel {
     #[inline]
     pub fn find(name: &[u8], id: Option<TypeId>) -> Option<Self> {
         index::find(name)?.namesake(id)
+    }
+
+    /// Every selector called `name`.
+    #[inline]
+    pub fn named(name: &str) -> impl Iterator<Item = Self> + use<> {
+        index::find(name.as_bytes()).into_iter().flat_map(Self::namesakes)
     }
 
     #[cold]
