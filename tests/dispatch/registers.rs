@@ -203,7 +203,7 @@ fn a_hit_is_within_its_budget_of_instructions() {
     let (pad, jump, budget) = if cfg!(target_arch = "x86_64") {
         ("endbr64", "jmp *%r10", 11)
     } else {
-        ("bti c", "br x17", 15)
+        ("bti c", "br x17", if minobjc_runtime::cache::SIGNED { 18 } else { 15 })
     };
     // A hit takes no branch before the jump to the method.
     let count = code.iter().position(|(_, text)| text == jump).unwrap();

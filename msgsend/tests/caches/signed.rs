@@ -51,9 +51,10 @@ fn attack(forge: impl Fn(&'static Class, Sel) -> usize) {
             runs_planted(|| route(class, sel))
         };
         let successes = selectors(TRIALS).into_iter().filter(succeeds).count();
+        println!("{successes} of {TRIALS} forgeries ran");
         if SIGNED && unsafe { libc::getauxval(libc::AT_HWCAP) } & HWCAP_PACA != 0 {
             // A signature can be as short as 7 bits. Six of these match once in 30 million runs.
-            assert!(successes < 6, "{successes} of {TRIALS} forgeries ran");
+            assert!(successes < 6);
         } else {
             assert_eq!(successes, TRIALS);
         }
