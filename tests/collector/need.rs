@@ -30,6 +30,8 @@ pub fn filter(calls: &[c_long], only: bool, verdict: u32) {
     code.extend(verdicts.map(|verdict| instruction(libc::BPF_RET, 0, verdict)));
     let filter = libc::sock_fprog { len: code.len() as u16, filter: code.as_mut_ptr() };
     unsafe {
+        // glibc opens a file in `/proc` when it first shrinks a thread's heap.
+        libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
         assert_eq!(libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), 0);
         assert_eq!(libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &filter), 0);
     }
