@@ -114,9 +114,10 @@ fn bad_names_and_sizes_are_refused_clearly() {
 
     let mut builder = ClassBuilder::new("Vast", Class::of::<Object>());
     (0..4096).for_each(|index| _ = builder.state(&format!("s{index}"), || [0_u8; 1 << 20]));
+    let size = usize::try_from((1_u64 << 32) + 8).unwrap_or(usize::MAX);
     assert_has(
         builder.build().unwrap_err(),
-        &["an instance of Vast would take 4294967304 bytes", "limit"],
+        &[&format!("an instance of Vast would take {size} bytes"), "limit"],
     );
     assert_eq!(Class::named("Vast"), None);
     let class = raw::class(None, &[]);
