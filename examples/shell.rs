@@ -8,11 +8,11 @@ use std::error::Error;
 use std::io::{IsTerminal, Write};
 use std::sync::Mutex;
 
-use minobjc::{AnySelector, Class, Init, Obj, Object, class, init, methods, signature};
+use minobjc::{Class, Init, Method, Obj, Object, Type, Value, class, init, methods};
 
 const HELP: &str = "\
 new CLASS NAME           make an object: try `new Dimmer lamp`
-NAME MESSAGE [ARGUMENT]  send it a message: try `lamp toggle`, then `lamp description`
+NAME MESSAGE ARGUMENTS   send it a message: try `lamp toggle`, then `lamp description`
 methods NAME             list what it understands
 cache NAME               show its class's method cache
 classes                  show the hierarchy
@@ -57,34 +57,38 @@ impl Dimmer {
     fn description(&self) -> String {
         format!("{}, at {}%", super.description(), self.level())
     }
+
+    fn is_at(&self, level: i64, exactly: bool) -> bool {
+        (self.level() - level).abs() <= if exactly { 0 } else { 10 }
+    }
 }
 
 type Reply = Result<String, Box<dyn Error>>;
 
-/// Sends the message if its signature is one that text can be turned into.
-fn send(object: &Object, selector: AnySelector, text: &str) -> Reply {
-    let without_text =
-        || if text.is_empty() { Ok(()) } else { Err(format!("{selector} takes no argument")) };
-    if let Some(selector) = selector.downcast::<signature!(fn())>() {
-        object.send(selector, without_text()?);
-    } else if let Some(selector) = selector.downcast::<signature!(fn(String))>() {
-        object.send(selector, (text.to_owned(),));
-    } else if let Some(selector) = selector.downcast::<signature!(fn(i64))>() {
-        object.send(
-            selector,
-            (text.parse().map_err(|_| format!("{text:?} is not a whole number"))?,),
-        );
-    } else if let Some(selector) = selector.downcast::<signature!(fn() -> String)>() {
-        return Ok(object.send(selector, without_text()?));
-    } else if let Some(selector) = selector.downcast::<signature!(fn() -> i64)>() {
-        return Ok(object.send(selector, without_text()?).to_string());
-    } else {
-        return Err(format!("this shell cannot send `{selector:?}`").into());
-    }
-    Ok("ok".to_owned())
+/// The value that `text` spells, as far as it can be of the type that is wanted.
+fn parse(text: &str, wanted: Option<&Type>) -> Value {
+    let parsed = match wanted {
+        Some(Type::Bool) => text.parse().map(Value::Bool).ok(),
+        Some(Type::Integer(_)) => text.parse().map(Value::Integer).ok(),
+        Some(Type::Float(_)) => text.parse().map(Value::Float).ok(),
+        _ => None,
+    };
+    parsed.unwrap_or_else(|| text.into())
 }
 
-fn methods_of(object: &Object) -> impl Iterator<Item = minobjc::Method> {
+/// Sends any message. Its last argument takes the rest of the line.
+fn send(object: &Object, message: &str, text: &str) -> Reply {
+    let method = methods_of(object).find(|method| method.selector().name() == message);
+    let types = method.map(Method::argument_types).unwrap_or_default();
+    let words = text.splitn(types.len().max(1), ' ').filter(|word| !word.is_empty());
+    let values: Vec<_> = words.zip(0..).map(|(word, at)| parse(word, types.get(at))).collect();
+    Ok(match object.call(message, &values)? {
+        Value::Nil => "ok".to_owned(),
+        result => result.to_string(),
+    })
+}
+
+fn methods_of(object: &Object) -> impl Iterator<Item = Method> {
     std::iter::successors(Some(object.class()), |class| class.superclass()).flat_map(Class::methods)
 }
 
@@ -106,14 +110,7 @@ fn run(objects: &mut BTreeMap<String, Obj<Object>>, words: &[&str]) -> Reply {
             .map(|method| format!("{method:?}"))
             .collect::<Vec<_>>()
             .join("\n")),
-        [name, message, ref argument @ ..] => {
-            let object = find(name)?;
-            match methods_of(&object).find(|method| method.selector().name() == message) {
-                Some(method) => send(&object, method.selector(), &argument.join(" ")),
-                // It may yet be resolved or forwarded; if not, the runtime says so.
-                None => Ok(object.perform::<signature!(fn() -> String)>(message, ())?),
-            }
-        }
+        [name, message, ref arguments @ ..] => send(&*find(name)?, message, &arguments.join(" ")),
         _ => Ok(HELP.to_owned()),
     }
 }

@@ -10,7 +10,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use programs::{assert_has, attempt, disassemble, root, run, scratch};
+use programs::{assert_has, disassemble, root, run, scratch};
 
 const PRINTED: &str = "Rex says ... WOOF\n";
 
@@ -75,10 +75,10 @@ fn assert_every_lookup_is_recorded(file: &Path) {
         [0, 1, 2, 3].map(|index| usize::from_str_radix(fields[index], 16).unwrap());
     let section = &fs::read(file).unwrap()[offset..][..size];
     let entry = |(index, record): (usize, &[u8])| {
-        (address + 12 * index)
+        (address + 8 * index)
             .wrapping_add_signed(i32::from_le_bytes(*record.first_chunk().unwrap()) as isize)
     };
-    let recorded: BTreeSet<_> = section.chunks(12).enumerate().map(entry).collect();
+    let recorded: BTreeSet<_> = section.chunks(8).enumerate().map(entry).collect();
 
     assert!(lookups.len() > 10, "there are no call sites besides the messengers");
     assert_eq!(lookups, recorded);
@@ -192,34 +192,42 @@ fn two_copies_in_one_process_are_kept_apart() {
 
 #[test]
 #[ignore = "slow"]
-fn a_send_in_another_library_than_the_runtime_does_not_link() {
-    let library = format!(
-        "[package]\nname = 'shared'\nedition = '2024'\n[lib]\ncrate-type = ['dylib']\n[dependencies]\nminobjc.path = '{}'",
+fn a_plug_in_subclasses_and_extends_its_host_while_threads_send() {
+    let minobjc = format!("minobjc.path = '{}'", root().display());
+    let package = |name: &str, kind: &str, dependencies: &str| {
+        format!(
+            "[package]\nname = '{name}'\nedition = '2024'\n[lib]\ncrate-type = ['{kind}']\n[dependencies]\n{minobjc}\n{dependencies}"
+        )
+    };
+    let files = [
+        ("src/main.rs", include_str!("plugins/host.rs")),
+        ("shared/Cargo.toml", &package("shared", "dylib", "")),
+        ("shared/src/lib.rs", include_str!("plugins/shared.rs")),
+        ("saw/Cargo.toml", &package("saw", "dylib", "shared.path = '../shared'")),
+        ("saw/src/lib.rs", include_str!("plugins/saw.rs")),
+        ("stranger/Cargo.toml", &package("stranger", "cdylib", "")),
+        ("stranger/src/lib.rs", include_str!("plugins/stranger.rs")),
+    ];
+    let manifest = format!(
+        "shared.path = 'shared'\nlibc = '0.2'\nminobjc-runtime.path = '{}/runtime'\n[workspace]\nmembers = ['saw', 'stranger']",
         root().display()
     );
-    let main = "fn main() { println!(\"{}\", shared::object().hash_code()); }";
-    let lib = "pub fn object() -> minobjc::Obj<minobjc::Object> { minobjc::Obj::new(Default::default()) }";
-    let files =
-        [("src/main.rs", main), ("shared/Cargo.toml", &library), ("shared/src/lib.rs", lib)];
-    let project = Project::new("split", "shared.path = 'shared'", &files);
-    let (status, output) = attempt(&mut project.cargo(&["build", "--release"]), "");
-    assert!(!status.success());
-    assert_has(output, &["minobjc_must_be_in_this_library", "could not compile `split`"]);
-}
-
-#[test]
-#[ignore = "it goes with the others"]
-fn an_unsupported_target_is_refused_in_one_sentence() {
-    let script = scratch("unsupported").join("build");
-    run(Command::new("rustc")
-        .arg(root().join("runtime/build.rs"))
-        .args(["--edition=2024", "-o"])
-        .arg(&script));
-    let output = run(Command::new(script)
-        .env("TARGET", "riscv64gc-unknown-linux-gnu")
-        .env("CARGO_CFG_TARGET_ARCH", "riscv64"));
-    assert_has(
-        output,
-        &["cargo::error=minobjc runs on 64-bit Linux on x86_64 and aarch64, not on riscv64gc"],
-    );
+    let project = Project::by_path("host", &manifest, &files);
+    for (profile, directory) in [("dev", "debug"), ("release", "release")] {
+        run(&mut project.cargo(&["build", "--workspace", "--profile", profile]));
+        let output = run(&mut project.cargo(&["run", "--quiet", "--profile", profile]));
+        assert_has(
+            output,
+            &[
+                "loaded [Saw]\n",
+                "a saw: sharp tool, 7\nthe plug-in sees: tool, 100\n",
+                "has a separate copy of the minobjc runtime",
+                "the class Tool belongs to a separate copy of the minobjc runtime",
+                "cannot open the plug-in",
+            ],
+        );
+        if profile == "release" {
+            assert_every_lookup_is_recorded(&Project::built().join(directory).join("libshared.so"));
+        }
+    }
 }

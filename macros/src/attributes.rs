@@ -1,16 +1,37 @@
 //! The attributes that only these macros understand.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::punctuated::Punctuated;
 use syn::visit_mut::VisitMut;
 use syn::{Attribute, Item, Meta, Token, parse_quote_spanned, spanned::Spanned};
+
+use crate::tokens::regroup;
 
 const MARKERS: [&str; 5] = ["init", "overrides", "property", "sealed", "selector"];
 
 /// Removes the attribute `name` from `attributes`, and returns it.
 pub fn take(attributes: &mut Vec<Attribute>, name: &str) -> Option<Attribute> {
     attributes.extract_if(.., |attribute| attribute.path().is_ident(name)).last()
+}
+
+/// Corrects each `#[override]`, which is not even valid syntax, and notes where it was.
+pub fn correct_override(item: TokenStream, places: &mut Vec<Span>) -> TokenStream {
+    let (mut tokens, mut is_attribute): (Vec<_>, _) = (item.into_iter().collect(), false);
+    let Some(TokenTree::Group(body)) = tokens.last_mut() else {
+        return TokenStream::from_iter(tokens);
+    };
+    let correct = |token: TokenTree| {
+        let is_mark = matches!(&token, TokenTree::Punct(it) if it.as_char() == '#');
+        if std::mem::replace(&mut is_attribute, is_mark) && token.to_string() == "[override]" {
+            places.push(token.span());
+            return quote!([overrides]);
+        }
+        token.into()
+    };
+    let corrected = regroup(body, body.stream().into_iter().map(correct).collect());
+    tokens.pop();
+    tokens.into_iter().chain(corrected).collect()
 }
 
 pub fn cfgs(attributes: &[Attribute]) -> Vec<Attribute> {
@@ -40,7 +61,7 @@ fn conditional(attribute: &Attribute) -> Option<(String, TokenStream, Vec<Attrib
     let parse = |input: syn::parse::ParseStream| {
         let mut condition = TokenStream::new();
         while !input.peek(Token![,]) {
-            condition.extend([input.parse::<proc_macro2::TokenTree>()?]);
+            condition.extend([input.parse::<TokenTree>()?]);
         }
         input.parse::<Token![,]>()?;
         let inner = Punctuated::<Meta, Token![,]>::parse_terminated(input)?;

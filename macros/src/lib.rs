@@ -30,12 +30,23 @@ fn attribute<A: Parse, I: Parse>(
     item: TokenStream,
     expand: impl FnOnce(A, I) -> syn::Result<proc_macro2::TokenStream>,
 ) -> TokenStream {
-    if tokens::mentions(proc_macro2::TokenStream::from(item.clone()), "cfg_attr") {
+    let again = || {
         let (name, arguments) =
             (format_ident!("{name}"), proc_macro2::TokenStream::from(arguments.clone()));
-        let again = quote!(#[::minobjc::#name(#arguments)]);
-        let split = |item| attributes::split_on_cfg_attr(item, &again);
-        if let Some(both) = syn::parse(item.clone()).ok().and_then(split) {
+        quote!(#[::minobjc::#name(#arguments)])
+    };
+    let (tokens, mut places) = (proc_macro2::TokenStream::from(item.clone()), Vec::new());
+    if tokens::mentions(&tokens, "override") {
+        let (corrected, again) =
+            (attributes::correct_override(tokens.clone(), &mut places), again());
+        if let Some(&place) = places.first() {
+            let error = syn::Error::new(place, "write `#[overrides]`").into_compile_error();
+            return quote!(#error #again #corrected).into();
+        }
+    }
+    if tokens::mentions(&tokens, "cfg_attr") {
+        let split = |item| attributes::split_on_cfg_attr(item, &again());
+        if let Some(both) = syn::parse2(tokens).ok().and_then(split) {
             return both.into();
         }
     }

@@ -216,8 +216,17 @@ impl Message {
 
     /// An expression that sends the message from inside a function with that signature.
     pub fn send(&self, receiver: &TokenStream, selector: &TokenStream) -> TokenStream {
+        self.send_as(&quote!(_), receiver, selector)
+    }
+
+    fn send_as(
+        &self,
+        class: &dyn ToTokens,
+        receiver: &TokenStream,
+        selector: &TokenStream,
+    ) -> TokenStream {
         let arguments = self.argument_names();
-        quote!(::minobjc::__private::send(#receiver, #selector, (#(#arguments,)*)))
+        quote!(::minobjc::__private::send::<#class, _>(#receiver, #selector, (#(#arguments,)*)))
     }
 
     pub fn this(&self) -> TokenStream {
@@ -237,7 +246,8 @@ impl Message {
         let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) || direct == Direct::Never {
-            (quote!(inline), self.send(&receiver, selector))
+            let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
+            (quote!(inline), self.send_as(class, &receiver, selector))
         } else {
             let send = if direct == Direct::Likely { quote!(send_seldom) } else { quote!(send) };
             let imp = self.imp_name();
@@ -283,7 +293,7 @@ impl Message {
     }
 
     /// The entry that registers the method, whose IMP is in `owner`.
-    pub fn member(&self, owner: &TokenStream, selector: &TokenStream) -> TokenStream {
+    pub fn member(&self, class: &Type, owner: &TokenStream, selector: &TokenStream) -> TokenStream {
         let (cfgs, imp, function) = (&self.cfgs, self.imp_name(), self.name.unraw().to_string());
         let (make, imp) = if self.is_instance() && self.types.is_owned() {
             (quote!(owned), quote!(#owner::#imp))
@@ -295,7 +305,7 @@ impl Message {
         let overrides = self.overrides.then(|| quote!(.overrides()));
         let sealed = self.is_sealed.then(|| quote!(.sealed()));
         let bodiless = self.is_abstract.then(|| quote!(.bodiless()));
-        quote!(#(#cfgs)* ::minobjc::__private::Member::#make(#selector, #function, #imp) #overrides #sealed #bodiless)
+        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #imp) #overrides #sealed #bodiless)
     }
 
     /// A function that gives the selector. Unlike a constant, it is found through `Deref`, and so
@@ -314,7 +324,7 @@ impl Message {
         let (cfgs, here) = (&self.cfgs, Span::call_site().located_at(self.name.span()));
         (self.overrides && self.is_instance()).then(|| {
             let found = find_inherited(&self.name, &quote!(__minobjc_above));
-            let check = quote_spanned!(here=> ::minobjc::__private::check_override(#selector, ::minobjc::__private::Inherited::selector(#found)));
+            let check = quote_spanned!(here=> ::minobjc::__private::check_override(::core::convert::identity(#selector), ::minobjc::__private::Inherited::selector(#found)));
             quote! {
                 #(#cfgs)* const _: () = {
                     fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super) { #check }

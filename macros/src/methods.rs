@@ -34,6 +34,8 @@ pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> T
         ::minobjc::__register!({
             #[allow(unused_imports)]
             use ::minobjc::__private::Otherwise as _;
+            // If it is no class, this fails just as each method does, and the compiler says so once.
+            let _ = ::minobjc::__private::send::<#class, ::minobjc::__private::Owned<(), ()>>;
             ::minobjc::__private::Block::new::<#class>(
                 ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
             )
@@ -79,9 +81,6 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             kept.push(function);
             members.extend(member);
             continue;
-        }
-        if let Some(misspelt) = take(&mut function.attrs, "override") {
-            return Err(Error::new_spanned(misspelt, "write `#[overrides]`"));
         }
         warnings.extend(initializers::warn_if_unmarked(&function.sig).filter(|_| trait_.is_none()));
         asynchronous::desugar(&mut function.sig, Some(&mut function.block), &root)?;
@@ -164,7 +163,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             let codec = quote!(#(#cfgs)* #codec);
             codecs.insert(if cfgs.is_empty() { text } else { codec.to_string() }, codec);
         }
-        members.push(message.member(&owner, selector));
+        members.push(message.member(&class, &owner, selector));
     }
 
     let (docs, attributes): (Vec<_>, Vec<_>) =

@@ -9,9 +9,8 @@
 .macro RecordRange entry, exit
     .pushsection minobjc_ranges, "aR", @progbits
     .balign 4
-    .long \entry - ., \exit - ., minobjc_must_be_in_this_library - .
+    .long \entry - ., \exit - .
     .popsection
-    .hidden minobjc_must_be_in_this_library
 .endm
 
 // With `signed-imps`: checks the signature of the IMP in x17, and removes it. A forged one traps, or

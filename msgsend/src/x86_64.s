@@ -12,14 +12,12 @@
 //== lookup: the cache probe, shared with call sites
 
 // Tells the collector that r11 points into a bucket table from `entry` up to `exit`. "R" keeps
-// the record when the linker discards unused sections. The third word makes linking fail if the
-// code lands in another library than the runtime, which would never see the record.
+// the record when the linker discards unused sections.
 .macro RecordRange entry, exit
     .pushsection minobjc_ranges, "aR", @progbits
     .balign 4
-    .long \entry - ., \exit - ., minobjc_must_be_in_this_library - .
+    .long \entry - ., \exit - .
     .popsection
-    .hidden minobjc_must_be_in_this_library
 .endm
 
 // Looks for the selector `sel` (whose low half is `sel32`) in the cache of the class in r10.

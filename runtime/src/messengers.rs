@@ -7,8 +7,8 @@ use crate::{Class, Imp, Sel, os};
 
 /// The messengers' entry points.
 pub struct Messengers {
-    /// Every run of instructions that holds a pointer to buckets, sorted by address. The portable
-    /// messenger has no collector to tell, and lists none.
+    /// Every run of instructions in this library that holds a pointer to buckets, sorted by address.
+    /// The portable messenger has no collector to tell, and lists none.
     #[doc(alias("objc_entryPoints", "objc_exitPoints"))]
     pub lookup_ranges: Vec<Range<usize>>,
     /// Probes a class's cache without the lock.
@@ -44,12 +44,31 @@ pub fn get() -> &'static Messengers {
     unsafe { INSTALLED.load(Ordering::Acquire).as_ref() }.expect("the messengers are not installed")
 }
 
-impl Messengers {
-    /// Whether a thread about to run the instruction at `pc` holds a pointer to buckets.
-    pub fn is_in_lookup(&self, pc: usize) -> bool {
-        let ranges = &self.lookup_ranges;
+/// The ranges of another library, and of those added before it.
+struct Library(Vec<Range<usize>>, *const Library);
+
+static LIBRARIES: AtomicPtr<Library> = AtomicPtr::new(std::ptr::null_mut());
+
+/// Adds the sorted ranges of a library whose sends use this runtime. It must not have sent yet.
+pub fn add_lookup_ranges(ranges: Vec<Range<usize>>) {
+    let new = Box::into_raw(Box::new(Library(ranges, std::ptr::null())));
+    _ = LIBRARIES.fetch_update(Ordering::AcqRel, Ordering::Acquire, |older| {
+        // SAFETY: the box is not shared until this succeeds.
+        unsafe { (*new).1 = older };
+        Some(new)
+    });
+}
+
+/// Whether a thread about to run the instruction at `pc` holds a pointer to buckets.
+pub fn is_in_lookup(pc: usize) -> bool {
+    let has = |ranges: &[Range<usize>]| {
         ranges.first().is_some_and(|first| first.start <= pc)
             && ranges.last().is_some_and(|last| pc < last.end)
             && ranges[ranges.partition_point(|range| range.end <= pc)].start <= pc
-    }
+    };
+    // SAFETY: each pointer is null or a box that is never freed.
+    let library = |pointer: *const Library| unsafe { pointer.as_ref() };
+    let newest = library(LIBRARIES.load(Ordering::Acquire));
+    has(&get().lookup_ranges)
+        || std::iter::successors(newest, |it| library(it.1)).any(|it| has(&it.0))
 }

@@ -108,7 +108,7 @@ pub(super) const unsafe fn erase<F, G>(function: F) -> G {
     ManuallyDrop::into_inner(unsafe { Cast { from: ManuallyDrop::new(function) }.to })
 }
 
-impl<T: ObjectType> Member<T> {
+impl<T> Member<T> {
     const fn declare(
         site: &'static AnySite,
         function: &'static str,
@@ -199,7 +199,10 @@ impl<T: ObjectType> Member<T> {
     }
 
     /// The methods that stand for the class's derives.
-    pub const fn derived() -> Self {
+    pub const fn derived() -> Self
+    where
+        T: ObjectType,
+    {
         Self(AnyMember::Derived(super::derived::methods::<T>), PhantomData)
     }
 

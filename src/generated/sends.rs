@@ -151,6 +151,9 @@ pub trait Overrides<Theirs> {}
 
 #[diagnostic::do_not_recommend]
 impl<F> Overrides<F> for F {}
+// With only one impl, the compiler would assume it, and complain of something else.
+#[diagnostic::do_not_recommend]
+impl<F> Overrides<[F; 0]> for F {}
 
 /// Compiles only if a method of signature `S` can override one of signature `I`.
 pub fn check_override<S: Signature, I: Signature>(_: Selector<S>, _: Selector<I>)

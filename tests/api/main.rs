@@ -5,12 +5,17 @@
 #[allow(unsafe_code)]
 mod common;
 
+mod authoring;
 mod builder;
+mod by_name;
 mod defining;
 mod forwarding;
+mod hooks;
 mod hygiene;
+mod kept;
 mod lifetime;
 mod local;
+mod locations;
 mod ownership;
 mod scale;
 mod sending;
@@ -47,6 +52,9 @@ fn valgrind_finds_nothing_where_objects_and_arguments_are_dropped() {
             "forwarding::",
             "swizzling::",
             "local::",
+            "by_name::",
+            "kept::",
+            "hooks::",
             "sending::any_rust_type",
         ];
         // Two take long there. In the others a builder is refused, and its keys still need a word of it.

@@ -7,7 +7,7 @@ use crate::common::programs::{attempt, command, emulator, example, has_tool, roo
 
 const SHELL_INPUT: &str = "\
 new Dimmer d\nd toggle\nd set_level 5\nd set_label the desk lamp\n\nd description\nd level\n\
-d set_level bright\nd toggle twice\nd fly\nd hash\nx toggle\nnew Torch t\nclasses\nmethods d\ncache d\nwhat\nquit\nd level\n";
+d set_level bright\nd toggle twice\nd fly\nd is_at 5 true\nx toggle\nnew Torch t\nclasses\nmethods d\ncache d\nwhat\nquit\nd level\n";
 
 fn output(name: &str) -> String {
     run(command(example(name)).env_remove("RUST_LOG"))
@@ -80,6 +80,28 @@ fn widgets() {
 }
 
 #[test]
+fn undo() {
+    assert_has(
+        output("undo"),
+        &[
+            "edited: \"final\" at (3, 4)\nundone: \"final\" at (0, 0)\n",
+            "undone: \"draft\" at (0, 0)\nredone: \"final\" at (0, 0)\n",
+            "refused: cannot keep starts_with: an argument of `fn(&str) -> bool` is only borrowed",
+        ],
+    );
+}
+
+#[test]
+fn scripting() {
+    assert_eq!(
+        output("scripting"),
+        "Marvin at (3, 4), 5.0 from home\nnameless at (10, 10), following Some(\"Eddie\")\n\
+         north, then east\n-[Drone climb]: argument 1 must be an integer from 0 to 255, not 300\n\
+         that is too high\n"
+    );
+}
+
+#[test]
 fn category() {
     assert_eq!(output("category"), "[1, [\"x\", \"0.5\"]]\n\"List\"\n");
 }
@@ -92,9 +114,10 @@ fn shell() {
         output,
         &[
             "d is a lamp, off, at 100%\nok\nok\nok\nthe desk lamp, on, at 5%\n5\n",
-            "error: \"bright\" is not a whole number\nerror: toggle takes no argument\n",
+            "error: -[Dimmer set_level]: argument 1 must be an integer from",
+            "not \"bright\"\nerror: -[Dimmer toggle]: `fn()` takes 0 arguments, not 1\n",
             "error: -[Dimmer fly]: unrecognized selector",
-            "error: this shell cannot send `hash fn() -> u64`\n",
+            "\ntrue\n",
             "error: there is no object called x\nerror: there is no class called Torch\nLamp\n└── Dimmer\n",
             "-[Dimmer set_level] fn(i64)",
             "mask=",

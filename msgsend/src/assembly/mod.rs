@@ -46,10 +46,9 @@ macro_rules! messenger {
 }
 
 mod debugger;
+mod ranges;
 mod site;
 mod trampoline;
-
-use std::ops::Range;
 
 use minobjc_runtime::messengers::{self, Messengers};
 use minobjc_runtime::object::tagged;
@@ -70,16 +69,6 @@ with_operands! {
     miss = sym lookup::miss,
     redirect = sym forward::redirect,
 }
-
-// Every range record refers to this. It is hidden, so only this library's records can.
-std::arch::global_asm!(
-    ".pushsection minobjc_ranges, \"aR\", @progbits",
-    ".globl minobjc_must_be_in_this_library",
-    ".hidden minobjc_must_be_in_this_library, __start_minobjc_ranges, __stop_minobjc_ranges",
-    ".balign 4",
-    "minobjc_must_be_in_this_library:",
-    ".popsection",
-);
 
 /// What a super send passes in place of its receiver.
 #[doc(alias = "objc_super")]
@@ -142,31 +131,13 @@ pub fn install() {
             detect_vector_state();
             debugger::keep();
             Messengers {
-                lookup_ranges: lookup_ranges(),
+                lookup_ranges: ranges::own(),
                 cache_get_imp: minobjc_cache_getImp,
                 forward: minobjc_msgForward,
                 send: [minobjc_msgSend, minobjc_msgSend_stret],
             }
         });
     }
-}
-
-/// Reads what the `RecordRange` macro wrote.
-fn lookup_ranges() -> Vec<Range<usize>> {
-    unsafe extern "C" {
-        static __start_minobjc_ranges: [[i32; 3]; 0];
-        static __stop_minobjc_ranges: [[i32; 3]; 0];
-    }
-    let (start, stop) = (&raw const __start_minobjc_ranges, &raw const __stop_minobjc_ranges);
-    let count = (stop.addr() - start.addr()) / size_of::<[i32; 3]>();
-    // SAFETY: the linker puts these symbols around the section, which holds only records.
-    let records = unsafe { std::slice::from_raw_parts(start.cast::<[i32; 3]>(), count) };
-    let target =
-        |offset: &i32| std::ptr::from_ref(offset).addr().wrapping_add_signed(*offset as isize);
-    let mut ranges: Vec<_> =
-        records.iter().map(|[entry, exit, _]| target(entry)..target(exit)).collect();
-    ranges.sort_unstable_by_key(|range| range.start);
-    ranges
 }
 
 /// Tells the stubs which vector registers there are to save.
@@ -204,16 +175,23 @@ pub fn returns_in_memory<R>() -> bool {
     {
         use std::mem::{MaybeUninit, transmute};
         type Call<R> = unsafe extern "C" fn(*mut bool, *mut bool) -> MaybeUninit<R>;
-        unsafe extern "C" {
-            fn minobjc_find_second_argument();
-        }
         let (mut first, mut second) = (false, false);
         // SAFETY: it writes `true` through one of the pointers, and the result may be anything.
         // `MaybeUninit<R>` is returned in the same way as `R`.
         unsafe {
-            let call = transmute::<unsafe extern "C" fn(), Call<R>>(minobjc_find_second_argument);
+            let call = transmute::<unsafe extern "C" fn(), Call<R>>(find_second_argument());
             std::hint::black_box(call)(&raw mut first, &raw mut second);
         }
         first
     }
+}
+
+/// Generic code can land in another library, where the symbol is out of reach.
+#[cfg(target_arch = "x86_64")]
+#[inline(never)]
+fn find_second_argument() -> unsafe extern "C" fn() {
+    unsafe extern "C" {
+        fn minobjc_find_second_argument();
+    }
+    minobjc_find_second_argument
 }

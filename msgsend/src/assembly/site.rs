@@ -5,10 +5,13 @@
 
 use minobjc_runtime::{Class, Imp, Sel, imp_at};
 
+use super::ranges::{announce, constructor_text};
+
 /// The IMP for `sel`, if it is in its home bucket in the cache of `class`.
 ///
-/// Each copy of this records its own range for the collector.
+/// Each copy of this records its own range for the collector, in whichever library it lands.
 #[inline(always)]
+#[expect(named_asm_labels, reason = "the label is defined only if it is not there yet")]
 pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
     let (found, imp): (usize, usize);
     // SAFETY: it reads only the cache, in the order that writers expect, inside a recorded range.
@@ -17,6 +20,13 @@ pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
         with_operands!(
             asm,
             lookup_text!("CacheLookup site, {sel}, {sel:e}, found={found}"),
+            constructor_text!(
+                "endbr64",
+                "lea rdi, [rip + __start_minobjc_ranges]",
+                "lea rsi, [rip + __stop_minobjc_ranges]",
+                "jmp {announce}@PLT"
+            ),
+            announce = sym announce,
             sel = in(reg) sel.address(),
             found = out(reg) found,
             inout("r10") class.address() => imp,
@@ -27,6 +37,15 @@ pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
         with_operands!(
             asm,
             lookup_text!("CacheLookup site, {sel}, found={found}"),
+            constructor_text!(
+                "bti c",
+                "adrp x0, __start_minobjc_ranges",
+                "add x0, x0, :lo12:__start_minobjc_ranges",
+                "adrp x1, __stop_minobjc_ranges",
+                "add x1, x1, :lo12:__stop_minobjc_ranges",
+                "b {announce}"
+            ),
+            announce = sym announce,
             sel = in(reg) sel.address(),
             found = out(reg) found,
             inout("x16") class.address() => _,

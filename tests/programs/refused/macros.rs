@@ -1,6 +1,6 @@
 use minobjc::{Init, class, methods, selector};
 
-#[class(parent = Object)] //~ expected `extends = Superclass`
+#[class(parent = Object)] //~ expected `extends = Superclass`, `local` or
 struct Misspelt;
 
 #[class]
@@ -24,7 +24,7 @@ impl Shape {
 
 #[methods]
 impl Shape {
-    async fn later(&self) {} //~ must be a plain `fn`
+    const fn later(&self) {} //~ must be a plain `fn`
 }
 
 #[methods]

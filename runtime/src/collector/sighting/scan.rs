@@ -138,7 +138,7 @@ impl Scan {
         let (sp, base, size) =
             (saved[frame::SP], saved[frame::STACK_BASE], saved[frame::STACK_SIZE]);
 
-        if sp != 0 && messengers::get().is_in_lookup(saved[frame::PC]) {
+        if sp != 0 && messengers::is_in_lookup(saved[frame::PC]) {
             let pin = MASK_STORAGE.table_in(saved[frame::TABLE]);
             if !self.pins().contains(&pin) {
                 *self.pins.get_mut(self.pin_count)? = pin;

@@ -1,0 +1,71 @@
+//! Reads what the `RecordRange` macro wrote, in this library and in any other that has call sites.
+
+use std::ops::Range;
+
+use minobjc_runtime::messengers;
+
+/// The offsets of a range's entry and exit, each from its own place.
+type Record = [i32; 2];
+
+unsafe extern "C" {
+    static __start_minobjc_ranges: [Record; 0];
+    static __stop_minobjc_ranges: [Record; 0];
+}
+
+std::arch::global_asm!(".hidden __start_minobjc_ranges, __stop_minobjc_ranges");
+
+/// Assembly text for a constructor that passes its library's records to the operand `announce`. It
+/// runs before the library's classes are registered. The linker keeps one copy.
+macro_rules! constructor_text {
+    ($($body:literal),*) => {
+        concat!(
+            ".ifndef minobjc_announce\n",
+            ".pushsection .text.minobjc_announce, \"axG\", @progbits, minobjc_announce, comdat\n",
+            ".weak minobjc_announce\n",
+            ".hidden minobjc_announce, __start_minobjc_ranges, __stop_minobjc_ranges\n",
+            ".balign 4\n",
+            "minobjc_announce:\n",
+            $($body, "\n",)*
+            ".popsection\n",
+            ".pushsection .init_array.00098, \"awG\", @init_array, minobjc_announce, comdat\n",
+            ".balign 8\n",
+            ".quad minobjc_announce\n",
+            ".popsection\n",
+            ".endif",
+        )
+    };
+}
+
+pub(super) use constructor_text;
+
+/// The ranges of the library that has the runtime.
+pub(super) fn own() -> Vec<Range<usize>> {
+    // SAFETY: the linker puts these symbols around the section.
+    unsafe { read((&raw const __start_minobjc_ranges).cast(), (&raw const __stop_minobjc_ranges).cast()) }
+}
+
+/// Tells the collector of a library's ranges.
+///
+/// # Safety
+/// As for [`read`].
+#[inline(never)]
+pub(super) unsafe extern "C" fn announce(start: *const Record, stop: *const Record) {
+    if start != (&raw const __start_minobjc_ranges).cast() {
+        // SAFETY: as the caller promises.
+        messengers::add_lookup_ranges(unsafe { read(start, stop) });
+    }
+}
+
+/// # Safety
+/// These must be the ends of a section of records.
+unsafe fn read(start: *const Record, stop: *const Record) -> Vec<Range<usize>> {
+    let count = (stop.addr() - start.addr()) / size_of::<Record>();
+    // SAFETY: as the caller promises.
+    let records = unsafe { std::slice::from_raw_parts(start, count) };
+    let target =
+        |offset: &i32| std::ptr::from_ref(offset).addr().wrapping_add_signed(*offset as isize);
+    let mut ranges: Vec<_> =
+        records.iter().map(|[entry, exit]| target(entry)..target(exit)).collect();
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges
+}
