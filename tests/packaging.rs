@@ -1,5 +1,6 @@
 //! Programs outside the checkout that depend on minobjc. They take minutes, so they run only with
 //! `--ignored`. The one that uses git sees what is committed.
+#![cfg(all(target_os = "linux", not(minobjc_portable)))]
 
 #[path = "common/programs.rs"]
 #[allow(dead_code)]

@@ -84,3 +84,12 @@ pub fn report() {
     let title = format!("debug build of {CLASSES} classes x {} methods", METHODS.len());
     println!("\n{title:<44}{:>10.2}   times the same traits, {traits:.2} s", classes / traits);
 }
+
+/// These benchmarks, built with the feature `portable`.
+pub fn with_portable_messenger() -> PathBuf {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["bench", "--no-run", "--features=portable", "--message-format=json"]);
+    let messages = output(&mut cargo);
+    let path = messages.rsplit_once(r#""executable":""#).and_then(|it| it.1.split('"').next());
+    path.expect("cargo names the program").into()
+}

@@ -137,6 +137,7 @@ fn report(results: &Results) {
         ("the same, if the hook needs a drop", "owning", "one"),
         ("a send to a forwarding target", "target", "one"),
         ("a send through an invocation", "invocation", "one"),
+        ("a call by name, with two integers", "name", "one"),
         ("a miss", "miss", "one"),
     ] {
         row(
@@ -145,6 +146,11 @@ fn report(results: &Results) {
             [over(format!("{name}/safe"), format!("{baseline}/dyn")), None],
             &|_| None,
         );
+    }
+    for name in ["richards", "interpreter", "algebra", "one", "run", "mixed", "wide"] {
+        let cell = over(format!("portable/{name}/safe"), format!("{name}/safe"));
+        let title = format!("the portable messenger: {name}");
+        results.row(&title, "assembly", [cell, None, None, None, None]);
     }
     for (title, name) in [
         ("retain + release", "retain"),
@@ -221,9 +227,11 @@ fn main() {
         return round.0.iter().for_each(|(name, value)| println!("{name} {value}"));
     }
     let (programs, this) = (runtimes::build(), std::env::current_exe().expect("it is running"));
+    let portable = builds::with_portable_messenger();
     let round = |_| {
         let mut round = Round::default();
         round.record_program("", &this, ONE_ROUND);
+        round.record_program("portable/", &portable, ONE_ROUND);
         runtimes::run(&programs, &mut round);
         round
     };

@@ -9,7 +9,6 @@ use minobjc::{
     AnySelector, Class, ClassBuilder, Error, Invocation, Obj, Object, Selector, class, init,
     methods, signature,
 };
-use minobjc_msgsend::minobjc_msgSend;
 use minobjc_runtime::{Imp, Sel};
 
 use crate::Round;
@@ -89,6 +88,10 @@ impl Lone {
     fn value(&self) -> usize {
         self.value
     }
+
+    fn move_by(&self, x: i32, y: i32) -> i32 {
+        x + y
+    }
 }
 
 impl Virtual for usize {
@@ -141,7 +144,9 @@ pub fn selectors(prefix: &str, count: usize) -> Vec<(Number, Sel)> {
 
 /// A direct call, as C makes to each runtime. rustc would call through a pointer.
 #[inline(always)]
+#[cfg(not(minobjc_portable))]
 fn msg_send(receiver: &Object, sel: Sel) -> usize {
+    use minobjc_msgsend::minobjc_msgSend;
     let (receiver, sel) = (std::ptr::from_ref(receiver), sel.address());
     let result;
     // SAFETY: every selector sent this way is a `Number`, whose methods do not unwind.
@@ -152,6 +157,14 @@ fn msg_send(receiver: &Object, sel: Sel) -> usize {
         asm!("bl {}", sym minobjc_msgSend, in("x0") receiver, in("x1") sel, lateout("x0") result, clobber_abi("C"));
     }
     result
+}
+
+/// The portable messenger is only ever part of a safe send.
+#[cfg(minobjc_portable)]
+fn msg_send(receiver: &Object, sel: Sel) -> usize {
+    // SAFETY: an `AnySelector` is a transparent `Sel`.
+    let selector: Option<Number> = unsafe { transmute::<Sel, AnySelector>(sel) }.downcast();
+    receiver.send(selector.expect("it is a `Number`"), ())
 }
 
 /// Hides a value from the optimiser without sending it through memory, as `black_box` would.
@@ -296,6 +309,15 @@ impl Workloads {
         (0..3).for_each(|_| self.run_warm(round));
         for (name, object) in self.indirect.iter().cycle().take(3 * self.indirect.len()) {
             round.time(name, SENDS / 16, || sum(SENDS / 16, |_| object.send(Base::A, ())));
+        }
+
+        let lone = Obj::new(init!(Lone { value: 0 }));
+        let by_name = |index: usize| {
+            let result = lone.call(black_box("move_by"), &[(index as i32).into(), 4.into()]);
+            result.ok().and_then(|value| value.get()).expect("it is a number")
+        };
+        for _ in 0..3 {
+            round.time("name/safe", SENDS / 16, || sum(SENDS / 16, by_name));
         }
 
         // After a flush each selector misses once, and the table that it needs is allocated anew.

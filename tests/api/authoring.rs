@@ -116,7 +116,7 @@ fn an_object_that_lacks_an_abstract_method_cannot_be_made() {
 }
 
 #[test]
-#[cfg_attr(not(panic = "unwind"), ignore = "needs unwinding")]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn making_an_abstract_object_directly_panics() {
     assert_has(panic_message(|| Obj::new(Solid::new())), &["instance of Solid", "volume"]);
 }
@@ -131,7 +131,7 @@ fn a_sealed_method_cannot_be_overridden_at_run_time() {
 }
 
 #[test]
-#[cfg_attr(not(panic = "unwind"), ignore = "needs unwinding")]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_sealed_method_cannot_be_overridden_by_a_class() {
     #[class(extends = Solid)]
     struct Feather;

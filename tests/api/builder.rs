@@ -41,6 +41,7 @@ fn a_built_class_does_what_a_macro_class_does() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn state_is_refused_where_it_does_not_exist() {
     let mut unbuilt = builder(Class::of::<Object>());
     let key = unbuilt.state("secret", || 5_u64);
@@ -139,6 +140,7 @@ fn trampolines_fill_several_blocks_and_are_never_writable_and_executable() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn closures_need_no_executable_memory() {

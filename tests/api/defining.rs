@@ -271,6 +271,7 @@ fn a_category_extends_and_replaces_and_shares_a_name_with_another_signature() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_class_that_cannot_be_defined_says_why_on_first_use() {
     #[class(extends = Animal)]
     struct Clashing;

@@ -49,6 +49,7 @@ pub fn scripted(
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn the_steps_run_in_order() {
     static LOG: Log = Log::new();
     #[class]
@@ -181,6 +182,7 @@ fn a_loop_of_targets_is_an_error() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn so_is_every_other_kind_of_loop() {
     const AROUND: Selector<signature!(fn())> = selector!("around", fn());
     let back = redirect(plain_object());

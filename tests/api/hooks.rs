@@ -118,7 +118,7 @@ fn a_local_objects_hook_may_hold_anything_and_drop_its_own_guard() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "needs threads")]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn mocks_on_different_threads_do_not_meet() {
     std::thread::scope(|scope| {
         for number in 2..5 {

@@ -97,7 +97,7 @@ fn one_that_borrows_is_refused_with_the_reason() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "needs threads")]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn only_arguments_that_are_send_are_used_on_another_thread() {
     let (desk, log) = desk();
     let (mut free, _) = record(|tape| tape.send(Desk::FILE, (Noisy("memo", log.clone()), 1)));

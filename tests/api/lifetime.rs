@@ -99,6 +99,7 @@ fn teardown_runs_dealloc_then_drops_then_associations() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_failed_initialiser_drops_only_what_was_built() {
     let log = Arc::new(Log::new());
     assert!(Child::new(&log, None).is_none());
@@ -118,6 +119,7 @@ fn a_failed_initialiser_drops_only_what_was_built() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn an_object_cannot_be_brought_back() {
     static KEPT: Mutex<Vec<Weak<Child>>> = Mutex::new(Vec::new());
     let (object, log) = child(|this| {
@@ -156,6 +158,7 @@ fn destructors_may_use_associations_and_weak_handles() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_panic_in_one_step_of_teardown_skips_no_other() {
     let (object, log) = child(|_| panic!("last words"));
     object.set_associated(&ATTACHED, Noisy("association", log.clone()));
@@ -246,6 +249,7 @@ fn over_aligned_and_zero_sized_state() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn an_upgrade_that_races_the_last_release_gives_a_live_object_or_nothing() {
     #[class]
     struct Raced {
@@ -277,6 +281,7 @@ fn an_upgrade_that_races_the_last_release_gives_a_live_object_or_nothing() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn an_object_can_be_dropped_as_its_thread_exits() {
     thread_local!(static HELD: Mutex<Option<Obj<Child>>> = const { Mutex::new(None) });
     let (object, log) = child(|this| _ = this.description());

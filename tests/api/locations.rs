@@ -25,7 +25,7 @@ impl Clash {
 }
 
 #[test]
-#[cfg_attr(not(panic = "unwind"), ignore = "needs unwinding")]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn each_panic_is_at_the_users_line() {
     static PLACE: Mutex<String> = Mutex::new(String::new());
     fn check<R>(line: u32, body: impl FnOnce() -> R) {

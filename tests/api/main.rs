@@ -40,6 +40,7 @@ fn plain_object() -> minobjc::Obj<minobjc::Object> {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "valgrind needs Linux")]
 fn valgrind_finds_nothing_where_objects_and_arguments_are_dropped() {
     use common::programs::{emulator, has_tool, run, skip, valgrind};
     if emulator().is_some() {

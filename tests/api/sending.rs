@@ -91,6 +91,7 @@ pub fn types() -> Obj<Types> {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn any_rust_type_passes_cold_and_warm() {
     let object = types();
     for _ in 0..3 {
@@ -138,6 +139,7 @@ fn selectors_written_anywhere_are_the_same() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_wrong_signature_is_refused_cold_and_warm() {
     let rex = dog("Rex");
     for _ in 0..2 {
@@ -180,6 +182,7 @@ fn a_send_to_an_optional_receiver() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn an_unrecognised_super_send_names_the_class() {
     #[class]
     struct Orphan;

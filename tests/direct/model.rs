@@ -224,6 +224,7 @@ impl World {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_change_reaches_sends_that_have_become_direct() {
     let steps = prop::collection::vec((0..16_u8, [0..99_usize, 0..99, 0..2]), 10);
     let mut runner = runner(1);

@@ -64,6 +64,7 @@ fn objects() -> (Obj<Base>, Obj<Derived>) {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn only_a_method_with_one_implementation_is_called_directly() {
     isolated(&[], || {
         let (base, derived) = objects();
@@ -78,6 +79,7 @@ fn only_a_method_with_one_implementation_is_called_directly() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn a_direct_call_comes_back_when_a_swizzle_is_undone() {
     isolated(&[], || {
         let (_, derived) = objects();
@@ -91,6 +93,7 @@ fn a_direct_call_comes_back_when_a_swizzle_is_undone() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn first_sends_and_those_after_a_flush_fill_the_caches() {
     isolated(&[], || {
         let (base, derived) = objects();
@@ -105,6 +108,7 @@ fn first_sends_and_those_after_a_flush_fill_the_caches() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_send_is_traced() {
     use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -135,6 +139,7 @@ fn every_send_is_traced() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn a_new_superclass_is_initialised_by_the_next_send() {
     isolated(&[], || {
         let (_, derived) = objects();

@@ -29,6 +29,7 @@ impl Pair {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn nobody_sees_half_an_exchange_or_a_hook_that_is_over() {
     isolated(&[], || {
         let (pair, class) = (Obj::new(init!(Pair {})), Class::of::<Pair>());
@@ -75,6 +76,7 @@ fn nobody_sees_half_an_exchange_or_a_hook_that_is_over() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn a_send_waits_for_the_initialize_that_made_its_receiver() {
     isolated(&[], || {
         let (pair, is_ready) = (Obj::new(init!(Pair {})), Arc::new(AtomicBool::new(false)));

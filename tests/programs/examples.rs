@@ -9,8 +9,19 @@ const SHELL_INPUT: &str = "\
 new Dimmer d\nd toggle\nd set_level 5\nd set_label the desk lamp\n\nd description\nd level\n\
 d set_level bright\nd toggle twice\nd fly\nd is_at 5 true\nx toggle\nnew Torch t\nclasses\nmethods d\ncache d\nwhat\nquit\nd level\n";
 
+/// An example for this machine, or for the platform of `tools/cross-cargo` that is named by
+/// `MINOBJC_TEST_PLATFORM`.
+fn program(name: &str) -> Command {
+    let Ok(platform) = std::env::var("MINOBJC_TEST_PLATFORM") else {
+        return command(example(name));
+    };
+    let mut cargo = Command::new(root().join("tools/cross-cargo"));
+    cargo.current_dir(root()).args([&platform, "run", "--quiet", "--example", name]);
+    cargo
+}
+
 fn output(name: &str) -> String {
-    run(command(example(name)).env_remove("RUST_LOG"))
+    run(program(name).env_remove("RUST_LOG"))
 }
 
 #[test]
@@ -32,7 +43,7 @@ fn shapes() {
 #[test]
 fn cache_growth() {
     let figures = |policy: &str| {
-        let output = run(command(example("cache_growth")).env("MINOBJC_CACHE", policy));
+        let output = run(program("cache_growth").env("MINOBJC_CACHE", policy));
         assert_has(&output, &["after -[Pupil sleep]", "slot  selector", "sleep     Pupil"]);
         let pairs: Vec<_> = output.lines().filter_map(|line| line.strip_prefix("mask=")).collect();
         (pairs.join(" ").replace(" occupied=", ","), output)
@@ -108,7 +119,7 @@ fn category() {
 
 #[test]
 fn shell() {
-    let (status, output) = attempt(&mut command(example("shell")), SHELL_INPUT);
+    let (status, output) = attempt(&mut program("shell"), SHELL_INPUT);
     assert!(status.success() && output.ends_with("quit\n"), "{output}");
     assert_has(
         output,
@@ -128,7 +139,7 @@ fn shell() {
 
 #[test]
 fn rust_log_turns_on_events() {
-    let logged = |level| run(command(example("shapes")).env("RUST_LOG", level));
+    let logged = |level| run(program("shapes").env("RUST_LOG", level));
     assert_has(
         logged("debug"),
         &["minobjc: miss class=Square selector=describe", "minobjc: fill class=Square"],
