@@ -64,6 +64,6 @@ extern "C" fn parent() {
 extern "C" fn child() {
     if let Some(mut locks) = TAKEN.take().map(ManuallyDrop::into_inner) {
         locks.collector.forget_threads();
-        locks.runtime.initializing.abandon_other_threads();
+        crate::initialize::INITIALIZING.get_mut(&mut locks.runtime).abandon_other_threads();
     }
 }

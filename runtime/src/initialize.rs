@@ -7,9 +7,9 @@ use std::num::NonZeroU64;
 use std::sync::Condvar;
 
 use crate::class::{Method, bits};
-use crate::lock::{RuntimeGuard, lock};
+use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::selector::Known;
-use crate::{Class, Id, Imp, Sel, os};
+use crate::{Class, Id, Imp, Sel, direct, os};
 
 static FINISHED: Condvar = Condvar::new();
 
@@ -24,11 +24,13 @@ pub(crate) struct Initializing {
     changes: NonZeroU64,
 }
 
-impl Initializing {
-    pub const fn new() -> Self {
-        Self { running: Vec::new(), waiting: Vec::new(), changes: NonZeroU64::MIN }
-    }
+pub(crate) static INITIALIZING: Locked<Initializing> = Locked::new(Initializing {
+    running: Vec::new(),
+    waiting: Vec::new(),
+    changes: NonZeroU64::MIN,
+});
 
+impl Initializing {
     /// Comes with any change to which `+initialize` a class inherits.
     pub fn forget_methods(&mut self) {
         self.changes = self.changes.saturating_add(1);
@@ -90,8 +92,8 @@ impl Drop for Running {
         let mut lock = lock();
         crate::sanitizer::publish_change();
         self.class.state_mut(&mut lock).did_initialize = self.was_sent;
-        lock.initializing.running.retain(|entry| entry.0 != self.class);
-        if !lock.initializing.waiting.is_empty() {
+        INITIALIZING.get_mut(&mut lock).running.retain(|entry| entry.0 != self.class);
+        if !INITIALIZING.get(&lock).waiting.is_empty() {
             FINISHED.notify_all();
         }
     }
@@ -111,15 +113,15 @@ impl Class {
     pub(crate) fn initialize_locked(&'static self, mut lock: RuntimeGuard) -> RuntimeGuard {
         // The hierarchy can change whenever the lock is free, and then the round starts afresh.
         'round: while !self.is_initialized() && !self.is_disposed() {
-            let (me, changes) = (os::thread_identity(), lock.initializing.changes);
+            let (me, changes) = (os::thread_identity(), INITIALIZING.get(&lock).changes);
             let lineage = self.instance_class().lineage();
             let mut pending: Vec<_> = lineage.take_while(|class| !class.is_initialized()).collect();
             let mut all_above_finished = true;
             while let Some(class) = pending.pop() {
-                if lock.initializing.changes != changes || self.is_disposed() {
+                if INITIALIZING.get(&lock).changes != changes || self.is_disposed() {
                     continue 'round;
                 }
-                match lock.initializing.runner(class) {
+                match INITIALIZING.get(&lock).runner(class) {
                     Some(runner) if runner == me => all_above_finished = false,
                     Some(_) => {
                         lock = class.wait_for_initialize(me, lock);
@@ -142,19 +144,19 @@ impl Class {
     }
 
     fn wait_for_initialize(&'static self, me: usize, mut lock: RuntimeGuard) -> RuntimeGuard {
-        if let Some(reason) = lock.initializing.deadlock(me, self) {
+        if let Some(reason) = INITIALIZING.get(&lock).deadlock(me, self) {
             drop(lock);
             panic!("{reason}");
         }
-        lock.initializing.waiting.push((me, self));
+        INITIALIZING.get_mut(&mut lock).waiting.push((me, self));
         let mut lock = lock.wait(&FINISHED);
-        lock.initializing.waiting.retain(|entry| entry.0 != me);
+        INITIALIZING.get_mut(&mut lock).waiting.retain(|entry| entry.0 != me);
         lock
     }
 
     /// This metaclass's `+initialize`. Its superclass, which came first, usually knows.
     fn initializer(&'static self, lock: &mut RuntimeGuard) -> Option<&'static Method> {
-        let (sel, now) = (Known::Initialize.sel(), lock.initializing.changes);
+        let (sel, now) = (Known::Initialize.sel(), INITIALIZING.get(lock).changes);
         let inherited = || {
             let known = self.superclass()?.state(lock).initializer;
             known.filter(|known| known.0 == now).map_or_else(|| self.search(sel, lock), |it| it.1)
@@ -170,9 +172,9 @@ impl Class {
         // The method can make instances and pass them to other threads, whose sends must wait. The
         // root class's does nothing, unless it has been changed.
         if method.is_some_and(|method| !method.is_stock()) {
-            held.gates.withdraw_all();
+            direct::withdraw_all(&mut held);
         }
-        held.initializing.running.push((self, me));
+        INITIALIZING.get_mut(&mut held).running.push((self, me));
         drop(held);
 
         let mut running = Running { class: self, was_sent: false };

@@ -1,55 +1,21 @@
-//! The runtime lock, which every writer of classes, method lists and caches holds.
+//! The runtime lock, which every writer of classes, method lists and caches holds. Each
+//! module keeps its own part of that state in a [`Locked`].
 //!
 //! Locks are taken in this order: collector, runtime, selectors, associations. User code runs
 //! under none of them. All are `std`'s, which are bare futexes that [`crate::fork`] can hand over
 //! to a child process.
 
 use std::cell::{Cell, UnsafeCell};
-use std::collections::BTreeMap;
-use std::ops::{Deref, DerefMut};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use crate::cache::Retired;
-use crate::class::{Closures, Method};
-use crate::direct::Gates;
-use crate::initialize::Initializing;
-use crate::permanent::Permanent;
-use crate::{Class, Sel, fork, sanitizer};
+use crate::{fork, sanitizer};
 
-/// The global state that the runtime lock protects.
-pub(crate) struct Runtime {
-    /// By their keys, which are nearly always their names.
-    pub classes: BTreeMap<&'static str, &'static Class>,
-    /// Tables retired since the collector last looked.
-    pub retired: Vec<Retired>,
-    pub initializing: Initializing,
-    /// The classes whose methods for each selector no subclass may override.
-    pub sealed: BTreeMap<Sel, Vec<&'static Class>>,
-    /// How many objects want each method of a hidden class, by the class's address.
-    pub held_methods: BTreeMap<(usize, Sel), usize>,
-    pub gates: Gates,
-    pub closures: Closures,
-    pub permanent: Permanent,
-    /// The methods of classes that have been freed, for reuse.
-    pub spare_methods: Vec<&'static mut Method>,
-}
-
-static RUNTIME: Mutex<Runtime> = Mutex::new(Runtime {
-    classes: BTreeMap::new(),
-    retired: Vec::new(),
-    initializing: Initializing::new(),
-    sealed: BTreeMap::new(),
-    held_methods: BTreeMap::new(),
-    gates: Gates::new(),
-    closures: Closures::new(),
-    permanent: Permanent::new(),
-    spare_methods: Vec::new(),
-});
+static RUNTIME: Mutex<()> = Mutex::new(());
 
 thread_local!(static HELD: Cell<bool> = const { Cell::new(false) });
 
 /// Proof that the runtime lock is held.
-pub(crate) struct RuntimeGuard(MutexGuard<'static, Runtime>, Held);
+pub(crate) struct RuntimeGuard(MutexGuard<'static, ()>, Held);
 
 /// Tells [`is_held`], in debug builds.
 struct Held {
@@ -85,7 +51,7 @@ pub struct Guarded<T>(Locked<T>);
 impl<T> Guarded<T> {
     /// Guards `value`.
     pub const fn new(value: T) -> Self {
-        Self(Locked(UnsafeCell::new(value)))
+        Self(Locked::new(value))
     }
 
     /// Runs `access`, which must not call user code or anything that takes the runtime lock.
@@ -112,20 +78,7 @@ impl RuntimeGuard {
     }
 }
 
-impl Deref for RuntimeGuard {
-    type Target = Runtime;
-    fn deref(&self) -> &Runtime {
-        &self.0
-    }
-}
-
-impl DerefMut for RuntimeGuard {
-    fn deref_mut(&mut self) -> &mut Runtime {
-        &mut self.0
-    }
-}
-
-/// A value outside [`Runtime`] that the runtime lock protects. Borrowing it borrows the guard.
+/// A value that the runtime lock protects. Borrowing it borrows the guard.
 #[derive(Default)]
 #[repr(transparent)]
 pub(crate) struct Locked<T>(UnsafeCell<T>);
@@ -134,6 +87,10 @@ pub(crate) struct Locked<T>(UnsafeCell<T>);
 unsafe impl<T: Send> Sync for Locked<T> {}
 
 impl<T> Locked<T> {
+    pub const fn new(value: T) -> Self {
+        Self(UnsafeCell::new(value))
+    }
+
     pub fn get<'a>(&'a self, _lock: &'a RuntimeGuard) -> &'a T {
         // SAFETY: only one guard exists at a time, and `get_mut` needs it exclusively.
         unsafe { &*self.0.get() }

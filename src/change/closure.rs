@@ -5,13 +5,13 @@ use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ptr::NonNull;
 
 use minobjc_runtime::class::{self as runtime, Code, MethodKind, NewMethod};
-use minobjc_runtime::{Error, Id, Sel};
+use minobjc_runtime::{Error, Id, Sel, refuse};
 
 use crate::message::messenger::trampoline;
 use crate::message::send::typed;
 use crate::message::signature::{AnyArgs, AnyOutput, Handler, Spread};
 use crate::object::types::view;
-use crate::{ObjectType, Selector, Signature};
+use crate::{Class, ObjectType, Selector, Signature};
 
 /// A closure that has an IMP, but is not yet any class's method. Dropping this drops it.
 pub(crate) struct Closure {
@@ -139,5 +139,59 @@ impl Drop for Closure {
     fn drop(&mut self) {
         // SAFETY: it came from a box, and its IMP never became a method.
         drop(self.bound.map(|bound| unsafe { Box::from_raw(bound.as_ptr()) }));
+    }
+}
+
+impl Class {
+    /// Adds a method, which may override an inherited one. For a class method, call this on the
+    /// [metaclass](Self::metaclass) with a closure that takes `&Class`.
+    ///
+    /// The closure is never dropped, since a thread could be running it at any time.
+    ///
+    /// ```
+    /// # use minobjc::{Class, Object, Tagged, selector};
+    /// let greet = selector!("greet", fn(&str) -> String);
+    /// Class::of::<Object>().add_method(greet, |this: &Object, (name,)| format!("{this:?} greets {name}"))?;
+    /// assert_eq!(Tagged::new(7).send(greet, ("you",)), "7 greets you");
+    /// # Ok::<(), minobjc::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the class has this method of its own already, has or inherits its name with another
+    /// signature, or does not inherit from `T`.
+    #[doc(alias = "class_addMethod")]
+    pub fn add_method<T: ObjectType, S: Signature>(
+        &self,
+        selector: Selector<S>,
+        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<(), Error> {
+        self.check_receiver::<T>(selector.name())?;
+        Closure::new(selector, MethodKind::Own, method).install(|new| {
+            // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
+            if !unsafe { self.raw().replace_method_if(None, new) }? {
+                refuse!(Duplicate, "{} already exists", self.raw().method_name(new.sel));
+            }
+            Ok(())
+        })
+    }
+
+    /// Like [`add_method`](Self::add_method), but replaces the class's own method if it has one.
+    /// To call the old method, or to put it back, use [`swizzle`](Self::swizzle).
+    #[doc(alias = "class_replaceMethod")]
+    pub fn replace_method<T: ObjectType, S: Signature>(
+        &self,
+        selector: Selector<S>,
+        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Result<(), Error> {
+        self.check_receiver::<T>(selector.name())?;
+        // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
+        Closure::new(selector, MethodKind::Own, method)
+            .install(|new| unsafe { self.raw().replace_method(new) }.map(drop))
     }
 }

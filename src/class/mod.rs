@@ -9,16 +9,13 @@ use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
 use minobjc_runtime::cache::{Snapshot, flags};
-use minobjc_runtime::class::{MethodKind, class_named_if, classes_if};
+use minobjc_runtime::class::{class_named_if, classes_if};
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 
-use crate::change::closure::Closure;
 use crate::class::registry::{ClassInfo, Kind, check_is_concrete};
 use crate::generated::Derived;
 use crate::object::types::{Opaque, real_class, upcast, view};
-use crate::{
-    Init, Instantiable, KindOf, LocalObject, Obj, Object, ObjectType, Selector, Signature,
-};
+use crate::{Init, Instantiable, KindOf, LocalObject, Obj, Object, ObjectType};
 
 /// A class or a metaclass. It is itself an [`Object`], whose methods are the class methods.
 ///
@@ -214,58 +211,6 @@ impl Class {
             );
         }
         Ok(())
-    }
-
-    /// Adds a method, which may override an inherited one. For a class method, call this on the
-    /// [metaclass](Self::metaclass) with a closure that takes `&Class`.
-    ///
-    /// The closure is never dropped, since a thread could be running it at any time.
-    ///
-    /// ```
-    /// # use minobjc::{Class, Object, Tagged, selector};
-    /// let greet = selector!("greet", fn(&str) -> String);
-    /// Class::of::<Object>().add_method(greet, |this: &Object, (name,)| format!("{this:?} greets {name}"))?;
-    /// assert_eq!(Tagged::new(7).send(greet, ("you",)), "7 greets you");
-    /// # Ok::<(), minobjc::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// If the class has this method of its own already, has or inherits its name with another
-    /// signature, or does not inherit from `T`.
-    #[doc(alias = "class_addMethod")]
-    pub fn add_method<T: ObjectType, S: Signature>(
-        &self,
-        selector: Selector<S>,
-        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
-        + Send
-        + Sync
-        + 'static,
-    ) -> Result<(), Error> {
-        self.check_receiver::<T>(selector.name())?;
-        Closure::new(selector, MethodKind::Own, method).install(|new| {
-            // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
-            if !unsafe { self.raw().replace_method_if(None, new) }? {
-                refuse!(Duplicate, "{} already exists", self.raw().method_name(new.sel));
-            }
-            Ok(())
-        })
-    }
-
-    /// Like [`add_method`](Self::add_method), but replaces the class's own method if it has one.
-    /// To call the old method, or to put it back, use [`swizzle`](Self::swizzle).
-    #[doc(alias = "class_replaceMethod")]
-    pub fn replace_method<T: ObjectType, S: Signature>(
-        &self,
-        selector: Selector<S>,
-        method: impl for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r>
-        + Send
-        + Sync
-        + 'static,
-    ) -> Result<(), Error> {
-        self.check_receiver::<T>(selector.name())?;
-        // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
-        Closure::new(selector, MethodKind::Own, method)
-            .install(|new| unsafe { self.raw().replace_method(new) }.map(drop))
     }
 
     /// Gives the class another superclass.

@@ -278,7 +278,7 @@ impl Class {
                 Some(capacity) if capacity > old.buckets().len() => Cause::Outgrown,
                 Some(_) => Cause::Renewed,
             };
-            Retired::push(&mut lock.retired, old, cause);
+            Retired::push(old, cause, lock);
         }
     }
 

@@ -3,6 +3,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Table;
+use crate::lock::{Locked, RuntimeGuard};
+
+/// The tables that nobody has yet taken, to free or to reuse.
+static LIST: Locked<Vec<Retired>> = Locked::new(Vec::new());
 
 /// Why a table was replaced.
 #[derive(Clone, Copy)]
@@ -24,7 +28,7 @@ pub(crate) struct Tally([AtomicUsize; Cause::ALL.len()]);
 
 /// The bytes in all [`Retired`] tables.
 pub(crate) static WAITING: Tally = Tally([const { AtomicUsize::new(0) }; _]);
-/// The bytes in those that are still on the runtime's list.
+/// The bytes in those that are still on the list.
 pub(crate) static LISTED: Tally = Tally([const { AtomicUsize::new(0) }; _]);
 
 impl Tally {
@@ -40,18 +44,18 @@ pub(crate) struct Retired {
 }
 
 impl Retired {
-    /// Adds `table` to the runtime's list.
-    pub(super) fn push(list: &mut Vec<Self>, table: Table, cause: Cause) {
+    /// Adds `table` to the list.
+    pub(super) fn push(table: Table, cause: Cause, lock: &mut RuntimeGuard) {
         for tally in [&WAITING, &LISTED] {
             tally.0[cause as usize].fetch_add(table.bytes(), Ordering::Relaxed);
         }
-        list.push(Self { table, cause });
+        LIST.get_mut(lock).push(Self { table, cause });
     }
 
-    /// Empties the runtime's list.
-    pub fn take_all(list: &mut Vec<Self>) -> Vec<Self> {
+    /// Empties the list.
+    pub fn take_all(lock: &mut RuntimeGuard) -> Vec<Self> {
         LISTED.0.iter().for_each(|bytes| bytes.store(0, Ordering::Relaxed));
-        std::mem::take(list)
+        std::mem::take(LIST.get_mut(lock))
     }
 
     pub(super) fn capacity(&self) -> usize {

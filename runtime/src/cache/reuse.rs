@@ -28,7 +28,7 @@ pub(super) fn spare_table(capacity: usize, lock: &mut RuntimeGuard) -> Option<Ta
     static SPARE: Mutex<[Vec<Retired>; MAX_CAPACITY.ilog2() as usize + 1]> =
         Mutex::new([const { Vec::new() }; _]);
     let mut spare = acquire(&SPARE);
-    for retired in Retired::take_all(&mut lock.retired) {
+    for retired in Retired::take_all(lock) {
         spare[retired.capacity().ilog2() as usize].push(retired);
     }
     // SAFETY: the table is not freed, and the new generation disowns the probes that are in it.

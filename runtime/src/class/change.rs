@@ -4,11 +4,14 @@
 
 use std::sync::atomic::Ordering;
 
+use super::define::CLASSES;
+use super::method::{SEALED, SPARE};
 use super::{Class, Data, Layer, NEWEST_CLASS, bits, closure};
 use crate::cache::flags;
+use crate::initialize::INITIALIZING;
 use crate::lock::{RuntimeGuard, lock};
 use crate::object::DISPOSED_COUNT;
-use crate::{Error, Sel, collector, refuse, sanitizer};
+use crate::{Error, Sel, collector, direct, refuse, sanitizer};
 
 impl Class {
     /// Makes `new` the superclass. Instances must keep their layout.
@@ -36,7 +39,7 @@ impl Class {
         };
         self.check_nothing_is_sealed_in(new, &mut lock)?;
         sanitizer::publish_change();
-        lock.forget_hierarchy();
+        forget_hierarchy(&mut lock);
         old.lose_instances_to(Some(new), &mut lock);
         if !new.is_initialized() {
             // No gate could tell which objects' next message must first send a `+initialize`.
@@ -72,7 +75,7 @@ impl Class {
                 let check = |sel| above.check_not_sealed(sel, || class.method_name(sel), lock);
                 result =
                     std::mem::replace(&mut result, Ok(())).and_then(|()| sels.try_for_each(check));
-                !lock.sealed.is_empty()
+                !SEALED.get(lock).is_empty()
             });
         }
         result
@@ -87,7 +90,7 @@ impl Class {
     }
 
     pub(super) fn flush_down(&'static self, lock: &mut RuntimeGuard) {
-        lock.gates.withdraw_all();
+        direct::withdraw_all(lock);
         for side in [self, self.metaclass()] {
             if side == self || !self.is_metaclass() {
                 side.visit_down(lock, |class, lock| {
@@ -119,7 +122,7 @@ impl Class {
         if let Some(subclass) = self.state(&lock).subclasses.iter().find(|c| !c.is_metaclass()) {
             refuse!(InUse, "{cannot}: {subclass} inherits from it");
         }
-        if lock.initializing.is_running(self) {
+        if INITIALIZING.get(&lock).is_running(self) {
             refuse!(InUse, "{cannot}: its +initialize is running");
         }
         // Allocation takes no lock, so closing the count is what decides.
@@ -130,7 +133,7 @@ impl Class {
             refuse!(InUse, "{cannot}: {live} of its instances are alive");
         }
         let key = self.state(&lock).key.map_or(self.name(), |key| key);
-        lock.classes.remove(key);
+        CLASSES.get_mut(&mut lock).remove(key);
         for side in [self, self.metaclass()] {
             side.leave_superclass(&mut lock);
             side.set_bit(bits::DISPOSED, true, &lock);
@@ -166,7 +169,9 @@ impl Class {
             for side in [self, self.metaclass()] {
                 for method in std::mem::take(&mut side.state_mut(&mut lock).methods).all() {
                     let address = std::ptr::from_ref(*method).addr();
-                    lock.spare_methods.push(&mut *std::ptr::with_exposed_provenance_mut(address));
+                    SPARE
+                        .get_mut(&mut lock)
+                        .push(&mut *std::ptr::with_exposed_provenance_mut(address));
                 }
             }
             let own = Layer::chain(self.layer()).take_while(|layer| layer.class() == self);
@@ -183,18 +188,16 @@ impl Class {
     }
 }
 
-impl RuntimeGuard {
-    /// Comes before a change that could alter any lookup.
-    fn forget_hierarchy(&mut self) {
-        self.gates.withdraw_all();
-        self.initializing.forget_methods();
-        closure::forget_lookups(self);
-    }
+/// Comes before a change that could alter any lookup.
+fn forget_hierarchy(lock: &mut RuntimeGuard) {
+    direct::withdraw_all(lock);
+    INITIALIZING.get_mut(lock).forget_methods();
+    closure::forget_lookups(lock);
 }
 
 fn flush_all(lock: &mut RuntimeGuard) {
-    lock.forget_hierarchy();
-    for class in lock.classes.values().copied().collect::<Vec<_>>() {
+    forget_hierarchy(lock);
+    for class in CLASSES.get(lock).values().copied().collect::<Vec<_>>() {
         class.flush_own_cache(lock);
         class.metaclass().flush_own_cache(lock);
     }
@@ -218,7 +221,7 @@ pub unsafe fn bridge(typed: Sel, untyped: Sel) -> Result<(), Error> {
         (twin, _) if twin == Some(untyped) => return Ok(()),
         _ => refuse!(Duplicate, "the selector {typed} is already bridged with another signature"),
     }
-    lock.forget_hierarchy();
+    forget_hierarchy(&mut lock);
     typed.set_twin(untyped);
     untyped.set_twin(typed);
     flush_all(&mut lock);

@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use super::patch::commit;
 use super::{Class, Method, NewMethod};
-use crate::lock::{RuntimeGuard, lock};
-use crate::{Error, Imp, Sel, forward};
+use crate::lock::{Locked, RuntimeGuard, lock};
+use crate::{Error, Imp, Sel, forward, permanent};
 
 /// A function, and the word that it takes in place of the selector.
 #[derive(Clone, Copy)]
@@ -97,7 +97,7 @@ impl Closure {
 
 /// The closure that each method was last given, by the method's address. C can put another IMP in
 /// a closure's place, and later put the closure's back.
-pub(crate) struct Closures(BTreeMap<usize, &'static Closure>);
+static GIVEN: Locked<BTreeMap<usize, &'static Closure>> = Locked::new(BTreeMap::new());
 
 /// Counts the changes that could alter a lookup.
 static CHANGES: AtomicUsize = AtomicUsize::new(0);
@@ -107,28 +107,21 @@ pub(crate) fn forget_lookups(_lock: &RuntimeGuard) {
     CHANGES.store(CHANGES.load(Ordering::Relaxed).wrapping_add(1), Ordering::Release);
 }
 
-impl Closures {
-    pub const fn new() -> Self {
-        Self(BTreeMap::new())
+impl Method {
+    fn last_closure(&self, lock: &RuntimeGuard) -> Option<&'static Closure> {
+        GIVEN.get(lock).get(&ptr::from_ref(self).addr()).copied()
     }
 
-    fn last_of(&self, method: &Method) -> Option<&'static Closure> {
-        self.0.get(&ptr::from_ref(method).addr()).copied()
+    /// The closure that the method runs.
+    pub(super) fn closure(&self, lock: &RuntimeGuard) -> Option<&'static Closure> {
+        self.last_closure(lock).filter(|closure| closure.imp as usize == self.imp() as usize)
     }
 
-    /// The closure that `method` runs.
-    pub fn of(&self, method: &Method) -> Option<&'static Closure> {
-        self.last_of(method).filter(|closure| closure.imp as usize == method.imp() as usize)
-    }
-
-    pub fn set(&mut self, method: &Method, closure: &'static Closure) {
+    pub(super) fn set_closure(&self, closure: &'static Closure, lock: &mut RuntimeGuard) {
         if closure.kind == Kind::Stub {
-            [Some(method.sel()), method.sel().twin()]
-                .into_iter()
-                .flatten()
-                .for_each(Sel::note_stub);
+            [Some(self.sel()), self.sel().twin()].into_iter().flatten().for_each(Sel::note_stub);
         }
-        self.0.insert(ptr::from_ref(method).addr(), closure);
+        GIVEN.get_mut(lock).insert(ptr::from_ref(self).addr(), closure);
     }
 }
 
@@ -155,11 +148,11 @@ impl Class {
         let lock = lock();
         let mut methods = self.lineage().filter_map(|class| class.state(&lock).methods.find(sel));
         let code = if sel.typed().is_some() {
-            let code_of = |method| lock.closures.of(method).map(|closure| closure.code);
+            let code_of = |method: &Method| method.closure(&lock).map(|closure| closure.code);
             methods.next().map(|method| code_of(method).unwrap_or(Code::plain(method.imp(), sel)))
         } else {
             // C may have come by `super` or by an IMP that it kept, so it means the nearest closure.
-            methods.find_map(|method| Some(lock.closures.last_of(method)?.code))
+            methods.find_map(|method| Some(method.last_closure(&lock)?.code))
         };
         let sel = sel.twin().filter(|_| sel.typed().is_none()).unwrap_or(sel);
         code.unwrap_or_else(|| Code::plain(forward::stub(sel), sel))
@@ -177,12 +170,12 @@ impl Class {
             return Err(forward::no_method(self, sel));
         };
         if method.class() == self {
-            let inner = match lock.closures.of(method) {
+            let inner = match method.closure(&lock) {
                 Some(closure) if method.sel() == sel => closure,
                 closure => {
                     let code = closure.map_or(Code::plain(method.imp(), sel), |it| it.code);
                     let kind = if method.sel() == sel { Kind::Plain } else { Kind::Bridged };
-                    lock.permanent.keep(Closure::new(code, method.imp(), kind))
+                    permanent::keep(Closure::new(code, method.imp(), kind), &mut lock)
                 }
             };
             store(&hook.inner, Some(inner));
@@ -208,8 +201,7 @@ impl Class {
         }
         // It may have been replaced since, or exchanged with another of the class's methods.
         let list = &self.state(&lock).methods;
-        let is_hook =
-            |method: &&Method| lock.closures.of(method).is_some_and(|it| ptr::eq(it, hook));
+        let is_hook = |method: &&Method| method.closure(&lock).is_some_and(|it| ptr::eq(it, hook));
         let method = list.exact(sel).into_iter().chain(list.all().iter().copied()).find(is_hook);
         let changed = match (method, inner.filter(|inner| inner.kind != Kind::Bridged)) {
             (Some(method), Some(inner)) => self.put(&inner.as_method(method.sel()), &mut lock).1,

@@ -1,16 +1,22 @@
 //! Defining classes, and finding them by name.
 
 use std::any::TypeId;
+use std::collections::BTreeMap;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use once_cell::race::OnceRef;
 
+use super::method::SEALED;
 use super::{Class, Constructor, Data, Hook, MethodKind, NewMethod, Note, State};
 use crate::cache::{Cache, flags};
 use crate::error::check_name;
-use crate::lock::{RuntimeGuard, lock};
+use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::{Error, Sel, messengers, refuse};
+
+/// Every class, by its key, which is nearly always its name.
+pub(super) static CLASSES: Locked<BTreeMap<&'static str, &'static Class>> =
+    Locked::new(BTreeMap::new());
 
 /// Who made a class.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -111,7 +117,7 @@ impl<'a> Definition<'a> {
         }
         // `self` can own user closures. As a parameter it is dropped after this guard.
         let mut lock = lock();
-        if let Some(&existing) = lock.classes.get(self.key.unwrap_or(self.name)) {
+        if let Some(&existing) = CLASSES.get(&lock).get(self.key.unwrap_or(self.name)) {
             if matches!(self.origin, Origin::Type(_) | Origin::Library(_))
                 && existing.origin() == self.origin
             {
@@ -142,13 +148,14 @@ impl<'a> Definition<'a> {
         }
         crate::sanitizer::publish_change();
         for (side, sels) in [class, class.metaclass()].into_iter().zip(&self.sealed) {
-            sels.iter().for_each(|&sel| lock.sealed.entry(sel).or_default().push(side));
+            sels.iter()
+                .for_each(|&sel| SEALED.get_mut(&mut lock).entry(sel).or_default().push(side));
         }
         let key = self.key.map(|key| &*Box::leak(Box::new(&*key.to_owned().leak())));
         let state = class.state_mut(&mut lock);
         // A hidden class must not be seen, even by `+initialize`.
         (state.key, state.did_initialize) = (key, self.is_hidden);
-        lock.classes.insert(key.map_or(class.name(), |key| key), class);
+        CLASSES.get_mut(&mut lock).insert(key.map_or(class.name(), |key| key), class);
         let data = ptr::from_ref(class.data()).cast_mut();
         // SAFETY: the list holds only the data of classes that have not been freed.
         if let Some(older) = unsafe { NEWEST_CLASS.load(Ordering::Relaxed).cast::<Data>().as_ref() }
@@ -301,8 +308,8 @@ pub fn class_named(name: &str) -> Option<&'static Class> {
 /// The class called `name`, if it is `wanted`.
 pub fn class_named_if(name: &str, wanted: Filter) -> Option<&'static Class> {
     let defined = || {
-        lock()
-            .classes
+        CLASSES
+            .get(&lock())
             .get(name)
             .map(|&class| (!class.is_hidden() && wanted(class)).then_some(class))
     };
@@ -320,5 +327,10 @@ pub fn all_classes() -> Vec<&'static Class> {
 
 /// Every class that is `wanted`, in the order of their names.
 pub fn classes_if(wanted: Filter) -> Vec<&'static Class> {
-    lock().classes.values().copied().filter(|class| !class.is_hidden() && wanted(class)).collect()
+    CLASSES
+        .get(&lock())
+        .values()
+        .copied()
+        .filter(|class| !class.is_hidden() && wanted(class))
+        .collect()
 }

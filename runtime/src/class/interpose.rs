@@ -3,10 +3,16 @@
 //! Such an object becomes, for good, an instance of a hidden subclass that has its class's name.
 //! That subclass has a method only while some object wants it, so the others are not slowed.
 
+use std::collections::BTreeMap;
+
+use super::define::CLASSES;
 use super::patch::commit;
 use super::{Class, Definition, NewMethod, Origin};
-use crate::lock::lock;
+use crate::lock::{Locked, lock};
 use crate::{Error, ErrorKind, Id, Sel, refuse};
+
+/// How many objects want each method of a hidden class, by the class's address.
+static USERS: Locked<BTreeMap<(usize, Sel), usize>> = Locked::new(BTreeMap::new());
 
 impl Class {
     /// Whether this is another class's hidden subclass, or the metaclass of one.
@@ -23,7 +29,7 @@ impl Class {
 
     /// This class's hidden subclass, if it has one.
     pub fn hidden(&self) -> Option<&'static Self> {
-        lock().classes.get(&*self.hidden_key()).copied()
+        CLASSES.get(&lock()).get(&*self.hidden_key()).copied()
     }
 
     /// No class can be called this.
@@ -37,7 +43,7 @@ impl Class {
     /// As for [`replace_method`](Self::replace_method).
     pub unsafe fn hold_method(&'static self, new: NewMethod) {
         let mut lock = lock();
-        let users = lock.held_methods.entry((self.address(), new.sel)).or_default();
+        let users = USERS.get_mut(&mut lock).entry((self.address(), new.sel)).or_default();
         *users += 1;
         if *users == 1 {
             commit(&[self.put(&new, &mut lock).1], lock);
@@ -47,9 +53,9 @@ impl Class {
     /// Undoes one [`hold_method`](Self::hold_method).
     pub fn release_method(&'static self, sel: Sel) {
         let (mut lock, key) = (lock(), (self.address(), sel));
-        match lock.held_methods.remove(&key) {
+        match USERS.get_mut(&mut lock).remove(&key) {
             Some(1) => commit(&[self.remove(sel, &mut lock)], lock),
-            users => lock.held_methods.extend(users.map(|users| (key, users - 1))),
+            users => USERS.get_mut(&mut lock).extend(users.map(|users| (key, users - 1))),
         }
     }
 }

@@ -1,12 +1,19 @@
 //! Methods, and what a class may add.
 
+use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char};
 use std::mem::offset_of;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use super::{Class, Closure};
-use crate::lock::RuntimeGuard;
-use crate::{Error, Imp, Sel, imp_at, refuse};
+use crate::lock::{Locked, RuntimeGuard};
+use crate::{Error, Imp, Sel, direct, imp_at, permanent, refuse};
+
+/// The classes whose methods for each selector no subclass may override.
+pub(super) static SEALED: Locked<BTreeMap<Sel, Vec<&'static Class>>> = Locked::new(BTreeMap::new());
+
+/// The methods of classes that have been freed, for reuse.
+pub(super) static SPARE: Locked<Vec<&'static mut Method>> = Locked::new(Vec::new());
 
 /// A method to add to a class.
 #[derive(Clone, Copy)]
@@ -98,9 +105,9 @@ impl Method {
         closure: Option<&'static Closure>,
         lock: &mut RuntimeGuard,
     ) -> Imp {
-        lock.gates.withdraw(self.sel);
+        direct::withdraw(self.sel, lock);
         if let Some(closure) = closure {
-            lock.closures.set(self, closure);
+            self.set_closure(closure, lock);
         }
         let old = self.imp();
         if old as usize != imp as usize {
@@ -149,7 +156,9 @@ impl Class {
                 kind: new.kind,
                 was_changed: AtomicBool::new(false),
             };
-            let Some(spare) = lock.spare_methods.pop() else { return lock.permanent.keep(method) };
+            let Some(spare) = SPARE.get_mut(lock).pop() else {
+                return permanent::keep(method, lock);
+            };
             *spare = method;
             spare
         });
@@ -171,7 +180,7 @@ impl Class {
         lock: &RuntimeGuard,
     ) -> Result<(), Error> {
         let sels = [Some(sel), sel.twin()].into_iter().flatten();
-        let mut sealers = sels.filter_map(|sel| lock.sealed.get(&sel)).flatten();
+        let mut sealers = sels.filter_map(|sel| SEALED.get(lock).get(&sel)).flatten();
         if let Some(sealer) = sealers.find(|sealer| self.inherits_from(sealer)) {
             refuse!(
                 Sealed,

@@ -31,7 +31,6 @@ use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::{Error, Id, Sel, refuse};
 use ancestry::Ancestry;
 pub use change::{bridge, flush_all_caches};
-pub(crate) use closure::Closures;
 pub use closure::{Closure, Code};
 pub use define::{
     DEFINER, Definition, NEWEST_CLASS, Origin, all_classes, class_defined, class_named,

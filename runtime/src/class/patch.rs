@@ -7,9 +7,10 @@ use std::sync::atomic::Ordering;
 
 use super::{Class, Method, MethodKind, NewMethod, Note, closure};
 use crate::cache::Patches;
+use crate::initialize::INITIALIZING;
 use crate::lock::{RuntimeGuard, lock};
 use crate::selector::Known;
-use crate::{Error, Imp, Sel, forward, refuse, sanitizer};
+use crate::{Error, Imp, Sel, direct, forward, refuse, sanitizer};
 
 impl NewMethod {
     pub(super) fn flags_cleared(&self) -> u16 {
@@ -28,7 +29,7 @@ pub(super) fn commit(changes: &[Changed], mut lock: RuntimeGuard) {
     let initialize = Known::Initialize.sel();
     for &Changed(top, sel, cleared) in changes {
         if [Some(sel), sel.twin()].contains(&Some(initialize)) {
-            lock.initializing.forget_methods();
+            INITIALIZING.get_mut(&mut lock).forget_methods();
         }
         for key in [Some(sel), sel.twin()].into_iter().flatten() {
             let imp = top.search(key, &lock).map_or_else(|| forward::stub(key), Method::imp);
@@ -92,7 +93,7 @@ impl Class {
     }
 
     pub(super) fn remove(&'static self, sel: Sel, lock: &mut RuntimeGuard) -> Changed {
-        lock.gates.withdraw(sel);
+        direct::withdraw(sel, lock);
         self.state_mut(lock).methods.remove(sel);
         Changed(self, sel, 0)
     }
@@ -208,7 +209,7 @@ impl Method {
     pub unsafe fn try_exchange(&self, other: &Self) -> Result<(), Error> {
         let mut lock = lock();
         self.check_is_changeable(&lock).and(other.check_is_changeable(&lock))?;
-        let [mine, theirs] = [self, other].map(|method| (method.imp(), lock.closures.of(method)));
+        let [mine, theirs] = [self, other].map(|method| (method.imp(), method.closure(&lock)));
         self.set_code(theirs.0, theirs.1, &mut lock);
         other.set_code(mine.0, mine.1, &mut lock);
         commit(&[self.changed(), other.changed()], lock);

@@ -16,7 +16,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic as sync;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::lock::{RuntimeGuard, lock};
+use crate::initialize::INITIALIZING;
+use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::{Class, Imp, Sel, lookup};
 use word::Word;
 
@@ -42,7 +43,7 @@ pub enum Reach {
 }
 
 /// The gates that are not warming, by their selectors.
-pub(crate) struct Gates(BTreeMap<Sel, Vec<&'static Gate>>);
+static SETTLED: Locked<BTreeMap<Sel, Vec<&'static Gate>>> = Locked::new(BTreeMap::new());
 
 impl Gate {
     /// A gate that is warming.
@@ -83,7 +84,10 @@ impl Gate {
     ) {
         let mut lock = lock();
         // Other threads' sends must wait for a `+initialize`, which only the slow way does.
-        if self.key() != Some(Sel::NOWHERE) || !lookup::may_cache() || lock.initializing.is_busy() {
+        if self.key() != Some(Sel::NOWHERE)
+            || !lookup::may_cache()
+            || INITIALIZING.get(&lock).is_busy()
+        {
             return;
         }
         let class = if above { class.superclass().unwrap_or(class) } else { class };
@@ -102,7 +106,7 @@ impl Gate {
         self.countdown.store(PATIENCE.max(visited), Ordering::Relaxed);
         if !is_open || class.is_initialized() {
             self.word.write(if is_open { std::ptr::null_mut() } else { sel.as_word() });
-            lock.gates.0.entry(sel).or_default().push(self);
+            SETTLED.get_mut(&mut lock).entry(sel).or_default().push(self);
         }
     }
 
@@ -111,22 +115,16 @@ impl Gate {
     }
 }
 
-impl Gates {
-    pub const fn new() -> Self {
-        Self(BTreeMap::new())
+/// Comes before any change to what a lookup of `sel` gives.
+pub(crate) fn withdraw(sel: Sel, lock: &mut RuntimeGuard) {
+    for sel in [Some(sel), sel.twin()].into_iter().flatten() {
+        SETTLED.get_mut(lock).remove(&sel).into_iter().flatten().for_each(Gate::withdraw);
     }
+}
 
-    /// Comes before any change to what a lookup of `sel` gives.
-    pub fn withdraw(&mut self, sel: Sel) {
-        for sel in [Some(sel), sel.twin()].into_iter().flatten() {
-            self.0.remove(&sel).into_iter().flatten().for_each(Gate::withdraw);
-        }
-    }
-
-    /// Comes before any change that is not to one selector.
-    pub fn withdraw_all(&mut self) {
-        std::mem::take(&mut self.0).into_values().flatten().for_each(Gate::withdraw);
-    }
+/// Comes before any change that is not to one selector.
+pub(crate) fn withdraw_all(lock: &mut RuntimeGuard) {
+    std::mem::take(SETTLED.get_mut(lock)).into_values().flatten().for_each(Gate::withdraw);
 }
 
 impl Class {
@@ -143,7 +141,7 @@ impl Class {
             self.lineage().take_while(|class| !new.is_some_and(|it| it.inherits_from(class)))
         {
             if !std::mem::replace(&mut class.state_mut(lock).has_strays, true) {
-                lock.gates.withdraw_all();
+                withdraw_all(lock);
             }
         }
     }

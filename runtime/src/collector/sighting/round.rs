@@ -130,7 +130,7 @@ impl Collector {
 
     /// Takes over the tables retired so far. Returns the epoch that covers them.
     fn take_retired(&mut self) -> u64 {
-        let tables = Retired::take_all(&mut lock().retired);
+        let tables = Retired::take_all(&mut lock());
         if !tables.is_empty() {
             // Whoever reads this epoch also sees the tables' replacements.
             self.garbage.add(EPOCH.fetch_add(1, Ordering::Release) + 1, tables);
