@@ -8,6 +8,7 @@ mod asynchronous;
 mod attributes;
 mod class;
 mod derives;
+mod implied;
 mod initializers;
 mod message;
 mod methods;

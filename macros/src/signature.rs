@@ -4,14 +4,15 @@
 //! arguments, and that of whatever those refer to in turn. Elided lifetimes are assigned by
 //! position, so the same types give the same signature wherever they are written.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use proc_macro2::{Span, TokenStream, TokenTree};
-use quote::{ToTokens, format_ident, quote};
+use quote::{ToTokens, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Error, GenericParam, Lifetime, LitStr, Result, ReturnType, Type, parse_quote};
 
-use crate::tokens::{any_token, map_idents};
+use crate::implied;
+use crate::tokens::any_token;
 
 /// A function's types, with every lifetime spelled out.
 pub struct Types {
@@ -90,44 +91,6 @@ impl Types {
         }
     }
 
-    /// A function that fails to compile if the types imply that one of the lifetimes is `'static`,
-    /// as `Ticket<&str>` does if `Ticket<T: 'static>`. A method could rely on that, and a sender
-    /// that is generic over signatures is never asked to prove it.
-    ///
-    /// The function cannot see the generic parameters around it. With `stand_ins` it declares its
-    /// own for the names that look like them, which makes the check no weaker.
-    pub fn check(&self, stand_ins: bool) -> Option<TokenStream> {
-        let mut suspects = Suspects::default();
-        let mut types = self.arguments.iter().chain([&self.output]).cloned().collect::<Vec<_>>();
-        types.iter_mut().for_each(|ty| suspects.visit_type_mut(ty));
-        let (types, [r, a, b]) = (suspects.0, &self.lifetimes);
-        let mut names = BTreeSet::new();
-        let mut types = quote!(#(::core::marker::PhantomData<#types>,)*);
-        if stand_ins {
-            types = map_idents(types, &mut |ident| {
-                let text = ident.to_string();
-                let ident = if text == "Self" { format_ident!("__Self") } else { ident };
-                if text == "Self"
-                    || text.len() <= 2
-                        && text.starts_with(char::is_uppercase)
-                        && text == text.to_uppercase()
-                {
-                    names.insert(ident.clone());
-                }
-                ident.into_token_stream()
-            });
-        }
-        let names = names.into_iter();
-        (!types.is_empty()).then(|| quote! {
-            #[allow(warnings, clippy::all)]
-            fn __minobjc_no_borrow_is_static<#r: #a, #a: #b, #b: #r, #(#names: ::core::clone::Clone + 'static),*>() {
-                let _ = ::core::marker::PhantomData::<(#types)>;
-            }
-        })
-    }
-}
-
-impl Types {
     /// The members that register these types for calls by name, each under its text.
     pub fn codecs(&self) -> BTreeMap<String, TokenStream> {
         let types = self.arguments.iter().chain([&self.output]);
@@ -179,28 +142,8 @@ pub fn name_elided(ty: &mut Type, lifetime: &Lifetime) -> Result<()> {
     Elided::fill(ty, lifetime, lifetime).map(drop)
 }
 
-fn has_lifetime(tokens: TokenStream) -> bool {
+pub fn has_lifetime(tokens: TokenStream) -> bool {
     any_token(tokens, &|token| matches!(token, TokenTree::Punct(punct) if punct.as_char() == '\''))
-}
-
-/// The parts of a type that have a lifetime inside something with bounds of its own.
-#[derive(Default)]
-struct Suspects(Vec<Type>);
-
-impl VisitMut for Suspects {
-    fn visit_type_mut(&mut self, ty: &mut Type) {
-        match ty {
-            Type::Reference(_)
-            | Type::Slice(_)
-            | Type::Array(_)
-            | Type::Tuple(_)
-            | Type::Ptr(_)
-            | Type::Paren(_)
-            | Type::Group(_) => visit_mut::visit_type_mut(self, ty),
-            _ if has_lifetime(ty.to_token_stream()) => self.0.push(ty.clone()),
-            _ => {}
-        }
-    }
 }
 
 struct Elided<'a> {
@@ -263,7 +206,7 @@ pub fn of_fn_type(function: syn::TypeBareFn) -> Result<Types> {
 /// What `signature!` gives.
 pub fn checked(types: &Types) -> TokenStream {
     let signature = types.signature();
-    match types.check(true) {
+    match implied::check(types, true) {
         Some(check) => quote!(::minobjc::__private::Checked<#signature, { #check true }>),
         None => signature,
     }
@@ -273,7 +216,7 @@ pub fn checked(types: &Types) -> TokenStream {
 /// never serves two signatures.
 pub fn selector(name: &LitStr, types: &Types) -> Result<TokenStream> {
     check_name(name, "selector")?;
-    let (signature, check) = (types.signature(), types.check(false));
+    let (signature, check) = (types.signature(), implied::check(types, false));
     Ok(quote!({
         #check
         #[allow(clippy::type_complexity)]

@@ -25,7 +25,7 @@ fn output(name: &str) -> String {
 }
 
 #[test]
-fn shapes() {
+fn prints_shapes() {
     assert_has(
         output("shapes"),
         &[
@@ -41,7 +41,7 @@ fn shapes() {
 }
 
 #[test]
-fn cache_growth() {
+fn prints_cache_growth() {
     let figures = |policy: &str| {
         let output = run(program("cache_growth").env("MINOBJC_CACHE", policy));
         assert_has(&output, &["after -[Pupil sleep]", "slot  selector", "sleep     Pupil"]);
@@ -60,7 +60,7 @@ fn cache_growth() {
 }
 
 #[test]
-fn logging_proxy() {
+fn prints_logging_proxy() {
     assert_has(
         output("logging_proxy"),
         &[
@@ -73,7 +73,7 @@ fn logging_proxy() {
 }
 
 #[test]
-fn observe() {
+fn prints_observe() {
     assert_eq!(
         output("observe"),
         "kitchen: 18 -> 21\nkitchen: 21 -> 19.5\nunobserved: the kitchen is at 16 and the cellar at 12\n"
@@ -81,7 +81,7 @@ fn observe() {
 }
 
 #[test]
-fn widgets() {
+fn prints_widgets() {
     let events = "Settings is saved\nnothing takes 'q'\nSettings is saved\n";
     let tree = "Settings\n  Sound\n    [x] Mute\n";
     assert_eq!(
@@ -91,7 +91,7 @@ fn widgets() {
 }
 
 #[test]
-fn undo() {
+fn prints_undo() {
     assert_has(
         output("undo"),
         &[
@@ -103,7 +103,7 @@ fn undo() {
 }
 
 #[test]
-fn scripting() {
+fn prints_scripting() {
     assert_eq!(
         output("scripting"),
         "Marvin at (3, 4), 5.0 from home\nnameless at (10, 10), following Some(\"Eddie\")\n\
@@ -113,12 +113,12 @@ fn scripting() {
 }
 
 #[test]
-fn category() {
+fn prints_category() {
     assert_eq!(output("category"), "[1, [\"x\", \"0.5\"]]\n\"List\"\n");
 }
 
 #[test]
-fn shell() {
+fn prints_shell() {
     let (status, output) = attempt(&mut program("shell"), SHELL_INPUT);
     assert!(status.success() && output.ends_with("quit\n"), "{output}");
     assert_has(
@@ -138,7 +138,7 @@ fn shell() {
 }
 
 #[test]
-fn rust_log_turns_on_events() {
+fn prints_events_when_rust_log_asks() {
     let logged = |level| run(program("shapes").env("RUST_LOG", level));
     assert_has(
         logged("debug"),

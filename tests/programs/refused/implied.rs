@@ -1,4 +1,4 @@
-//! Each of these types is well formed only if a borrow is `'static`. A method could rely on that,
+//! Each of these types is well formed only if one borrow outlives another. A method could rely on that,
 //! and a sender that is generic over signatures would never prove it.
 
 use std::marker::PhantomData;
@@ -26,6 +26,31 @@ impl Note {
 #[methods] //~ lifetime may not live long enough
 impl Note {
     fn through_a_reference(_: &'static &str) {}
+}
+
+#[methods] //~ lifetime may not live long enough
+impl Note {
+    fn in_the_result(&self) -> &'static &str {
+        &""
+    }
+}
+
+#[methods] //~ lifetime may not live long enough
+impl Note {
+    fn by_what_can_be_left_out<'r>(&'r self, _: Option<&'r &()>, text: &&str) -> &'r str {
+        text
+    }
+}
+
+#[methods] //~ lifetime may not live long enough
+impl Note {
+    fn the_other_way<'r>(&'r self, _: Option<&&'r ()>, _: std::rc::Rc<std::cell::Cell<&str>>) {}
+}
+
+#[methods]
+impl Note {
+    fn harmless<'r>(&'r self, _: &'r [&str], _: &[&'r str], _: &mut std::fmt::Formatter<'_>) {}
+    fn harmless_too(&self, _: Option<&[&str]>, _: &dyn for<'x> Fn(&'x &str)) {}
 }
 
 #[category] //~ lifetime may not live long enough
