@@ -6,13 +6,13 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::TokenStream;
+use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Lifetime, Type, parse_quote};
 
 use crate::signature::{Types, has_lifetime};
-use crate::tokens::map_idents;
+use crate::tokens::{any_token, map_idents};
 
 /// `(longer, shorter)`.
 type Bound = (Lifetime, Lifetime);
@@ -55,7 +55,11 @@ struct Suspects(Vec<Type>);
 
 impl VisitMut for Suspects {
     fn visit_type_mut(&mut self, ty: &mut Type) {
+        let is_bang =
+            |token: &TokenTree| matches!(token, TokenTree::Punct(it) if it.as_char() == '!');
         match ty {
+            // A macro can expand to anything.
+            _ if any_token(ty.to_token_stream(), &is_bang) => self.0.push(ty.clone()),
             Type::Reference(_)
             | Type::Slice(_)
             | Type::Array(_)

@@ -33,23 +33,13 @@ pub fn spelling(name: &Ident) -> String {
     SPELLINGS.iter().find(|(known, _)| *known == rust).map_or(rust, |(_, it)| (*it).to_owned())
 }
 
-/// How a sender may reach its own method.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Direct {
-    /// Only by a send.
-    Never,
-    /// By a direct call if the runtime allows it.
-    Maybe,
-    /// The same, and that is expected.
-    Likely,
-}
-
 pub struct Message {
     pub name: Ident,
     pub selector: LitStr,
     overrides: bool,
     pub is_sealed: bool,
     pub is_abstract: bool,
+    pub reads_selector: bool,
     /// The `self` of an instance method.
     this: Option<syn::token::SelfValue>,
     /// What a class method calls its receiver.
@@ -164,6 +154,7 @@ impl Message {
             overrides,
             is_sealed,
             is_abstract: false,
+            reads_selector: false,
             this,
             class: class_name,
             patterns,
@@ -239,17 +230,17 @@ impl Message {
         visibility: &dyn ToTokens,
         class: &Type,
         selector: &TokenStream,
-        (owner, direct): (&TokenStream, Direct),
+        (owner, is_accessor): (&TokenStream, bool),
     ) -> TokenStream {
         let receiver =
             if self.is_instance() { self.this() } else { quote!(::minobjc::Class::of::<#class>()) };
         let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
-        let (inline, send) = if cfg!(debug_assertions) || direct == Direct::Never {
+        let (inline, send) = if cfg!(debug_assertions) {
             let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
             (quote!(inline), self.send_as(class, &receiver, selector))
         } else {
-            let send = if direct == Direct::Likely { quote!(send_seldom) } else { quote!(send) };
+            let send = if is_accessor { quote!(send_seldom) } else { quote!(send) };
             let imp = self.imp_name();
             let send = quote! {
                 match ::minobjc::__private::indirect::<#class, _>(#selector) {
@@ -304,8 +295,9 @@ impl Message {
         };
         let overrides = self.overrides.then(|| quote!(.overrides()));
         let sealed = self.is_sealed.then(|| quote!(.sealed()));
+        let reads = self.reads_selector.then(|| quote!(.reads_selector()));
         let bodiless = self.is_abstract.then(|| quote!(.bodiless()));
-        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #imp) #overrides #sealed #bodiless)
+        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #imp) #overrides #sealed #bodiless #reads)
     }
 
     /// A function that gives the selector. Unlike a constant, it is found through `Deref`, and so

@@ -14,9 +14,8 @@ use syn::{
 };
 
 use crate::attributes::take;
-use crate::message::{Direct, Message};
+use crate::message::Message;
 use crate::supers::Supers;
-use crate::tokens::mentions;
 use crate::{asynchronous, initializers};
 
 /// Where a block comes from.
@@ -86,6 +85,8 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         asynchronous::desugar(&mut function.sig, Some(&mut function.block), &root)?;
         let mut message = Message::parse(function.attrs.clone(), &function.sig, &class)?;
         message.is_abstract = is_abstract;
+        // As text, since a format string can name it too.
+        message.reads_selector = function.block.to_token_stream().to_string().contains("_cmd");
         if category.is_some() && (is_abstract || message.is_sealed) {
             return Err(Error::new_spanned(
                 function.sig,
@@ -139,12 +140,8 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
                 declared.push(quote!(#constant #finder #(#cfgs)* #(#outer)* #declaration;));
             }
         }
-        let direct = match kind {
-            Kind::Accessors => Direct::Likely,
-            _ if mentions(&function.block, "_cmd") => Direct::Never,
-            _ => Direct::Maybe,
-        };
-        kept.push(message.sender(&function.vis, &class, selector, (&owner, direct)));
+        let is_accessor = matches!(kind, Kind::Accessors);
+        kept.push(message.sender(&function.vis, &class, selector, (&owner, is_accessor)));
 
         let supers = Supers { class: &class, method: message, siblings: &siblings };
         let (body, definition) =

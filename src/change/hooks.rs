@@ -65,9 +65,11 @@ struct Older<S, R>(PhantomData<(S, R)>);
 
 impl<S: Signature, R: Root> Handler<AnyArgs<S>, AnyOutput<S>> for First<S, R> {
     unsafe fn handle(receiver: Id, word: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
-        // SAFETY: the word is a selector of signature `S`, and the receiver is below `R`.
+        // SAFETY: the word is a selector of signature `S`, or the untyped one that is bridged to it.
+        // The receiver is below `R`.
         unsafe {
-            let newest = (Sel::at(word.addr()), usize::MAX);
+            let sel = Sel::at(word.addr());
+            let newest = (sel.twin().filter(|_| sel.typed().is_none()).unwrap_or(sel), usize::MAX);
             Older::<S, R>::handle(receiver, (&raw const newest).cast(), args)
         }
     }

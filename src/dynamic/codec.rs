@@ -7,6 +7,7 @@
 use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
+use std::rc::Rc;
 
 use minobjc_runtime::Guarded;
 use once_cell::race::OnceRef;
@@ -18,8 +19,8 @@ use crate::{Class, Convert, Error, LocalObject, Obj, Object, ObjectType, Type, V
 /// `for<'x> fn(&'x (), Key<T>)`, where `T` may mention `'x`, stands for `T`.
 pub(crate) type Key<T> = PhantomData<T>;
 
-/// What a borrowed argument points into, if not into its value.
-pub(crate) type Temporary = Option<Box<dyn Any>>;
+/// What a borrowed argument points into, if not into its value. Moving a `Box` would end the borrow.
+pub(crate) type Temporary = Option<Rc<dyn Any>>;
 
 /// What is known of one type.
 #[derive(Clone, Copy)]
@@ -181,7 +182,7 @@ impl<T: Convert> Lend for Converted<T> {
     type Target = T;
 
     fn lend<'x>(value: &'x Value, temporary: &'x mut Temporary) -> Option<&'x T> {
-        temporary.insert(Box::new(value.get::<T>()?)).downcast_ref()
+        temporary.insert(Rc::new(value.get::<T>()?)).downcast_ref()
     }
 
     fn read(it: &T) -> Option<Value> {

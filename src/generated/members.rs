@@ -67,6 +67,7 @@ pub(crate) struct Declared {
     pub function: &'static str,
     pub is_class_method: bool,
     pub is_abstract: bool,
+    reads_selector: bool,
     overrides: bool,
     is_sealed: bool,
     imp: Function,
@@ -78,6 +79,11 @@ enum Function {
 }
 
 impl Declared {
+    /// The IMP, if it can be called with no selector.
+    pub fn direct_imp(&self) -> Option<Imp> {
+        (!self.reads_selector).then(|| self.imp())
+    }
+
     pub fn imp(&self) -> Imp {
         match self.imp {
             Function::Itself(imp) => imp,
@@ -120,6 +126,7 @@ impl<T> Member<T> {
             function,
             is_class_method,
             is_abstract: false,
+            reads_selector: false,
             overrides: false,
             is_sealed: false,
             imp,
@@ -176,6 +183,14 @@ impl<T> Member<T> {
     pub const fn sealed(mut self) -> Self {
         if let AnyMember::Method(method) = &mut self.0 {
             method.is_sealed = true;
+        }
+        self
+    }
+
+    /// Says that the method may read `_cmd`.
+    pub const fn reads_selector(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.reads_selector = true;
         }
         self
     }

@@ -6,7 +6,7 @@ use minobjc_runtime::direct::{Gate, Reach};
 use minobjc_runtime::selector::SelCell;
 use minobjc_runtime::{Id, Imp, Sel};
 
-use super::Source;
+use super::{Declared, Source};
 use crate::class::registry::ClassInfo;
 use crate::message::selector::AnySite;
 use crate::message::send::{IS_DEBUG, probe, route, send_above};
@@ -15,7 +15,7 @@ use crate::object::types::view;
 use crate::{AnySelector, Class, ObjectType, Root, Selector, Signature};
 
 /// The selector that a method gets when it is called directly. None that reads it ever is.
-pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NOWHERE);
+pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NONE);
 
 /// A send of one of the methods of `T` that cannot be a direct call.
 pub struct Indirect<T, S> {
@@ -91,7 +91,7 @@ fn settle(site: &'static AnySite, info: &'static ClassInfo) {
         // A `&Object` can be anything, even an object of another root or a disposed class.
         _ => (class, Reach::Below, method.filter(|_| !info.may_be_anything())),
     };
-    site.gate.settle((class, false), reach, site.sel(), method.map(|method| method.imp()));
+    site.gate.settle((class, false), reach, site.sel(), method.and_then(Declared::direct_imp));
 }
 
 /// `object` as an instance of its type's superclass.
@@ -221,7 +221,12 @@ impl SuperSite {
         let nearest = methods.find(|method| {
             (method.function, method.site.name) == self.names && !method.is_class_method
         });
-        self.gate.settle((info.class(), true), Reach::Exactly, sel, nearest.map(|it| it.imp()));
+        self.gate.settle(
+            (info.class(), true),
+            Reach::Exactly,
+            sel,
+            nearest.and_then(Declared::direct_imp),
+        );
     }
 }
 

@@ -95,16 +95,21 @@ impl<const EXCUSED: bool> State<EXCUSED> {
 }
 
 /// A type that a class may have a field of.
+///
+/// # Safety
+/// Do not implement it by hand.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be shared between threads: write `#[class(local)]` on the top class of this hierarchy",
     label = "not `Send + Sync`",
     note = "or, to share these objects, use a `Mutex`, an `AtomicValue` or an `Arc`"
 )]
-pub trait FieldOf<const EXCUSED: bool> {}
+pub unsafe trait FieldOf<const EXCUSED: bool> {}
 
-impl<F> FieldOf<true> for F {}
+// SAFETY: the class has been found to need no check.
+unsafe impl<F> FieldOf<true> for F {}
+// SAFETY: any thread may use it.
 #[diagnostic::do_not_recommend]
-impl<F: Send + Sync> FieldOf<false> for F {}
+unsafe impl<F: Send + Sync> FieldOf<false> for F {}
 
 /// A field that a property can copy a `V` out of.
 pub trait Readable<V> {

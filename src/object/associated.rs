@@ -41,7 +41,8 @@ impl<V: 'static> AssociationKey<V> {
     }
 }
 
-impl<V: Send + Sync + 'static> Holds<V> for Object {
+// SAFETY: any thread may use the value.
+unsafe impl<V: Send + Sync + 'static> Holds<V> for Object {
     fn __erase(value: Arc<V>) -> Value {
         value
     }
@@ -51,7 +52,8 @@ impl<V: Send + Sync + 'static> Holds<V> for Object {
     }
 }
 
-impl<V: 'static> Holds<V> for LocalObject {
+// SAFETY: the value stays on its object's thread.
+unsafe impl<V: 'static> Holds<V> for LocalObject {
     fn __erase(value: Arc<V>) -> Value {
         Arc::new(Confined(thread::current().id(), ManuallyDrop::new(value)))
     }

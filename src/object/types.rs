@@ -130,7 +130,10 @@ pub trait RootMethods: Sized {
 
 /// Says that the objects below this root may own a `V`. A local one may own anything, and any
 /// other what is `Send + Sync`.
-pub trait Holds<V>: Root {
+///
+/// # Safety
+/// Do not implement it by hand.
+pub unsafe trait Holds<V>: Root {
     #[doc(hidden)]
     fn __erase(value: Arc<V>) -> Value;
     #[doc(hidden)]

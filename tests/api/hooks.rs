@@ -86,6 +86,15 @@ fn a_guard_does_not_keep_its_object_alive() {
 }
 
 #[test]
+fn a_message_that_the_runtime_sends_reaches_a_hook() {
+    let (it, other, log) = (gauge(), gauge(), Arc::new(Log::new()));
+    let seen = log.clone();
+    let _guard = it.spy(minobjc::Object::DEALLOC, move |()| seen.push("dealloc")).unwrap();
+    drop((it, other));
+    assert_eq!(log.take(), ["dealloc"]);
+}
+
+#[test]
 fn what_cannot_be_hooked_is_refused() {
     let it = gauge();
     assert_has(it.spy(selector!("fly", fn()), |()| ()).unwrap_err(), &["Gauge", "fly"]);

@@ -153,3 +153,36 @@ fn a_new_superclass_is_initialised_by_the_next_send() {
         assert_eq!(derived.alone(), 9);
     });
 }
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_method_that_reads_its_selector_always_gets_it() {
+    #[class]
+    struct Speaker;
+    #[methods]
+    impl Speaker {
+        fn formatted(&self) -> String {
+            format!("{_cmd}")
+        }
+
+        fn inherited(&self) -> &'static str {
+            _cmd.name()
+        }
+    }
+    #[class(extends = Speaker)]
+    struct Echo;
+    #[methods]
+    impl Echo {
+        fn inherited(&self) -> &'static str {
+            super.inherited()
+        }
+    }
+    isolated(&[], || {
+        let echo = Obj::new(init!(init!(Speaker), Echo));
+        // Caching the stand-in for a selector must not mislead a site that is still warming.
+        assert!(!echo.responds_to(minobjc::__private::NO_SELECTOR));
+        for _ in 0..HOT {
+            assert_eq!((&*echo.formatted(), echo.inherited()), ("formatted", "inherited"));
+        }
+    });
+}

@@ -81,9 +81,22 @@ impl Header {
 }
 
 #[repr(C)]
-struct Nowhere(Header, [u8; 7]);
+struct Uninterned(Header, [u8; 7]);
 
-static NOWHERE: Nowhere = Nowhere(Header::new(None, ptr::null_mut(), 6, 0), *b"(none)\0");
+impl Uninterned {
+    const fn new() -> Self {
+        Self(Header::new(None, ptr::null_mut(), 6, 0), *b"(none)\0")
+    }
+
+    const fn sel(this: *const Self) -> Sel {
+        let name = this.cast::<u8>().cast_mut().wrapping_add(HEADER_SIZE);
+        // SAFETY: it points into a static.
+        Sel(unsafe { NonNull::new_unchecked(name) })
+    }
+}
+
+static NOWHERE: Uninterned = Uninterned::new();
+static NONE: Uninterned = Uninterned::new();
 
 /// What interning a new selector changes.
 pub(crate) struct Table {
@@ -98,12 +111,12 @@ pub(crate) fn lock_table() -> MutexGuard<'static, Table> {
 }
 
 impl Sel {
-    /// A selector that is not interned, so that no cache has it. Probing for it takes the place of
-    /// a test for a selector that is not there yet.
-    // SAFETY: it is the address of a name, with a header before it.
-    pub const NOWHERE: Self = Self(unsafe {
-        NonNull::new_unchecked((&raw const NOWHERE).cast::<u8>().cast_mut().add(HEADER_SIZE))
-    });
+    /// A selector that no cache has, since it is not interned and never reaches user code. Probing
+    /// for it takes the place of a test for a selector that is not there yet.
+    pub const NOWHERE: Self = Uninterned::sel(&raw const NOWHERE);
+
+    /// What a method that is called directly gets for a selector.
+    pub const NONE: Self = Uninterned::sel(&raw const NONE);
 
     /// The untyped selector called `name`.
     #[doc(alias = "sel_registerName")]

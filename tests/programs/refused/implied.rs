@@ -53,6 +53,17 @@ impl Note {
     fn harmless_too(&self, _: Option<&[&str]>, _: &dyn for<'x> Fn(&'x &str)) {}
 }
 
+macro_rules! hiding {
+    () => { Ticket<&'r str> };
+}
+
+#[methods] //~ lifetime may not live long enough
+impl Note {
+    fn by_a_macro<'r>(&'r self) -> (&'r (), hiding!()) {
+        (&(), Ticket(""))
+    }
+}
+
 #[category] //~ lifetime may not live long enough
 impl Extra for Object {
     fn extra(&self, _: PhantomData<Hidden<'_>>, _text: &str) {}

@@ -120,3 +120,13 @@ fn as_a_protocol(here: &dyn Here) {
 fn ordinary<T: minobjc::ClassType>() {
     ordinary::<Top>(); //~ is not an ordinary class
 }
+
+struct Smuggled(&'static dyn std::any::Any);
+
+impl minobjc::__private::FieldOf<false> for Smuggled {} //~ requires an `unsafe impl`
+
+#[rustfmt::skip]
+impl minobjc::Holds<Smuggled> for minobjc::Object { //~ requires an `unsafe impl`
+    fn __erase(_: std::sync::Arc<Smuggled>) -> std::sync::Arc<dyn std::any::Any + Send + Sync> { loop {} }
+    fn __restore(_: std::sync::Arc<dyn std::any::Any + Send + Sync>) -> Option<std::sync::Arc<Smuggled>> { None }
+}
