@@ -135,12 +135,13 @@ fn trampolines_fill_several_blocks_and_are_never_writable_and_executable() {
     assert!(
         selectors.iter().enumerate().all(|(index, &selector)| object.send(selector, ()) == index)
     );
-    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-    assert!(maps.contains(" r-xp ") && !maps.contains(" rwx"), "{maps}");
+    if cfg!(target_os = "linux") {
+        let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+        assert!(maps.contains(" r-xp ") && !maps.contains(" rwx"), "{maps}");
+    }
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn closures_need_no_executable_memory() {
