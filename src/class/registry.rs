@@ -20,8 +20,8 @@ use crate::{Class, Instantiable, Object, ObjectType, Protocol};
 /// What a Rust type says of its class.
 pub struct ClassInfo {
     class: OnceRef<'static, runtime::Class>,
-    /// The same, once it is known to have no abstract method.
-    concrete: OnceRef<'static, runtime::Class>,
+    /// The same, once it is known to have no abstract method, and has been initialised.
+    ready: OnceRef<'static, runtime::Class>,
     /// It has read its blocks. Changed only with the index.
     is_gathered: AtomicBool,
     name: &'static str,
@@ -205,7 +205,7 @@ impl ClassInfo {
     pub(crate) const fn new<T: 'static>(name: &'static str, kind: Kind) -> Self {
         Self {
             class: OnceRef::new(),
-            concrete: OnceRef::new(),
+            ready: OnceRef::new(),
             is_gathered: AtomicBool::new(false),
             name,
             type_id: TypeId::of::<T>(),
@@ -266,21 +266,24 @@ impl ClassInfo {
     /// The class, for making an instance.
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn concrete_class(&'static self) -> &'static runtime::Class {
-        match self.concrete.get() {
+    pub(crate) fn ready_class(&'static self) -> &'static runtime::Class {
+        match self.ready.get() {
             Some(class) => class,
-            None => self.check_or_panic(),
+            None => self.get_ready(),
         }
     }
 
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn check_or_panic(&'static self) -> &'static runtime::Class {
-        if let Err(error) = check_is_concrete(self.class()) {
+    fn get_ready(&'static self) -> &'static runtime::Class {
+        let class = self.class();
+        if let Err(error) = check_is_concrete(class) {
             fail(&error);
         }
-        self.concrete.get_or_init(|| self.class())
+        // Its `+initialize` may be running on this thread, and then others must still wait.
+        class.initialize();
+        if class.is_initialized() { self.ready.get_or_init(|| class) } else { class }
     }
 
     /// Whether the class may have another's name: it is inside a function, like a test's mock, and

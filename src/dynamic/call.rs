@@ -1,13 +1,13 @@
 //! Calling methods, and using properties, by name.
 
-use minobjc_runtime::{self as runtime, Error, ErrorKind, Id, Sel, forward, refuse};
+use minobjc_runtime::{self as runtime, Error, ErrorKind, Id, Imp, Sel, refuse};
 
-use super::codec::{Slot, Temporary};
+use super::codec::{Slot, Temporaries};
 use crate::class::registry::selector_of_function;
-use crate::message::forward::{AnyCall, forward_call, forwards_nothing};
+use crate::message::forward::{self, forwards_nothing};
 use crate::message::send::{look_up, typed};
-use crate::message::signature::{Shape, shape};
-use crate::{Invocation, Root, Type, Value};
+use crate::message::signature::{AnyArgs, AnyOutput, Shape, Spread, shape};
+use crate::{Invocation, Root, Signature, Type, Value};
 
 for_both_roots!(
     impl AnyRoot {
@@ -82,16 +82,39 @@ fn along(
 unsafe fn call(receiver: Id, name: &str, values: &[Value]) -> Result<Value, Error> {
     // SAFETY: as the caller promises.
     let class = unsafe { receiver.class() };
+    for sel in Sel::named(name) {
+        if sel.typed().is_some()
+            && shape(sel).arguments.len() == values.len()
+            && let Some(imp) = method_of(class, sel)
+        {
+            // SAFETY: the receiver is alive, and this is its method.
+            return unsafe { send(receiver, (sel, Some(imp)), values, &mut false) };
+        }
+    }
+    // SAFETY: as the caller promises.
+    unsafe { call_otherwise(receiver, name, values) }
+}
+
+#[inline(always)]
+pub(super) fn method_of(class: &'static runtime::Class, sel: Sel) -> Option<Imp> {
+    Some(look_up(class, sel)).filter(|&imp| imp as usize != typed(sel).forward as usize)
+}
+
+/// For a name that is a Rust function's, or is to be forwarded, or for the wrong number of values.
+///
+/// # Safety
+/// The receiver must be alive.
+#[cold]
+unsafe fn call_otherwise(receiver: Id, name: &str, values: &[Value]) -> Result<Value, Error> {
+    // SAFETY: as the caller promises.
+    let class = unsafe { receiver.class() };
     let named = || Sel::named(name).filter(|sel| sel.typed().is_some());
-    let has = |&sel: &Sel| look_up(class, sel) as usize != typed(sel).forward as usize;
     let fits = |&sel: &Sel| shape(sel).arguments.len() == values.len();
-    let own = named().filter(fits).find(has).or_else(|| {
-        std::hint::cold_path();
-        named().chain(selector_of_function(class, name)).find(has)
-    });
-    if let Some(sel) = own {
-        // SAFETY: the receiver is alive.
-        return unsafe { send(receiver, sel, values, &mut false) };
+    let mut methods =
+        named().chain(selector_of_function(class, name)).map(|sel| (sel, method_of(class, sel)));
+    if let Some(method) = methods.find(|method| method.1.is_some()) {
+        // SAFETY: the receiver is alive, and this is its method.
+        return unsafe { send(receiver, method, values, &mut false) };
     }
 
     // The name may have several signatures, and only forwarding can say which is meant.
@@ -99,7 +122,7 @@ unsafe fn call(receiver: Id, name: &str, values: &[Value]) -> Result<Value, Erro
     for sel in named().filter(fits).chain(named().filter(|sel| !fits(sel))) {
         let mut was_sent = false;
         // SAFETY: the receiver is alive.
-        match unsafe { send(receiver, sel, values, &mut was_sent) } {
+        match unsafe { send(receiver, (sel, None), values, &mut was_sent) } {
             Err(error) if !was_sent || is_unknown(&error) => errors.push((was_sent, error)),
             outcome => return outcome,
         }
@@ -107,110 +130,130 @@ unsafe fn call(receiver: Id, name: &str, values: &[Value]) -> Result<Value, Erro
     let could_forward = !forwards_nothing(class);
     let telling =
         errors.into_iter().filter(|_| could_forward).min_by_key(|&(was_sent, _)| was_sent);
-    Err(telling.map_or_else(|| forward::unrecognized_name(receiver, class, name), |it| it.1))
+    Err(telling
+        .map_or_else(|| runtime::forward::unrecognized_name(receiver, class, name), |it| it.1))
 }
 
 fn is_unknown(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::UnrecognizedSelector | ErrorKind::WrongSignature)
 }
 
-/// Sets `was_sent` unless the values are refused.
+/// Runs `imp`, or else forwards. It sets `was_sent` unless the values are refused.
 ///
 /// # Safety
-/// The receiver must be alive, and `sel` typed.
-#[inline]
+/// The receiver must be alive, `sel` typed, and `imp` its method for that.
+#[inline(always)]
 unsafe fn send(
     receiver: Id,
-    sel: Sel,
+    (sel, imp): (Sel, Option<Imp>),
     values: &[Value],
     was_sent: &mut bool,
 ) -> Result<Value, Error> {
-    // SAFETY: the receiver is alive.
-    let (class, Shape { arguments, result, with_call, .. }) =
-        (unsafe { receiver.class() }, shape(sel));
-    if arguments.len() != values.len() || !result.is_supported() {
-        return Err(refusal(class, sel, values, None));
+    let shape = shape(sel);
+    let temporaries = Vec::new();
+    let mut call =
+        Request { receiver, sel, imp, shape, values, temporaries, filling: None, was_sent };
+    if shape.arguments.len() != values.len() || !shape.result.is_supported() {
+        return Err(call.refusal());
     }
-    let (mut temporaries, mut refused) = (Vec::new(), None);
-    let mut outcome = Ok(Value::Nil);
-    let fill = &mut |index: usize, place| {
-        let mut temporary: Temporary = None;
-        // SAFETY: the place is for this argument, and the call ends before the values and the
-        // temporaries do.
-        let written = unsafe { arguments[index].write(&values[index], place, &mut temporary) };
-        temporaries.extend(temporary);
-        written.or_else(|| refused.replace(index).and(None))
-    };
-    let run = &mut |call: &mut dyn AnyCall| {
-        *was_sent = true;
-        // SAFETY: the call has the signature of `sel`, and ends while the receiver is borrowed.
-        outcome = unsafe { deliver(receiver, sel, call) }.and_then(|()| {
-            // SAFETY: it is the result's place.
-            let value = call.result().map(|place| unsafe { result.read(place) });
-            value.flatten().ok_or_else(|| no_value(class, sel, result, call.result().is_some()))
-        });
-    };
-    // SAFETY: `fill` writes each argument unless it fails.
-    unsafe { with_call(fill, run) };
-    if refused.is_some() { Err(refusal(class, sel, values, refused)) } else { outcome }
+    // SAFETY: it is the function for the selector's signature.
+    unsafe { (shape.send_values)(&mut call) }
 }
 
-/// Runs the receiver's method for the call, or forwards it.
+/// A call by name, to a receiver that is alive.
+pub(crate) struct Request<'a> {
+    receiver: Id,
+    sel: Sel,
+    imp: Option<Imp>,
+    shape: &'static Shape,
+    values: &'a [Value],
+    temporaries: Temporaries,
+    /// The index of the last argument that was tried.
+    filling: Option<usize>,
+    was_sent: &'a mut bool,
+}
+
+pub(crate) type Sender = unsafe fn(&mut Request<'_>) -> Result<Value, Error>;
+
+/// All the code that a signature has for calls by name.
 ///
 /// # Safety
-/// The call must have the signature of `sel`, and the receiver must outlive its borrows.
-#[inline]
-pub(super) unsafe fn deliver(receiver: Id, sel: Sel, call: &mut dyn AnyCall) -> Result<(), Error> {
-    // SAFETY: as the caller promises.
+/// The request's selector must have the signature `S`.
+pub(crate) unsafe fn send_values<S: Signature>(call: &mut Request<'_>) -> Result<Value, Error> {
+    let Request { receiver, sel, .. } = *call;
+    // SAFETY: each place is for its slot's type. The receiver, the values and the temporaries
+    // outlive the arguments and the result.
     unsafe {
-        let imp = look_up(receiver.class(), sel);
-        if imp as usize == typed(sel).forward as usize {
-            return forward_call(receiver, sel, call);
-        }
-        call.run(imp, receiver, sel);
+        let Some(args) = AnyArgs::<S>::build(|index, place| call.write(index, place)) else {
+            return Err(call.refusal());
+        };
+        *call.was_sent = true;
+        let result: AnyOutput<S> = match call.imp {
+            Some(imp) => args.call(imp, receiver.cast().as_ptr(), sel.as_ptr().cast()),
+            None => forward::forward::<S>(receiver, sel, args)?,
+        };
+        call.read((&raw const result).cast())
     }
-    Ok(())
 }
 
-/// Says what is wrong with the argument at `index`, or else with their number or with the result.
-#[cold]
-fn refusal(class: &runtime::Class, sel: Sel, values: &[Value], index: Option<usize>) -> Error {
-    let (method, Shape { arguments, result, .. }) = (class.method_name(sel), shape(sel));
-    let (kind, reason) = match index.map(|index| (index + 1, arguments[index].describe())) {
-        Some((number, Type::Unsupported(name))) => (
-            ErrorKind::WrongSignature,
-            format!("argument {number} is a `{name}`, which has no `Convert`"),
-        ),
-        Some((number, expected)) => (
-            ErrorKind::BadValue,
-            format!("argument {number} must be {expected}, not {:?}", values[number - 1]),
-        ),
-        None if arguments.len() != values.len() => {
-            let (count, text) = (arguments.len(), &typed(sel).text);
-            let plural = if count == 1 { "" } else { "s" };
-            (
+impl Request<'_> {
+    /// # Safety
+    /// The place must be for the argument at `index`, and not be read after the request has gone.
+    #[inline]
+    unsafe fn write(&mut self, index: usize, place: *mut ()) -> Option<()> {
+        self.filling = Some(index);
+        let (slot, value) = (self.shape.arguments.get(index)?, self.values.get(index)?);
+        // SAFETY: as the caller promises.
+        unsafe { slot.write(value, place, &mut self.temporaries) }
+    }
+
+    /// # Safety
+    /// The place must hold the result.
+    #[inline]
+    unsafe fn read(&self, place: *const ()) -> Result<Value, Error> {
+        // SAFETY: as the caller promises.
+        unsafe { self.shape.result.read(place, &|| self.no_value()) }
+    }
+
+    fn method_name(&self) -> String {
+        // SAFETY: the receiver is alive.
+        unsafe { self.receiver.class() }.method_name(self.sel)
+    }
+
+    #[cold]
+    fn no_value(&self) -> Error {
+        let (method, expected) = (self.method_name(), self.shape.result.describe());
+        Error::new(ErrorKind::BadValue, format!("{method} ran, but its result is not {expected}"))
+    }
+
+    /// Says what is wrong with the last argument tried, or else with their number or with the result.
+    #[cold]
+    fn refusal(&self) -> Error {
+        let Self { sel, values, filling: index, shape: Shape { arguments, result, .. }, .. } =
+            *self;
+        let (kind, reason) = match index.map(|index| (index + 1, arguments[index].describe())) {
+            Some((number, Type::Unsupported(name))) => (
+                ErrorKind::WrongSignature,
+                format!("argument {number} is a `{name}`, which has no `Convert`"),
+            ),
+            Some((number, expected)) => (
                 ErrorKind::BadValue,
-                format!("`{text}` takes {count} argument{plural}, not {}", values.len()),
-            )
-        }
-        None => (
-            ErrorKind::WrongSignature,
-            format!("its result is {}, which has no `Convert`", result.describe()),
-        ),
-    };
-    Error::new(kind, format!("{method}: {reason}"))
-}
-
-#[cold]
-fn no_value(class: &runtime::Class, sel: Sel, result: &Slot, was_given: bool) -> Error {
-    let method = class.method_name(sel);
-    if was_given {
-        Error::new(
-            ErrorKind::BadValue,
-            format!("{method} ran, but its result is not {}", result.describe()),
-        )
-    } else {
-        Error::new(ErrorKind::BadInvocation, format!("{method}: forwardInvocation: gave no result"))
+                format!("argument {number} must be {expected}, not {:?}", values[number - 1]),
+            ),
+            None if arguments.len() != values.len() => {
+                let (count, text) = (arguments.len(), &typed(sel).text);
+                let plural = if count == 1 { "" } else { "s" };
+                (
+                    ErrorKind::BadValue,
+                    format!("`{text}` takes {count} argument{plural}, not {}", values.len()),
+                )
+            }
+            None => (
+                ErrorKind::WrongSignature,
+                format!("its result is {}, which has no `Convert`", result.describe()),
+            ),
+        };
+        Error::new(kind, format!("{}: {reason}", self.method_name()))
     }
 }
 
@@ -225,16 +268,13 @@ impl<R: Root> Invocation<'_, R> {
             let Some(place) = call.argument(index) else {
                 refuse!(BadInvocation, "{sel}: the arguments have already been passed on");
             };
-            // SAFETY: it is this argument's place.
-            let Some(value) = (unsafe { slot.read(place) }) else {
-                refuse!(
-                    BadValue,
-                    "{sel}: no value stands for argument {}, {}",
-                    index + 1,
-                    slot.describe()
-                );
+            let error = || {
+                let (number, wanted) = (index + 1, slot.describe());
+                let message = format!("{sel}: no value stands for argument {number}, {wanted}");
+                Error::new(ErrorKind::BadValue, message)
             };
-            Ok(value)
+            // SAFETY: it is this argument's place.
+            unsafe { slot.read(place, &error) }
         };
         shape(sel).arguments.iter().enumerate().map(read).collect()
     }

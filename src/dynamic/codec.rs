@@ -19,8 +19,8 @@ use crate::{Class, Convert, Error, LocalObject, Obj, Object, ObjectType, Type, V
 /// `for<'x> fn(&'x (), Key<T>)`, where `T` may mention `'x`, stands for `T`.
 pub(crate) type Key<T> = PhantomData<T>;
 
-/// What a borrowed argument points into, if not into its value. Moving a `Box` would end the borrow.
-pub(crate) type Temporary = Option<Rc<dyn Any>>;
+/// What borrowed arguments point into, if not into their values. Moving a `Box` would end a borrow.
+pub(crate) type Temporaries = Vec<Rc<dyn Any>>;
 
 /// What is known of one type.
 #[derive(Clone, Copy)]
@@ -33,9 +33,10 @@ pub struct Codec {
 /// The conversions of one type.
 #[derive(Clone, Copy)]
 pub struct Conversions {
-    /// Writes one, which may borrow from the value and from the temporary.
-    write: unsafe fn(&Value, *mut (), &mut Temporary) -> Option<()>,
-    read: unsafe fn(*const ()) -> Option<Value>,
+    /// Writes one, which may borrow from the value and from the temporaries.
+    write: unsafe fn(&Value, *mut (), &mut Temporaries) -> Option<()>,
+    /// It makes the error too, so that the value is not moved on its way out.
+    read: unsafe fn(*const (), &dyn Fn() -> Error) -> Result<Value, Error>,
     describe: fn() -> Type,
 }
 
@@ -68,7 +69,7 @@ impl<T: Convert> Forms<T> {
             // SAFETY: the place is for a `T`.
             write: |value, place, _| value.get().map(|it| unsafe { place.cast::<T>().write(it) }),
             // SAFETY: the place holds a `T`.
-            read: |place| unsafe { &*place.cast::<T>() }.to_value(),
+            read: |place, error| unsafe { &*place.cast::<T>() }.to_value().ok_or_else(error),
             describe: T::value_type,
         };
         Self { owned: Some(owned), ..Self::borrowed::<Converted<T>>() }
@@ -109,34 +110,37 @@ impl Codec {
 /// A way to get a reference from a value, and back.
 trait Lend {
     type Target: ?Sized + 'static;
-    fn lend<'x>(value: &'x Value, temporary: &'x mut Temporary) -> Option<&'x Self::Target>;
+    fn lend<'x>(value: &'x Value, temporaries: &'x mut Temporaries) -> Option<&'x Self::Target>;
     fn read(target: &Self::Target) -> Option<Value>;
     fn describe() -> Type;
 }
 
 const fn reference<L: Lend>() -> Conversions {
     Conversions {
-        write: |value, place, temporary| {
+        write: |value, place, temporaries| {
             // SAFETY: the place is for a reference, which is used only while both of these last.
-            L::lend(value, temporary).map(|it| unsafe { place.cast::<&L::Target>().write(it) })
+            L::lend(value, temporaries).map(|it| unsafe { place.cast::<&L::Target>().write(it) })
         },
         // SAFETY: the place holds a reference that is still valid.
-        read: |place| L::read(unsafe { *place.cast() }),
+        read: |place, error| L::read(unsafe { *place.cast() }).ok_or_else(error),
         describe: L::describe,
     }
 }
 
 const fn optional<L: Lend>() -> Conversions {
     Conversions {
-        write: |value, place, temporary| {
+        write: |value, place, temporaries| {
             let it =
-                if matches!(value, Value::Nil) { None } else { Some(L::lend(value, temporary)?) };
+                if matches!(value, Value::Nil) { None } else { Some(L::lend(value, temporaries)?) };
             // SAFETY: as in `reference`.
             unsafe { place.cast::<Option<&L::Target>>().write(it) };
             Some(())
         },
-        // SAFETY: as in `reference`.
-        read: |place| unsafe { *place.cast::<Option<_>>() }.map_or(Some(Value::Nil), L::read),
+        read: |place, error| {
+            // SAFETY: as in `reference`.
+            let it = unsafe { *place.cast::<Option<_>>() };
+            it.map_or(Some(Value::Nil), L::read).ok_or_else(error)
+        },
         describe: || Type::Option(L::describe().into()),
     }
 }
@@ -149,7 +153,7 @@ struct Slice<T>(T);
 impl Lend for Text {
     type Target = str;
 
-    fn lend<'x>(value: &'x Value, _: &'x mut Temporary) -> Option<&'x str> {
+    fn lend<'x>(value: &'x Value, _: &'x mut Temporaries) -> Option<&'x str> {
         if let Value::String(text) = value { Some(text) } else { None }
     }
 
@@ -165,7 +169,7 @@ impl Lend for Text {
 impl<T: ObjectType> Lend for Instance<T> {
     type Target = T;
 
-    fn lend<'x>(value: &'x Value, _: &'x mut Temporary) -> Option<&'x T> {
+    fn lend<'x>(value: &'x Value, _: &'x mut Temporaries) -> Option<&'x T> {
         object_in(value)
     }
 
@@ -181,8 +185,8 @@ impl<T: ObjectType> Lend for Instance<T> {
 impl<T: Convert> Lend for Converted<T> {
     type Target = T;
 
-    fn lend<'x>(value: &'x Value, temporary: &'x mut Temporary) -> Option<&'x T> {
-        temporary.insert(Rc::new(value.get::<T>()?)).downcast_ref()
+    fn lend<'x>(value: &'x Value, temporaries: &'x mut Temporaries) -> Option<&'x T> {
+        temporaries.push_mut(Rc::new(value.get::<T>()?)).downcast_ref()
     }
 
     fn read(it: &T) -> Option<Value> {
@@ -197,8 +201,8 @@ impl<T: Convert> Lend for Converted<T> {
 impl<T: Convert> Lend for Slice<T> {
     type Target = [T];
 
-    fn lend<'x>(value: &'x Value, temporary: &'x mut Temporary) -> Option<&'x [T]> {
-        Converted::<Vec<T>>::lend(value, temporary).map(Vec::as_slice)
+    fn lend<'x>(value: &'x Value, temporaries: &'x mut Temporaries) -> Option<&'x [T]> {
+        Converted::<Vec<T>>::lend(value, temporaries).map(Vec::as_slice)
     }
 
     fn read(items: &[T]) -> Option<Value> {
@@ -292,8 +296,13 @@ impl Slot {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn conversions(&self) -> Option<&'static Conversions> {
+        self.conversions.get().or_else(|| self.find_conversions())
+    }
+
+    #[cold]
+    fn find_conversions(&self) -> Option<&'static Conversions> {
         let find = || {
             Ok::<_, ()>(&*Box::leak(Box::new(
                 self.codec().and_then(|it| it.conversions).ok_or(())?,
@@ -312,6 +321,7 @@ impl Slot {
         self.codec().is_some_and(|codec| codec.is_send)
     }
 
+    #[inline]
     pub fn is_supported(&self) -> bool {
         self.conversions().is_some()
     }
@@ -323,23 +333,23 @@ impl Slot {
 
     /// # Safety
     /// The place must be for this type. What is written there must not outlive `value` or
-    /// `temporary`.
+    /// `temporaries`.
     #[inline]
     pub unsafe fn write(
         &self,
         value: &Value,
         place: *mut (),
-        temporary: &mut Temporary,
+        temporaries: &mut Temporaries,
     ) -> Option<()> {
         // SAFETY: the conversions are for this type.
-        unsafe { (self.conversions()?.write)(value, place, temporary) }
+        unsafe { (self.conversions()?.write)(value, place, temporaries) }
     }
 
     /// # Safety
     /// The place must hold this type.
     #[inline]
-    pub unsafe fn read(&self, place: *const ()) -> Option<Value> {
+    pub unsafe fn read(&self, place: *const (), error: &dyn Fn() -> Error) -> Result<Value, Error> {
         // SAFETY: the conversions are for this type.
-        unsafe { (self.conversions()?.read)(place) }
+        unsafe { (self.conversions().ok_or_else(error)?.read)(place, error) }
     }
 }

@@ -6,11 +6,12 @@ use std::thread::{self, ThreadId};
 
 use minobjc_runtime::{Error, Id, Sel, refuse};
 
-use super::call::deliver;
+use super::call::method_of;
 use super::codec::Slot;
-use crate::message::forward::AnyCall;
+use crate::message::forward::{AnyCall, forward_call};
 use crate::message::send::typed;
 use crate::message::signature::shape;
+use crate::object::types::real_class;
 use crate::{AnySelector, Invocation, Root};
 
 /// A selector and its arguments, taken out of an [`Invocation`] by [`keep`](Invocation::keep).
@@ -67,13 +68,21 @@ impl Message {
     /// If it has been sent, if an argument belongs to another thread, or if `target` does not handle
     /// it. In the last two cases it can still be sent.
     pub fn invoke<R: Root>(&mut self, target: &impl AsRef<R>) -> Result<(), Error> {
-        let (sel, target) = (self.sel, Id::from_ref(target.as_ref()));
+        let (sel, target) = (self.sel, target.as_ref());
         if !self.is_at_home() {
             refuse!(BadInvocation, "cannot send {sel} on this thread: an argument is not `Send`");
         }
         let mut outcome = None;
-        // SAFETY: the call has the signature of `sel`, and its result goes before `target` does.
-        self.call.lend_arguments(&mut |call| outcome = Some(unsafe { deliver(target, sel, call) }));
+        let (imp, target) = (method_of(real_class(target), sel), Id::from_ref(target));
+        self.call.lend_arguments(&mut |call| {
+            // SAFETY: the call has the signature of `sel`, and its result goes before `target` does.
+            outcome = Some(unsafe {
+                match imp {
+                    Some(imp) => Ok(call.run(imp, target, sel)).map(drop),
+                    None => forward_call(target, sel, call),
+                }
+            });
+        });
         outcome.unwrap_or_else(|| refuse!(BadInvocation, "the message {sel} has already been sent"))
     }
 }

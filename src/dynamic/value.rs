@@ -10,6 +10,8 @@ use crate::{Class, Convert, LocalObject, Obj, Object};
 /// its thread.
 #[derive(Clone, Default)]
 #[non_exhaustive]
+// A tag of its own is quicker to test than one hidden in a `String`.
+#[repr(usize)]
 pub enum Value {
     /// `()` or `None`. `Some(x)` is just `x`.
     #[default]
@@ -36,6 +38,7 @@ pub enum Value {
 
 impl Value {
     /// The value as a `T`, if it is one exactly.
+    #[inline]
     pub fn get<T: Convert>(&self) -> Option<T> {
         T::from_value(self)
     }

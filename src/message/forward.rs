@@ -9,7 +9,7 @@ use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, messengers};
 
 use super::send::{IS_DEBUG, look_up, typed};
-use super::signature::{AnyArgs, AnyOutput, Fill, Handler, Signature, Spread};
+use super::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread};
 use crate::class::registry;
 use crate::object::types::{real_class, view};
 use crate::{AnySelector, Class, LocalObject, Obj, Object, Root, Selector};
@@ -44,7 +44,7 @@ pub(crate) unsafe fn forward<'r, 'a, 'b, S: Signature>(
     unsafe {
         let mut call = Call::<S>::new(args);
         forward_call(receiver, sel, &mut call)?;
-        call.result.or_else(nothing::<S>).ok_or_else(|| no_result(receiver, sel))
+        call.result.or_else(nothing::<S>).ok_or_else(|| no_result(receiver.class(), sel))
     }
 }
 
@@ -67,12 +67,9 @@ pub(crate) unsafe fn forward_call(
     }
 }
 
-/// # Safety
-/// The receiver must be alive.
 #[cold]
-unsafe fn no_result(receiver: Id, sel: Sel) -> Error {
-    // SAFETY: as the caller promises.
-    let method = unsafe { receiver.class() }.method_name(sel);
+fn no_result(class: &minobjc_runtime::Class, sel: Sel) -> Error {
+    let method = class.method_name(sel);
     Error::new(ErrorKind::BadInvocation, format!("{method}: forwardInvocation: gave no result"))
 }
 
@@ -130,9 +127,6 @@ pub trait AnyCall {
     /// The address of an argument, unless they have been passed on.
     fn argument(&self, index: usize) -> Option<*const ()>;
 
-    /// The address of the result, if there is one. A forwarder need not have supplied `()`.
-    fn result(&mut self) -> Option<*const ()>;
-
     /// Moves the arguments to a call of their own, if they are still here.
     ///
     /// # Safety
@@ -160,30 +154,9 @@ impl<'r, 'a, 'b, S: Signature> Call<'r, 'a, 'b, S> {
     }
 }
 
-/// See [`Shape::with_call`](super::signature::Shape::with_call).
-///
-/// # Safety
-/// As for [`Spread::build`]. Whatever the arguments borrow must outlast this function.
-pub(super) unsafe fn with_call<S: Signature>(
-    fill: Fill<'_>,
-    run: &mut dyn FnMut(&mut dyn AnyCall),
-) {
-    // SAFETY: as the caller promises.
-    if let Some(args) = unsafe { AnyArgs::<S>::build(fill) } {
-        run(&mut Call::<S>::new(args));
-    }
-}
-
 impl<S: Signature> AnyCall for Call<'_, '_, '_, S> {
     fn argument(&self, index: usize) -> Option<*const ()> {
         self.args.as_ref()?.place(index)
-    }
-
-    fn result(&mut self) -> Option<*const ()> {
-        if self.result.is_none() {
-            self.result = nothing::<S>();
-        }
-        Some(std::ptr::from_ref(self.result.as_ref()?).cast())
     }
 
     unsafe fn take_arguments(&mut self) -> Option<Box<dyn AnyCall>> {

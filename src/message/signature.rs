@@ -9,9 +9,9 @@ use std::mem::MaybeUninit;
 
 use minobjc_runtime::{Id, Imp, Sel};
 
-use super::forward::{AnyCall, with_call};
 use super::send::typed;
 use crate::AnySelector;
+use crate::dynamic::call::{Sender, send_values};
 use crate::dynamic::codec::{Key, Slot};
 
 /// A method's argument and result types. [`signature!`](crate::signature!) names one.
@@ -101,14 +101,11 @@ pub trait Spread: Sized {
     ///
     /// # Safety
     /// It must write the argument of that index whenever it succeeds.
-    unsafe fn build(fill: Fill<'_>) -> Option<Self>;
+    unsafe fn build(fill: impl FnMut(usize, *mut ()) -> Option<()>) -> Option<Self>;
 
     /// The address of the argument at `index`.
     fn place(&self, index: usize) -> Option<*const ()>;
 }
-
-/// Writes the argument at an index.
-pub type Fill<'f> = &'f mut dyn FnMut(usize, *mut ()) -> Option<()>;
 
 /// The body of an IMP.
 pub trait Handler<A, R> {
@@ -161,7 +158,8 @@ macro_rules! tuples {
             const COUNT: usize = <[&str]>::len(&[$(stringify!($A)),*]);
 
             #[allow(unused_mut, unused_variables)]
-            unsafe fn build(fill: Fill<'_>) -> Option<Self> {
+            #[inline]
+            unsafe fn build(mut fill: impl FnMut(usize, *mut ()) -> Option<()>) -> Option<Self> {
                 let mut indices = 0_usize..;
                 Some(($({
                     let mut argument = MaybeUninit::<$A>::uninit();
@@ -195,8 +193,7 @@ pub(crate) struct Shape {
     pub result: Slot,
     /// No argument borrows.
     pub owns_arguments: bool,
-    /// Builds the arguments as [`Spread::build`] does, and lends out a call that has them.
-    pub with_call: unsafe fn(Fill<'_>, &mut dyn FnMut(&mut dyn AnyCall)),
+    pub send_values: Sender,
 }
 
 /// The shape of a selector that came from a [`Selector`](crate::Selector).
@@ -227,7 +224,7 @@ impl Shape {
                 TypeId::of::<for<'x> fn(&'x (), Key<All<'x, S>>)>(),
                 TypeId::of::<for<'x> fn(&'x (), Key<AnyArgs<S>>)>(),
             ],
-            with_call::<S>,
+            send_values::<S>,
         )
     }
 
@@ -235,10 +232,10 @@ impl Shape {
         arguments: &[(TypeId, fn() -> &'static str)],
         result: Slot,
         [borrowing, owning]: [TypeId; 2],
-        with_call: unsafe fn(Fill<'_>, &mut dyn FnMut(&mut dyn AnyCall)),
+        send_values: Sender,
     ) -> Self {
         let arguments = arguments.iter().map(|(key, name)| Slot::new(*key, name())).collect();
-        Self { arguments, result, owns_arguments: borrowing == owning, with_call }
+        Self { arguments, result, owns_arguments: borrowing == owning, send_values }
     }
 
     /// The signature, as a person would write it.

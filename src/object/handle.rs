@@ -12,7 +12,7 @@ use minobjc_runtime::cache::flags;
 use super::downcast;
 use super::types::{RootMethods, as_root, view};
 use crate::message::send::try_send;
-use crate::{Class, ClassType, Init, Instantiable, KindOf, LocalObject, Object, ObjectType};
+use crate::{Class, ClassType, Init, Instantiable, KindOf, LocalObject, Object, ObjectType, Root};
 
 /// A strong handle to an object of class `T` or a subclass, like an `Arc`, or for a local class an `Rc`.
 ///
@@ -29,11 +29,10 @@ impl<T: Instantiable> Obj<T> {
     ///
     /// # Panics
     /// If the class has an abstract method that nothing implements.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn new(init: Init<T>) -> Self {
-        let class = T::__INFO.concrete_class();
-        class.initialize();
+        let class = T::__INFO.ready_class();
         // SAFETY: the object is a `T` with one strong reference.
         unsafe { Self::adopt(init.allocate(class)) }.finish(class.flags())
     }
@@ -50,9 +49,14 @@ impl<T: ObjectType> Obj<T> {
     /// Sends `init` to a new object, unless its class's flags say that nothing would happen.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn finish(self, class_flags: u16) -> Self {
-        if class_flags & flags::DEFAULT_LIFECYCLE == 0 {
+        #[cold]
+        #[inline(never)]
+        fn send_init(object: &impl Root) {
             // An object of C's has no such method.
-            let _ = try_send(self.object(), Object::INIT, ());
+            let _ = try_send(object, Object::INIT, ());
+        }
+        if class_flags & flags::DEFAULT_LIFECYCLE == 0 {
+            send_init(self.object());
         }
         self
     }

@@ -59,6 +59,7 @@ enum Kind {
     Bridged,
 }
 
+#[inline(always)]
 fn load(closure: &AtomicPtr<Closure>) -> Option<&'static Closure> {
     // SAFETY: it is null or a closure that has been a method.
     unsafe { closure.load(Ordering::Acquire).as_ref() }

@@ -177,23 +177,45 @@ impl Id {
     /// The caller must own a weak reference, or the one that stands for the strong ones.
     #[inline]
     pub unsafe fn release_weak(self) {
-        // SAFETY: the reference keeps the memory there.
-        let Counts { weak, allocation, .. } = unsafe { self.counts() };
-        let (size, align) = (*allocation as usize & !15, 16 << (allocation & 15));
-        // With a count of one, nobody else has a reference from which to make another.
-        if weak.load(Ordering::Acquire) == 1 || weak.fetch_sub(1, Ordering::AcqRel) == 1 {
-            // SAFETY: this is the allocation's layout, and the object is `align` bytes into it.
-            unsafe {
-                if self.counts().has(IS_FREE_ANNOUNCED)
-                    && let Some(hook) = FREE_HOOK.get()
+        // SAFETY: the reference keeps the memory there, and the last one may free it.
+        unsafe {
+            let counts = self.counts();
+            // With a count of one, nobody else has a reference from which to make another.
+            if counts.weak.load(Ordering::Acquire) == 1 && !counts.has(IS_FREE_ANNOUNCED) {
+                self.free();
+            } else {
+                self.release_weak_slowly();
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for `release_weak`.
+    #[inline(never)]
+    unsafe fn release_weak_slowly(self) {
+        // SAFETY: the reference keeps the memory there, and the last one may free it.
+        unsafe {
+            let weak = &self.counts().weak;
+            if weak.load(Ordering::Acquire) == 1 || weak.fetch_sub(1, Ordering::AcqRel) == 1 {
+                if let Some(hook) = FREE_HOOK.get().filter(|_| self.counts().has(IS_FREE_ANNOUNCED))
                 {
                     hook(self);
                 }
-                alloc::dealloc(
-                    self.0.sub(align).as_ptr(),
-                    Layout::from_size_align_unchecked(size, align),
-                );
+                self.free();
             }
+        }
+    }
+
+    /// # Safety
+    /// No reference of either kind may be left.
+    #[inline(always)]
+    unsafe fn free(self) {
+        // SAFETY: this is the allocation's layout, and the object is `align` bytes into it.
+        unsafe {
+            let allocation = self.counts().allocation;
+            let (size, align) = (allocation as usize & !15, 16 << (allocation & 15));
+            let layout = Layout::from_size_align_unchecked(size, align);
+            alloc::dealloc(self.0.sub(align).as_ptr(), layout);
         }
     }
 }
@@ -211,9 +233,10 @@ impl Id {
         unsafe {
             let strong = self.counts().strong.as_ptr();
             std::hint::assert_unchecked(*strong >= ONE);
-            match (*strong).checked_add(ONE) {
-                Some(raised) => *strong = raised,
-                None => std::process::abort(),
+            // Stored before it is tested, so that it is one instruction.
+            *strong = (*strong).wrapping_add(ONE);
+            if (*strong).cast_signed() < 0 {
+                std::process::abort();
             }
         }
     }

@@ -80,7 +80,7 @@ impl Id {
 
     /// # Safety
     /// As for `destroy`.
-    #[inline(always)]
+    #[inline(never)]
     unsafe fn destroy_nested(self) {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe { self.counts().begin_dying() };

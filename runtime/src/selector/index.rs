@@ -32,9 +32,23 @@ fn load(slot: &AtomicUsize) -> Option<Sel> {
         .map(|address| unsafe { Sel::at(address) })
 }
 
+/// As `==`, but spares most names a call to `memcmp`.
+#[inline(always)]
+fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    fn ends<const N: usize>(name: &[u8]) -> [Option<&[u8; N]>; 2] {
+        [name.first_chunk(), name.last_chunk()]
+    }
+    a.len() == b.len()
+        && match a.len() {
+            4..8 => ends::<4>(a) == ends(b),
+            8..=16 => ends::<8>(a) == ends(b),
+            _ => a == b,
+        }
+}
+
 impl Slots {
     /// The selector called `name`, or else the empty slot where it would go.
-    #[inline]
+    #[inline(always)]
     fn search(&self, name: &[u8]) -> Result<Sel, &AtomicUsize> {
         let mut hasher = foldhash::fast::FixedState::with_seed(0).build_hasher();
         hasher.write(name);
@@ -43,7 +57,7 @@ impl Slots {
             let slot = &self.slots[index & (self.slots.len() - 1)];
             match load(slot) {
                 None => return Err(slot),
-                Some(sel) if sel.name().as_bytes() == name => return Ok(sel),
+                Some(sel) if are_equal(sel.name().as_bytes(), name) => return Ok(sel),
                 Some(_) => index = index.wrapping_add(1),
             }
         }
@@ -57,7 +71,7 @@ impl Slots {
 }
 
 /// The first selector that was interned with this name.
-#[inline]
+#[inline(always)]
 pub(super) fn find(name: &[u8]) -> Option<Sel> {
     current()?.search(name).ok()
 }

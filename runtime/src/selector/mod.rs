@@ -151,9 +151,9 @@ impl Sel {
     }
 
     /// Every selector called `name`.
-    #[inline]
+    #[inline(always)]
     pub fn named(name: &str) -> impl Iterator<Item = Self> + use<> {
-        index::find(name.as_bytes()).into_iter().flat_map(Self::namesakes)
+        Self::ring(index::find(name.as_bytes()))
     }
 
     #[cold]
@@ -200,7 +200,18 @@ impl Sel {
     /// This selector, then the others of the same name.
     #[inline]
     pub fn namesakes(self) -> impl Iterator<Item = Self> {
-        std::iter::successors(Some(self), move |sel| Some(sel.next()).filter(|&next| next != self))
+        Self::ring(Some(self))
+    }
+
+    #[inline(always)]
+    fn ring(first: Option<Self>) -> impl Iterator<Item = Self> {
+        let mut last: Option<Self> = None;
+        std::iter::from_fn(move || {
+            let next =
+                last.map_or(first, |last| Some(last.next()).filter(|&next| Some(next) != first));
+            last = Some(next?);
+            next
+        })
     }
 
     /// The selector's name.
