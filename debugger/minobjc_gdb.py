@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 import re
 import sys
 from collections.abc import Callable
-from typing import Any
 
 import gdb
 
-# Sourced, this has the core beside it. Embedded in a program, it has no file, and both scripts
-# run in `__main__`, in either order.
-MINOBJC_DIRECTORY = os.path.dirname(os.path.abspath(globals().get("__file__", "")))
-MINOBJC_IS_SOURCED = str(globals().get("__file__")).endswith("minobjc_gdb.py")
-
-
-def minobjc_core() -> Any:
-    if not MINOBJC_IS_SOURCED:
-        return sys.modules["__main__"]
-    if MINOBJC_DIRECTORY not in sys.path:
-        sys.path.append(MINOBJC_DIRECTORY)
-    return importlib.import_module("minobjc_core")
+# Embedded in a program, this has no file, and the other scripts share its namespace.
+if str(globals().get("__file__")).endswith("minobjc_gdb.py"):
+    sys.path.append(os.path.dirname(os.path.abspath(__file__)))
+    from minobjc_commands import run_command
+    from minobjc_memory import Problem
+    from minobjc_values import POINTEE_TYPES, VALUE_TYPES, summarize
 
 
 class GdbHost:
-    """The core's `Host`."""
+    """A `Host` for gdb."""
 
     def has_memory(self) -> bool:
         return bool(gdb.selected_inferior().pid)
@@ -41,9 +33,9 @@ class GdbHost:
         try:
             return int(gdb.newest_frame().read_register(name)) % (1 << 64)
         except ValueError:
-            raise minobjc_core().Problem(f"There is no register called {name}.") from None
+            raise Problem(f"There is no register called {name}.") from None
         except gdb.error:
-            raise minobjc_core().Problem("The program has exited.") from None
+            raise Problem("The program has exited.") from None
 
     def evaluate(self, text: str) -> int | None:
         try:
@@ -110,7 +102,7 @@ class GdbHost:
             for point in points:
                 point.delete()
         if self.register("pc") not in addresses:
-            raise minobjc_core().Problem("The program stopped before it reached a method.")
+            raise Problem("The program stopped before it reached a method.")
 
     def location(self) -> str:
         return str(gdb.execute("frame", to_string=True)).rstrip()
@@ -123,7 +115,7 @@ class MinobjcCommand(gdb.Command):
 
     def invoke(self, argument: str, _from_tty: bool) -> None:
         try:
-            print(minobjc_core().run_command(GdbHost(), self.name, argument))
+            print(run_command(GdbHost(), self.name, argument))
         except gdb.error as error:
             raise gdb.GdbError(str(error)) from None
 
@@ -135,15 +127,15 @@ class MinobjcPrinter:
     def to_string(self) -> str:
         host = GdbHost()
         try:
-            return str(minobjc_core().summarize(host, self.type_name, host.bytes_of(self.value)))
+            return str(summarize(host, self.type_name, host.bytes_of(self.value)))
         except gdb.error as error:
             return f"<{error}>"
 
 
 def minobjc_printer(value: gdb.Value) -> MinobjcPrinter | None:
-    core, is_pointer = minobjc_core(), value.type.code == gdb.TYPE_CODE_PTR
+    is_pointer = value.type.code == gdb.TYPE_CODE_PTR
     name = (value.type.target() if is_pointer else value.type).name or ""
-    is_ours = re.fullmatch(core.POINTEE_TYPES if is_pointer else core.VALUE_TYPES, name)
+    is_ours = re.fullmatch(POINTEE_TYPES if is_pointer else VALUE_TYPES, name)
     return MinobjcPrinter(name, value) if is_ours and not value.is_optimized_out else None
 
 

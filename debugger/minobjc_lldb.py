@@ -8,20 +8,22 @@ from typing import Any
 
 import lldb
 
-import minobjc_core as core
+from minobjc_commands import objc_commands, run_command
+from minobjc_memory import Problem
+from minobjc_values import POINTEE_TYPES, VALUE_TYPES, summarize
 
 WATCHES: dict[int, Callable[[], None]] = {}
 
 
 class LldbHost:
-    """The core's `Host`."""
+    """A `Host` for lldb."""
 
     def __init__(self, target: lldb.SBTarget) -> None:
         self.target, self.process = target, target.GetProcess()
 
     def thread(self) -> lldb.SBThread:
         if not self.has_memory():
-            raise core.Problem("The program has exited.")
+            raise Problem("The program has exited.")
         return self.process.GetSelectedThread()
 
     def has_memory(self) -> bool:
@@ -35,7 +37,7 @@ class LldbHost:
     def register(self, name: str) -> int:
         value = self.thread().GetFrameAtIndex(0).FindRegister(name)
         if not value.IsValid():
-            raise core.Problem(f"There is no register called {name}.")
+            raise Problem(f"There is no register called {name}.")
         return int(value.GetValueAsUnsigned())
 
     def evaluate(self, text: str) -> int | None:
@@ -90,7 +92,7 @@ class LldbHost:
         error = lldb.SBError()
         self.quietly(lambda: self.thread().StepInstruction(False, error), [])
         if error.Fail():
-            raise core.Problem(f"The program cannot run: {error.GetCString()}")
+            raise Problem(f"The program cannot run: {error.GetCString()}")
 
     def run_until(self, addresses: list[int]) -> None:
         points = [self.target.BreakpointCreateByAddress(address) for address in set(addresses)]
@@ -98,7 +100,7 @@ class LldbHost:
             point.SetThreadID(self.thread().GetThreadID())
         self.quietly(self.process.Continue, points)
         if self.register("pc") not in addresses:
-            raise core.Problem("The program stopped before it reached a method.")
+            raise Problem("The program stopped before it reached a method.")
 
     def location(self) -> str:
         frame, source = self.thread().GetFrameAtIndex(0), lldb.SBStream()
@@ -122,22 +124,22 @@ def on_watch(_frame: lldb.SBFrame, location: lldb.SBBreakpointLocation, _globals
 
 
 def summary(value: lldb.SBValue, _globals: Any) -> str:
-    return core.summarize(LldbHost(value.GetTarget()), value.GetTypeName(), bytes_of(value))
+    return summarize(LldbHost(value.GetTarget()), value.GetTypeName(), bytes_of(value))
 
 
 def command(name: str) -> Callable[..., None]:
     def run(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
-        result.AppendMessage(core.run_command(LldbHost(debugger.GetSelectedTarget()), name, text))
+        result.AppendMessage(run_command(LldbHost(debugger.GetSelectedTarget()), name, text))
 
-    run.__doc__ = core.COMMANDS[name].__doc__
+    run.__doc__ = objc_commands()[name].__doc__
     return run
 
 
 def __lldb_init_module(debugger: lldb.SBDebugger, _globals: Any) -> None:
-    for name in core.COMMANDS:
+    for name in objc_commands():
         function = name.replace("-", "_")
         globals()[function] = command(name)
         debugger.HandleCommand(f"command script add -f {__name__}.{function} {name}")
-    for types in (core.VALUE_TYPES, rf"({core.POINTEE_TYPES}) \*"):
+    for types in (VALUE_TYPES, rf"({POINTEE_TYPES}) \*"):
         add = f"type summary add --skip-pointers -F {__name__}.summary"
         debugger.HandleCommand(f"{add} -x '^({types})$'")

@@ -4,7 +4,12 @@
 //! Start with the [guide]. [`#[class]`](class) and [`#[methods]`](methods) define a class,
 //! [`Obj`] holds an object, [`Object`] has what every object can do, and [`Class`] changes and
 //! inspects classes.
-#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_core.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_memory.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_send.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_tables.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_running.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_values.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_commands.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_gdb.py")]
 
 // The macros name this crate, and it uses them itself.
