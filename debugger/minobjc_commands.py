@@ -8,6 +8,7 @@ if __name__ != "__main__":
     from minobjc_memory import Host, Problem, Runtime
     from minobjc_running import objc_break, objc_step
     from minobjc_tables import objc_cache, objc_class, objc_explain
+    from minobjc_view import objc_view
 
 
 def objc_commands() -> dict[str, Callable[[Runtime, str], str]]:
@@ -15,6 +16,7 @@ def objc_commands() -> dict[str, Callable[[Runtime, str], str]]:
         "objc-class": objc_class,
         "objc-cache": objc_cache,
         "objc-explain": objc_explain,
+        "objc-view": objc_view,
         "objc-break": objc_break,
         "objc-step": objc_step,
     }

@@ -10,7 +10,8 @@ import lldb
 
 from minobjc_commands import objc_commands, run_command
 from minobjc_memory import Problem
-from minobjc_values import POINTEE_TYPES, VALUE_TYPES, summarize
+from minobjc_values import POINTEE_TYPES, UNAVAILABLE, VALUE_TYPES, summarize
+from minobjc_view import View
 
 WATCHES: dict[int, Callable[[], None]] = {}
 
@@ -35,7 +36,9 @@ class LldbHost:
         return bytes(data) if error.Success() and len(data) == size else None
 
     def register(self, name: str) -> int:
-        value = self.thread().GetFrameAtIndex(0).FindRegister(name)
+        value = (
+            self.thread().GetFrameAtIndex(0).FindRegister("rflags" if name == "eflags" else name)
+        )
         if not value.IsValid():
             raise Problem(f"There is no register called {name}.")
         return int(value.GetValueAsUnsigned())
@@ -57,6 +60,13 @@ class LldbHost:
         name = re.sub(r"^_(?=\$)|::h[0-9a-f]{16}$", "", name).replace("..", "::")
         name = re.sub(r"\$u([0-9a-f]+)\$", lambda code: chr(int(code[1], 16)), name)
         return name.replace("$LT$", "<").replace("$GT$", ">").replace("$C$", ",")
+
+    def disassemble(self, address: int, is_x86: bool) -> tuple[str, int]:
+        at = self.target.ResolveLoadAddress(address)
+        for found in self.target.ReadInstructions(at, 1, "intel" if is_x86 else "default"):
+            text = f"{found.GetMnemonic(self.target)} {found.GetOperands(self.target)}"
+            return text, int(found.GetByteSize())
+        raise Problem(f"Cannot read memory at {address:#x}.")
 
     def after_prologue(self, function: int) -> int:
         found = self.target.ResolveLoadAddress(function).GetFunction()
@@ -80,8 +90,10 @@ class LldbHost:
             for point in others:
                 point.SetEnabled(False)
             debugger.SetAsync(False)
+            Watcher.is_quiet = True
             run()
         finally:
+            Watcher.is_quiet = False
             debugger.SetAsync(was_async)
             for point in others:
                 point.SetEnabled(True)
@@ -113,6 +125,62 @@ class LldbHost:
         return f"{name} at {line.file.basename}:{line.line}\n{source.GetData()}".rstrip()
 
 
+class Watcher:
+    """The stop hook that prints the view, in place of lldb's own listing."""
+
+    NO_LISTING = {
+        "stop-line-count-before": "0",
+        "stop-line-count-after": "0",
+        "stop-disassembly-display": "never",
+    }
+    view: View | None = None
+    is_hooked = is_quiet = False
+    users_settings: dict[str, str] = {}
+
+    def __init__(self, target: lldb.SBTarget, _arguments: Any, _globals: Any) -> None:
+        self.target = target
+
+    def handle_stop(self, _context: lldb.SBExecutionContext, stream: lldb.SBStream) -> bool:
+        if Watcher.view and not Watcher.is_quiet:
+            stream.Print(Watcher.view.render(LldbHost(self.target)) + "\n")
+        return True
+
+
+def objc_watch(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
+    """objc-watch [off]: print the instruction, the registers and the cache at each stop."""
+    if text.strip() not in ("", "off"):
+        result.AppendMessage("Usage: objc-watch [off]")
+        return
+    instance = debugger.GetInstanceName()
+    if Watcher.view is None:
+        Watcher.users_settings = {
+            name: debugger.GetInternalVariableValue(name, instance).GetStringAtIndex(0)
+            for name in Watcher.NO_LISTING
+        }
+    Watcher.view = None if text.strip() else View()
+    for name, value in (Watcher.NO_LISTING if Watcher.view else Watcher.users_settings).items():
+        debugger.SetInternalVariable(name, value, instance)
+    if Watcher.view:
+        if not Watcher.is_hooked:
+            add = f"target stop-hook add -P {__name__}.Watcher"
+            debugger.GetCommandInterpreter().HandleCommand(add, lldb.SBCommandReturnObject())
+            Watcher.is_hooked = True
+        result.AppendMessage(Watcher.view.render(LldbHost(debugger.GetSelectedTarget())))
+
+
+def is_unstored(value: lldb.SBValue) -> bool:
+    """Whether `value` is an argument in a frame that is not set up yet, or is taken down."""
+    frame, target = value.GetFrame(), value.GetTarget()
+    if value.GetValueType() != lldb.eValueTypeVariableArgument or frame.GetFrameID() != 0:
+        return False
+    if value.GetLoadAddress() == lldb.LLDB_INVALID_ADDRESS:
+        return False
+    start = frame.GetFunction().GetStartAddress().GetLoadAddress(target)
+    host = LldbHost(target)
+    code = host.disassemble(frame.GetPC(), False)[0]
+    return frame.GetPC() < host.after_prologue(start) or bool(re.match(r"ret|popq? %?rbp", code))
+
+
 def bytes_of(value: lldb.SBValue) -> bytes:
     data = value.GetNonSyntheticValue().GetData()
     return bytes(data.ReadRawData(lldb.SBError(), 0, min(data.GetByteSize(), 16)) or b"")
@@ -124,12 +192,17 @@ def on_watch(_frame: lldb.SBFrame, location: lldb.SBBreakpointLocation, _globals
 
 
 def summary(value: lldb.SBValue, _globals: Any) -> str:
+    if is_unstored(value):
+        return UNAVAILABLE
     return summarize(LldbHost(value.GetTarget()), value.GetTypeName(), bytes_of(value))
 
 
 def command(name: str) -> Callable[..., None]:
     def run(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
-        result.AppendMessage(run_command(LldbHost(debugger.GetSelectedTarget()), name, text))
+        host = LldbHost(debugger.GetSelectedTarget())
+        result.AppendMessage(run_command(host, name, text))
+        if name == "objc-step" and Watcher.view:
+            result.AppendMessage(Watcher.view.render(host))
 
     run.__doc__ = objc_commands()[name].__doc__
     return run
@@ -140,6 +213,7 @@ def __lldb_init_module(debugger: lldb.SBDebugger, _globals: Any) -> None:
         function = name.replace("-", "_")
         globals()[function] = command(name)
         debugger.HandleCommand(f"command script add -f {__name__}.{function} {name}")
+    debugger.HandleCommand(f"command script add -f {__name__}.objc_watch objc-watch")
     for types in (VALUE_TYPES, rf"({POINTEE_TYPES}) \*"):
         add = f"type summary add --skip-pointers -F {__name__}.summary"
         debugger.HandleCommand(f"{add} -x '^({types})$'")

@@ -40,6 +40,9 @@ class Host(Protocol):
     def symbol_at(self, address: int) -> str | None:
         """The name of the function around `address`."""
 
+    def disassemble(self, address: int, is_x86: bool) -> tuple[str, int]:
+        """The text and length of an instruction, in Intel's syntax on x86_64."""
+
     def after_prologue(self, function: int) -> int:
         """The address of a function's first line."""
 
@@ -91,6 +94,7 @@ class Runtime:
         }
         self.is_x86 = bool(self.layout["has_marker"])
         self.classes = self.find_classes()
+        self.known_notes: dict[int, Note] = {}
 
     def find_classes(self) -> list[int]:
         """Every class, each followed by its metaclass, newest first."""
@@ -130,14 +134,21 @@ class Runtime:
     def name(self, cls: int) -> str:
         return self.string(self.field(self.data(cls), "data_name"))
 
+    def is_hidden(self, cls: int) -> bool:
+        """Whether this is the subclass for hooked objects, which takes its superclass's name."""
+        above = self.field(cls, "superclass")
+        is_alike = above != 0 and self.is_meta(above) == self.is_meta(cls)
+        return is_alike and self.name(above) == self.name(cls)
+
     def title(self, cls: int) -> str:
-        return self.name(cls) + (" (metaclass)" if self.is_meta(cls) else "")
+        hidden = " (hidden subclass)" if self.is_hidden(cls) else ""
+        return self.name(cls) + hidden + (" (metaclass)" if self.is_meta(cls) else "")
 
     def named(self, name: str) -> int | None:
         live = (
             c for c in self.classes[::2] if not self.field(c, "bits") & self.layout["bit_disposed"]
         )
-        return next((cls for cls in live if self.name(cls) == name), None)
+        return next((c for c in live if self.name(c) == name and not self.is_hidden(c)), None)
 
     def lineage(self, cls: int) -> Iterator[int]:
         for _ in self.classes:
@@ -194,12 +205,17 @@ class Runtime:
                 return int.from_bytes(target, "little")
         return imp
 
-    def describe_imp(self, imp: int, cls: int, sel: int) -> str:
+    def name_imp(self, imp: int, cls: int, sel: int) -> str:
         if self.is_forwarding(imp, sel):
             return "the forwarding stub"
         owners = [m for m in self.inherited(cls) if m.imp == imp]
         owner = next((m for m in owners if m.sel == sel), owners[0] if owners else None)
-        name = self.method_name(owner.owner, owner.sel) if owner else "no method of this class"
+        return self.method_name(owner.owner, owner.sel) if owner else "no method of this class"
+
+    def describe_imp(self, imp: int, cls: int, sel: int) -> str:
+        name = self.name_imp(imp, cls, sel)
+        if self.is_forwarding(imp, sel):
+            return name
         is_closure = self.code_of(imp) != imp
         return f"{name}  {'a closure' if is_closure else self.host.symbol_at(imp) or '?'}"
 
@@ -218,6 +234,18 @@ class Runtime:
         imp = self.field(address, "bucket_imp") ^ cls
         return self.field(address, "bucket_sel"), imp % (1 << 48)
 
+    def selectors(self, cls: int) -> list[int]:
+        """The selector in each bucket."""
+        buckets, mask = self.table(cls)
+        pairs = struct.iter_unpack("<QQ", self.read(buckets, 16 * (mask + 1)))
+        return [pair[self.layout["bucket_sel"] // 8] for pair in pairs]
+
+    def slot_at(self, cls: int, address: int) -> int | None:
+        """The slot of the bucket around `address`, if that is in the class's table."""
+        buckets, mask = self.table(cls)
+        slot = (address - buckets) // 16
+        return slot if 0 <= slot <= mask else None
+
     def probe(self, cls: int, sel: int) -> list[int]:
         """The slots that a lookup of `sel` visits."""
         mask = self.table(cls)[1]
@@ -231,11 +259,13 @@ class Runtime:
 
     def notes(self) -> dict[int, Note]:
         """Every instruction of the messengers, by address."""
+        if self.known_notes:
+            return self.known_notes
         source = self.string(self.layout["&source"]).splitlines()
         start, end = self.layout["&notes"], self.layout["&notes_end"]
         records = enumerate(struct.iter_unpack("<ii", self.read(start, end - start)))
         marks = [(start + 8 * n + offset, source[line - 1]) for n, (offset, line) in records]
-        notes, function, phase = {}, "", ""
+        notes, function, phase = self.known_notes, "", ""
         for address, line in sorted(marks, key=lambda mark: mark[0]):
             code, _, comment = (part.strip() for part in line.partition("//"))
             if code in ("endbr64", "bti c"):

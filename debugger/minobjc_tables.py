@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 if __name__ != "__main__":
+    from minobjc_instruction import Instruction
     from minobjc_memory import Problem, Runtime
     from minobjc_send import PHASES, Send
 
@@ -87,10 +88,13 @@ def objc_explain(runtime: Runtime, _text: str) -> str:
         raise Problem("Not stopped in a messenger: break in minobjc_msgSend first.")
     send = Send(runtime)
     note, register = send.note, runtime.host.register
+    instruction = Instruction(runtime)
+    values = instruction.values(send.meaning)
     where = f"{note.function}: {send.stub}" if send.stub else None
     return "\n".join([
         where or f"{note.function}, phase {note.phase}: {PHASES[note.phase]}",
         *(f"  {name:4} {register(name):#18x}  {meaning}" for name, meaning in send.registers()),
-        f"  now: {note.code.split()[0]}  // {note.comment}",
-        f"  outcome: {send.outcome()}",
+        f"  now: {instruction}  // {note.comment}",
+        *([f"  with: {values}"] if values else []),
+        f"  outcome: {send.outcome(with_symbol=True)}",
     ])  # fmt: skip

@@ -13,6 +13,8 @@ SELECTOR_TYPES = r"minobjc_runtime::selector::Sel|minobjc::message::selector::An
 TYPED_SELECTOR = r"minobjc::message::selector::Selector<.+>"
 HANDLE_TYPES = r"minobjc::object::handle::Obj<.+>|minobjc_runtime::object::Id"
 POINTEE_TYPES = r"minobjc::object::(Local)?Object|minobjc(_runtime)?::class::Class"
+# For an argument whose place in the frame holds something else at this instruction.
+UNAVAILABLE = "<unavailable>"
 VALUE_TYPES = f"{SELECTOR_TYPES}|{TYPED_SELECTOR}|{HANDLE_TYPES}"
 
 

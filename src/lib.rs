@@ -6,7 +6,9 @@
 //! inspects classes.
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_memory.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_send.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_instruction.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_tables.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_view.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_running.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_values.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_commands.py")]

@@ -1,5 +1,9 @@
 //! Sessions in real debuggers: gdb and lldb on x86_64, and gdb-multiarch under qemu on aarch64.
 
+mod values;
+mod view;
+
+use std::path::Path;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -37,23 +41,32 @@ fn has_native_gdb() -> bool {
 }
 
 impl Debugger {
+    /// A command of gdb's, in this debugger's words.
+    fn command(self, command: &str) -> String {
+        let (word, rest) = command.split_once(' ').unwrap_or((command, ""));
+        match (self, word) {
+            (Lldb, "stepi") => format!("stepi -c {rest}"),
+            (Lldb, "delete") => "breakpoint delete 1".to_owned(),
+            (Lldb, "print") => format!("frame variable {rest}"),
+            (Lldb, "frame") => format!("frame select {rest}"),
+            (Lldb, "break") => format!("breakpoint set --name {rest}"),
+            _ => command.to_owned(),
+        }
+    }
+
+    /// What makes the launcher choose this debugger.
+    fn option(self) -> Option<&'static str> {
+        if self == Lldb { Some("--lldb") } else { emulator().map(|_| "--aarch64") }
+    }
+
     /// Runs `commands`, which are in gdb's words, and returns what they print.
     fn session(self, mut program: Command, commands: &[&str]) -> String {
         program.arg(if self == Gdb { "-batch" } else { "--batch" });
         for &command in commands {
-            let (word, rest) = command.split_once(' ').unwrap_or((command, ""));
-            match (self, word) {
-                (Gdb, "print") => {
-                    program.args(["-ex", &format!("echo {command}\\n"), "-ex", command])
-                }
-                (Gdb, _) => program.args(["-ex", command]),
-                (Lldb, "stepi") => program.args(["-o", &format!("stepi -c {rest}")]),
-                (Lldb, "delete") => program.args(["-o", "breakpoint delete 1"]),
-                (Lldb, "print") => program.args(["-o", &format!("frame variable {rest}")]),
-                (Lldb, "frame") => program.args(["-o", &format!("frame select {rest}")]),
-                (Lldb, "break") => program.args(["-o", &format!("breakpoint set --name {rest}")]),
-                (Lldb, _) => program.args(["-o", command]),
-            };
+            if self == Gdb && command.starts_with("print ") {
+                program.args(["-ex", &format!("echo {command}\\n")]);
+            }
+            program.args([if self == Gdb { "-ex" } else { "-o" }, &self.command(command)]);
         }
         let (_, output) = attempt(program.env_remove("RUST_LOG"), "");
         assert!(!output.contains("Traceback") && !output.contains("Python Exception"), "{output}");
@@ -66,12 +79,16 @@ impl Debugger {
     fn launch(self, commands: &[&str]) -> String {
         let mut launcher = Command::new(root().join("debugger/step-through"));
         launcher.env("MINOBJC_PROGRAM", example("step_through"));
-        launcher.args(if self == Lldb { Some("--lldb") } else { emulator().map(|_| "--aarch64") });
+        launcher.args(self.option());
         self.session(launcher, commands)
     }
 
     /// A native session on this profile's example, which has not been started.
     fn open(self, commands: &[&str]) -> String {
+        self.open_program(&example("step_through"), commands)
+    }
+
+    fn open_program(self, program: &Path, commands: &[&str]) -> String {
         let mut debugger =
             Command::new(if self == Gdb { "gdb".into() } else { root().join("debugger/lldb") });
         if self == Gdb {
@@ -79,7 +96,7 @@ impl Debugger {
                 .args(["-nx", "-iex", "set auto-load python-scripts off", "-x"])
                 .arg(root().join("debugger/minobjc_gdb.py"));
         }
-        debugger.arg(example("step_through"));
+        debugger.arg(program);
         self.session(debugger, commands)
     }
 
@@ -150,6 +167,8 @@ fn the_commands_describe_classes_caches_and_lookups() {
                 "phase probe",
                 "@selector(fetch)",
                 if x86 { "bucket 2\n" } else { "bucket 0\n" },
+                if x86 { "now: cmp rsi, [r11]  // is this" } else { "now: add x9, x13, #8  // " },
+                if x86 { "with: rsi = @selector(fetch), [r11] = " } else { "with: x13 = bucket 0" },
                 "holds speak; ",
                 "is a hit: jump to -[Animal fetch]",
             ],
@@ -376,9 +395,14 @@ fn the_gdb_script_is_embedded_in_debug_builds() {
     gdb.current_dir("/")
         .args(["-nx", "-iex", "set auto-load safe-path /"])
         .arg(example("cache_growth"));
-    let output =
-        Gdb.session(gdb, &["break minobjc_msgSend", "run", "objc-step", "objc-cache Pupil"]);
-    assert_has(output, &["cache_growth::main::{closure#0}", "read         -[Pupil read]"]);
+    let output = Gdb.session(
+        gdb,
+        &["break minobjc_msgSend", "run", "objc-view", "objc-step", "objc-cache Pupil"],
+    );
+    assert_has(
+        output,
+        &["=> endbr64", "cache_growth::main::{closure#0}", "read         -[Pupil read]"],
+    );
 }
 
 #[test]
