@@ -11,7 +11,7 @@ if __name__ != "__main__":
 
 REGISTER = r"[re]([a-d]x|[sd]i|[sb]p)|r\d+d?|[xw]\d+|sp"
 # These only write their first operand.
-OVERWRITES = ("mov", "lea", "pop", "ldr", "ldar", "ldp", "adr", "adrp")
+OVERWRITES = ("mov", "lea", "pop", "ldr", "ldar", "adr", "adrp")
 X86_WIDTHS = {"byte": 1, "word": 2, "dword": 4}
 
 
@@ -95,7 +95,10 @@ class Instruction:
         if mnemonic in OVERWRITES or (
             not self.runtime.is_x86 and mnemonic in ("add", "sub", "and", "eor", "lsr")
         ):
-            read = read[2 if mnemonic == "ldp" else 1 :]
+            read = read[1:]
+        elif mnemonic == "ldp":
+            # It reads two values, and one word would misstate them.
+            read = []
         elif mnemonic in ("str", "stp"):
             read = [operand for operand in read if "[" not in operand]
         found = []

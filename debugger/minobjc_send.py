@@ -13,7 +13,7 @@ PHASES = {
     "hash": "finding the selector's home bucket",
     "probe": "comparing a bucket's selector with ours",
     "hit": "the selector is cached",
-    "collision": "not ours: try the next bucket, unless this is empty",
+    "collision": "not ours: on to the next, unless it is empty",
     "wrap": "at an empty bucket, or at the table's edge",
     "wrapped": "probing on from the other end of the table",
     "miss": "the selector is not cached",
@@ -97,7 +97,7 @@ class Send:
             if value in runtime.selectors(cls):
                 return runtime.selector(value)
             if value == runtime.field(cls, "buckets"):
-                return f"mask {runtime.table(cls)[1]} and the buckets"
+                return f"mask {runtime.table(cls)[1]} + table"
             sel, imp = runtime.bucket(cls, runtime.probe(cls, self.sel)[-1])
             for plain, suffix in ((value, ""), (value ^ cls, " ^ class")):
                 if sel == self.sel and plain % (1 << 48) == imp:

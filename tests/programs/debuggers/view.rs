@@ -106,7 +106,7 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
         terminal.shows(&to_comparison, &[pick("=>  2  speak", "=>  0  speak")]);
         terminal.shows(&stepi(1), &["not taken"]);
         terminal.shows(&stepi(1), &["minobjc_msgSend.hit", "= -[Dog speak] ^ class"]);
-        terminal.shows("continue", &["@selector(fetch)", "holds speak", "a miss"]);
+        terminal.shows("continue", &["@selector(fetch)", "holds speak", "lookUpImp"]);
         terminal.shows("continue", &["fetch  -[Animal fetch]  (new)", "is a hit"]);
         terminal.shows("continue", &["@selector(eat)"]);
         let grown = pick("1 of 8, grown from 4", "1 of 4, grown from 2");
@@ -114,7 +114,7 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
 
         // The largest table of the example fits whole, with what follows it.
         let last = pick(" 7  (end marker)", " 3  ");
-        let screen = terminal.shows("continue", &["@selector(sleep)", " 0  ", last, "a miss"]);
+        let screen = terminal.shows("continue", &["@selector(sleep)", " 0  ", last, "lookUpImp"]);
         assert!(!screen.contains("..."), "{screen}");
         if debugger == Debugger::Gdb {
             let top: Vec<_> = screen.lines().take(2).collect();
