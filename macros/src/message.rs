@@ -39,7 +39,7 @@ pub struct Message {
     overrides: bool,
     pub is_sealed: bool,
     pub is_abstract: bool,
-    pub reads_selector: bool,
+    pub never_direct: bool,
     /// The `self` of an instance method.
     this: Option<syn::token::SelfValue>,
     /// What a class method calls its receiver.
@@ -154,7 +154,7 @@ impl Message {
             overrides,
             is_sealed,
             is_abstract: false,
-            reads_selector: false,
+            never_direct: false,
             this,
             class: class_name,
             patterns,
@@ -236,9 +236,12 @@ impl Message {
             if self.is_instance() { self.this() } else { quote!(::minobjc::Class::of::<#class>()) };
         let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
-        let (inline, send) = if cfg!(debug_assertions) {
+        let (inline, send) = if cfg!(debug_assertions) || self.never_direct {
             let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
-            (quote!(inline), self.send_as(class, &receiver, selector))
+            (
+                if cfg!(debug_assertions) { quote!(inline) } else { quote!(inline(always)) },
+                self.send_as(class, &receiver, selector),
+            )
         } else {
             let send = if is_accessor { quote!(send_seldom) } else { quote!(send) };
             let imp = self.imp_name();
@@ -295,9 +298,9 @@ impl Message {
         };
         let overrides = self.overrides.then(|| quote!(.overrides()));
         let sealed = self.is_sealed.then(|| quote!(.sealed()));
-        let reads = self.reads_selector.then(|| quote!(.reads_selector()));
+        let never_direct = self.never_direct.then(|| quote!(.never_direct()));
         let bodiless = self.is_abstract.then(|| quote!(.bodiless()));
-        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #imp) #overrides #sealed #bodiless #reads)
+        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #imp) #overrides #sealed #bodiless #never_direct)
     }
 
     /// A function that gives the selector. Unlike a constant, it is found through `Deref`, and so

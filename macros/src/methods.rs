@@ -9,7 +9,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
 use syn::{
-    Error, ImplItem, ImplItemFn, ItemImpl, Result, Type, Visibility, parse_quote,
+    Error, Expr, ImplItem, ImplItemFn, ItemImpl, Result, Stmt, Type, Visibility, parse_quote,
     parse_quote_spanned,
 };
 
@@ -85,8 +85,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         asynchronous::desugar(&mut function.sig, Some(&mut function.block), &root)?;
         let mut message = Message::parse(function.attrs.clone(), &function.sig, &class)?;
         message.is_abstract = is_abstract;
-        // As text, since a format string can name it too.
-        message.reads_selector = function.block.to_token_stream().to_string().contains("_cmd");
+        message.never_direct = is_abstract || is_never_direct(&function.block);
         if category.is_some() && (is_abstract || message.is_sealed) {
             return Err(Error::new_spanned(
                 function.sig,
@@ -210,4 +209,20 @@ fn bodiless(input: ParseStream) -> Result<ImplItemFn> {
         (input.call(syn::Attribute::parse_outer)?, input.parse()?, input.parse()?);
     input.parse::<syn::Token![;]>()?;
     Ok(ImplItemFn { attrs, vis, defaultness: None, sig, block: parse_quote!({}) })
+}
+
+/// Whether a body may read its selector, which a direct call does not pass, or only panics, and so
+/// is sure to be overridden.
+fn is_never_direct(body: &syn::Block) -> bool {
+    let panics = |it: &syn::Macro| {
+        ["panic", "todo", "unimplemented", "unreachable"].iter().any(|name| it.path.is_ident(name))
+    };
+    match &body.stmts[..] {
+        [
+            Stmt::Macro(syn::StmtMacro { mac, .. })
+            | Stmt::Expr(Expr::Macro(syn::ExprMacro { mac, .. }), _),
+        ] if panics(mac) => true,
+        // As text, since a format string can name it too.
+        _ => body.to_token_stream().to_string().contains("_cmd"),
+    }
 }

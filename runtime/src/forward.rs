@@ -39,6 +39,7 @@ pub(crate) fn carry_panic(panic: Panic) {
 #[inline]
 pub fn begin(class: &Class, sel: Sel) {
     if let Some(panic) = CARRIED.take() {
+        std::hint::cold_path();
         std::panic::resume_unwind(ManuallyDrop::into_inner(panic));
     }
     if tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current() {
@@ -103,7 +104,7 @@ pub const MAX_HOPS: usize = 1000;
 
 /// Runs a resolver or a forwarder, which may send a message that needs one in turn. `None` if that
 /// has gone on for more than [`MAX_HOPS`] levels and the stack is nearly full, as in a loop.
-#[inline]
+#[inline(always)]
 pub fn nested<R>(work: impl FnOnce() -> R) -> Option<R> {
     thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
     struct Restore(usize);
@@ -115,11 +116,16 @@ pub fn nested<R>(work: impl FnOnce() -> R) -> Option<R> {
     }
     let outer = Restore(DEPTH.get());
     DEPTH.set(outer.0 + 1);
-    if outer.0 < stack::SHALLOW || stack::has_room(outer.0) {
+    if outer.0 < stack::SHALLOW { Some(work()) } else { deeply_nested(outer.0, work) }
+}
+
+#[cold]
+#[inline(never)]
+fn deeply_nested<R>(depth: usize, work: impl FnOnce() -> R) -> Option<R> {
+    if stack::has_room(depth) {
         return Some(work());
     }
-    std::hint::cold_path();
-    if outer.0 <= MAX_HOPS { stack::on_new_stack(work) } else { None }
+    if depth <= MAX_HOPS { stack::on_new_stack(work) } else { None }
 }
 
 /// The error for a message to an instance of `class` that is forwarded without end.

@@ -67,7 +67,7 @@ pub(crate) struct Declared {
     pub function: &'static str,
     pub is_class_method: bool,
     pub is_abstract: bool,
-    reads_selector: bool,
+    never_direct: bool,
     overrides: bool,
     is_sealed: bool,
     imp: Function,
@@ -79,9 +79,9 @@ enum Function {
 }
 
 impl Declared {
-    /// The IMP, if it can be called with no selector.
+    /// The IMP, if it may be called directly.
     pub fn direct_imp(&self) -> Option<Imp> {
-        (!self.reads_selector).then(|| self.imp())
+        (!self.never_direct).then(|| self.imp())
     }
 
     pub fn imp(&self) -> Imp {
@@ -126,7 +126,7 @@ impl<T> Member<T> {
             function,
             is_class_method,
             is_abstract: false,
-            reads_selector: false,
+            never_direct: false,
             overrides: false,
             is_sealed: false,
             imp,
@@ -187,10 +187,10 @@ impl<T> Member<T> {
         self
     }
 
-    /// Says that the method may read `_cmd`.
-    pub const fn reads_selector(mut self) -> Self {
+    /// Says that the method is not to be called directly.
+    pub const fn never_direct(mut self) -> Self {
         if let AnyMember::Method(method) = &mut self.0 {
-            method.reads_selector = true;
+            method.never_direct = true;
         }
         self
     }

@@ -1,5 +1,6 @@
 //! The sends that a macro writes, which know one method and may call it directly.
 
+use std::hint::cold_path;
 use std::marker::PhantomData;
 
 use minobjc_runtime::direct::{Gate, Reach};
@@ -52,15 +53,28 @@ impl<T: ObjectType, S: Signature> Indirect<T, S> {
     }
 
     /// The same, kept out of the way where it is seldom needed.
-    #[cold]
-    #[inline(never)]
+    #[inline(always)]
     #[track_caller]
     pub fn send_seldom<'r, 'a, 'b>(
         self,
         receiver: &'r T,
         args: S::Args<'r, 'a, 'b>,
     ) -> S::Output<'r> {
-        self.send(receiver, args)
+        cold_path();
+        Self::send_apart(receiver, args, self.site)
+    }
+
+    /// It reads the gate again, so that its caller need only test it.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn send_apart<'r, 'a, 'b>(
+        receiver: &'r T,
+        args: S::Args<'r, 'a, 'b>,
+        site: &'static AnySite,
+    ) -> S::Output<'r> {
+        let key = site.gate.key().unwrap_or(Sel::NOWHERE);
+        Self { site, key, types: PhantomData }.send(receiver, args)
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::ControlFlow::{self, Break, Continue};
 
 use minobjc_runtime::forward::{self as runtime, MAX_HOPS};
 use minobjc_runtime::object::associations::{self, Namespace};
@@ -13,6 +14,8 @@ use super::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread};
 use crate::class::registry;
 use crate::object::types::{real_class, view};
 use crate::{AnySelector, Class, LocalObject, Obj, Object, Root, Selector};
+
+type RawClass = &'static minobjc_runtime::Class;
 
 /// The forwarding stub of every selector of signature `S`.
 pub(crate) struct Forwarder<S>(PhantomData<S>);
@@ -57,12 +60,13 @@ pub(crate) unsafe fn forward_call(
 ) -> Result<(), Error> {
     // SAFETY: the receiver is alive, and is seen as its own root.
     unsafe {
-        if receiver.class().is_local() {
+        let class = receiver.class();
+        if class.is_local() {
             let origin = view::<LocalObject>(receiver);
-            Invocation { origin, sel, call, hops: 0 }.forward_from(origin)
+            Invocation { origin, sel, call }.forward_from(origin, class)
         } else {
             let origin = view::<Object>(receiver);
-            Invocation { origin, sel, call, hops: 0 }.forward_from(origin)
+            Invocation { origin, sel, call }.forward_from(origin, class)
         }
     }
 }
@@ -91,16 +95,12 @@ fn steps(class: &minobjc_runtime::Class) -> [Sel; 3] {
 }
 
 /// Whether `class` has only the root's ways to go on with a message that it has no method for.
-pub(crate) fn forwards_nothing(class: &'static minobjc_runtime::Class) -> bool {
+pub(crate) fn forwards_nothing(class: RawClass) -> bool {
     steps(class).into_iter().all(|sel| class.method(sel).is_none_or(|method| method.is_stock()))
 }
 
 /// The error for sending `sel`, if it is sure to end in one.
-pub(crate) fn certain_failure(
-    receiver: Id,
-    class: &'static minobjc_runtime::Class,
-    sel: Sel,
-) -> Option<Error> {
+pub(crate) fn certain_failure(receiver: Id, class: RawClass, sel: Sel) -> Option<Error> {
     // A class that has forwarded before is spared the searches.
     let has_forwarded =
         !IS_DEBUG && (messengers::get().cache_get_imp)(class, steps(class)[0]).is_some();
@@ -193,8 +193,6 @@ pub struct Invocation<'c, R = Object> {
     origin: &'c R,
     sel: Sel,
     call: &'c mut dyn AnyCall,
-    /// How many objects it has passed through on the way here.
-    hops: usize,
 }
 
 impl<R: Root> Invocation<'_, R> {
@@ -238,7 +236,7 @@ impl<R: Root> Invocation<'_, R> {
     /// If the arguments have already been passed on, or `target` does not handle the message. In
     /// that case they are still here.
     pub fn invoke(&mut self, target: &R) -> Result<(), Error> {
-        if self.deliver(target)? { Ok(()) } else { self.forward_from(target) }
+        if self.deliver(target)? { Ok(()) } else { self.forward_from(target, real_class(target)) }
     }
 
     /// Runs the method of `target`, and returns whether it has one.
@@ -260,8 +258,13 @@ impl<R: Root> Invocation<'_, R> {
     /// Makes the origin keep `target` alive, if the sender could be left with a borrow of it.
     #[inline(always)]
     fn keep_lender<T: Root>(&self, target: &T) -> Result<(), Error> {
+        if typed(self.sel).borrows_receiver { self.hold(target) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn hold<T: Root>(&self, target: &T) -> Result<(), Error> {
         let (origin, lender) = (Id::from_ref(self.origin), Id::from_ref(target));
-        if typed(self.sel).borrows_receiver && lender != origin {
+        if lender != origin {
             let Some(handle) = Obj::try_retain(target) else {
                 let class = Class::of_object(target).raw();
                 return Err(refusal(class, self.sel, "the target is being destroyed"));
@@ -273,39 +276,54 @@ impl<R: Root> Invocation<'_, R> {
         Ok(())
     }
 
-    /// Runs the forwarding chain of `first`, which has no method for the message.
-    #[inline]
-    fn forward_from(&mut self, first: &R) -> Result<(), Error> {
-        let hops = self.hops;
-        let result = runtime::nested(|| self.follow(first));
-        self.hops = hops;
-        result
-            .flatten()
-            .unwrap_or_else(|| Err(runtime::endless(Class::of_object(self.origin).raw(), self.sel)))
+    /// Runs the forwarding chain of `first`, an instance of `class` with no method for the message.
+    #[inline(always)]
+    fn forward_from(&mut self, first: &R, class: RawClass) -> Result<(), Error> {
+        let result = runtime::nested(
+            #[inline(always)]
+            || match self.hop(first, class) {
+                Break(result) => result,
+                Continue(next) => self.follow(next),
+            },
+        );
+        result.unwrap_or_else(|| Err(self.endless()))
     }
 
-    /// `None` if the chain has no end.
-    #[inline]
-    fn follow(&mut self, first: &R) -> Option<Result<(), Error>> {
-        let mut latest: Option<Obj<R>> = None;
-        while self.hops < MAX_HOPS {
-            self.hops += 1;
-            let receiver = latest.as_deref().unwrap_or(first);
-            let (id, class) = (Id::from_ref(receiver), real_class(receiver));
-            runtime::begin(class, self.sel);
-            // Only a disposed class, or an object of C's, lacks the root class's methods.
-            let Some(target) = receiver.ask_for_target(self.selector()) else {
-                return Some(Err(runtime::unrecognized(id, class, self.sel)));
-            };
-            match target.filter(|target| Id::from_ref(&**target) != id) {
-                None => return Some(receiver.pass_invocation(self)),
-                Some(target) => match self.deliver(&target) {
-                    Ok(false) => latest = Some(target),
-                    delivered => return Some(delivered.map(drop)),
-                },
+    /// Goes on from a target that has no method either.
+    #[inline(never)]
+    fn follow(&mut self, mut latest: Obj<R>) -> Result<(), Error> {
+        for _ in 1..MAX_HOPS {
+            match self.hop(&latest, real_class(&*latest)) {
+                Break(result) => return result,
+                Continue(next) => latest = next,
             }
         }
-        None
+        Err(self.endless())
+    }
+
+    /// Lets one receiver deal with the message, or name another that has no method for it.
+    #[inline(always)]
+    fn hop(&mut self, receiver: &R, class: RawClass) -> ControlFlow<Result<(), Error>, Obj<R>> {
+        let id = Id::from_ref(receiver);
+        runtime::begin(class, self.sel);
+        // SAFETY: each caller has just read the class from the receiver.
+        let Some(target) = (unsafe { receiver.ask_for_target(class, self.selector()) }) else {
+            // Only a disposed class, or an object of C's, lacks the root class's methods.
+            std::hint::cold_path();
+            return Break(Err(runtime::unrecognized(id, class, self.sel)));
+        };
+        match target.filter(|target| Id::from_ref(&**target) != id) {
+            None => Break(receiver.pass_invocation(self)),
+            Some(target) => match self.deliver(&target) {
+                Ok(false) => Continue(target),
+                delivered => Break(delivered.map(drop)),
+            },
+        }
+    }
+
+    #[cold]
+    fn endless(&self) -> Error {
+        runtime::endless(Class::of_object(self.origin).raw(), self.sel)
     }
 }
 
@@ -314,8 +332,7 @@ impl Invocation<'_, LocalObject> {
     /// forwarding methods, the message seems to have been sent to it.
     pub fn invoke_shared(&mut self, target: &Object) -> Result<(), Error> {
         self.keep_lender(target)?;
-        Invocation { origin: target, sel: self.sel, call: self.call, hops: self.hops }
-            .invoke(target)
+        Invocation { origin: target, sel: self.sel, call: self.call }.invoke(target)
     }
 }
 

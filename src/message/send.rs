@@ -7,6 +7,8 @@
 //! build makes the first probe of the cache at the call site, and where the runtime has opened the
 //! method's [`Gate`](minobjc_runtime::direct::Gate), not even that.
 
+use std::hint::cold_path;
+
 use minobjc_msgsend::first_probe;
 use minobjc_runtime::class::Code;
 use minobjc_runtime::selector::Typed;
@@ -31,8 +33,11 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
 ) -> S::Output<'r> {
     let (imp, sel) = match probe(receiver, selector.key()) {
         Some(hit) => hit,
-        // SAFETY: the receiver is borrowed.
-        None => unsafe { route(Id::from_ref(receiver), selector.key(), selector.sel()) },
+        None => {
+            cold_path();
+            // SAFETY: the receiver is borrowed.
+            unsafe { route(Id::from_ref(receiver), selector.key(), selector.sel()) }
+        }
     };
     // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
     unsafe { args.call(imp, Id::from_ref(receiver).cast().as_ptr(), sel.as_ptr().cast()) }
@@ -89,10 +94,12 @@ pub(crate) fn typed(sel: Sel) -> &'static Typed {
 /// The code for `sel` in `class`: a method or the forwarding stub.
 #[inline(always)]
 pub(crate) fn look_up(class: &'static runtime::Class, sel: Sel) -> Imp {
-    first_probe(class, sel).unwrap_or_else(|| {
-        std::hint::cold_path();
+    #[cold]
+    #[inline(never)]
+    fn otherwise(class: &'static runtime::Class, sel: Sel) -> Imp {
         class.imp_for(sel)
-    })
+    }
+    first_probe(class, sel).unwrap_or_else(|| otherwise(class, sel))
 }
 
 /// Sends a message, starting the lookup in the superclass of `class`.

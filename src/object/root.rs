@@ -5,10 +5,10 @@ use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Error, Id, class, forward};
 
 use super::downcast;
-use super::types::{RootMethods, real_class};
+use super::types::RootMethods;
 use crate::class::registry::{ClassInfo, Kind};
 use crate::generated::{Block, Source};
-use crate::message::send::{IS_DEBUG, look_up};
+use crate::message::send::{IS_DEBUG, look_up, typed};
 use crate::message::signature::Spread;
 use crate::{
     AnySelector, Class, Holds, Invocation, LocalObject, Obj, Object, ObjectType, Protocol, Root,
@@ -129,10 +129,10 @@ for_both_roots!(
         const IS_LOCAL: bool = Self::__ALLOCATED;
 
         #[inline(always)]
-        fn ask_for_target(&self, selector: AnySelector) -> Option<Option<Obj<Self>>> {
+        unsafe fn ask_for_target(&self, class: &'static minobjc_runtime::Class, selector: AnySelector) -> Option<Option<Obj<Self>>> {
             let sel = Self::FORWARDING_TARGET.sel();
-            let imp = look_up(real_class(self), sel);
-            (!forward::is_stub(imp, sel)).then(|| {
+            let imp = look_up(class, sel);
+            (imp as usize != typed(sel).forward as usize).then(|| {
                 if IS_DEBUG {
                     return self.forwarding_target(selector);
                 }

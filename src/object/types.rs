@@ -107,7 +107,14 @@ pub trait RootMethods: Sized {
     const IS_LOCAL: bool;
 
     /// `None` if the object has no such method.
-    fn ask_for_target(&self, selector: AnySelector) -> Option<Option<Obj<Self>>>
+    ///
+    /// # Safety
+    /// `class` must be, or have been, the object's.
+    unsafe fn ask_for_target(
+        &self,
+        class: &'static minobjc_runtime::Class,
+        selector: AnySelector,
+    ) -> Option<Option<Obj<Self>>>
     where
         Self: Root;
 

@@ -54,6 +54,10 @@ pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
             options(nostack),
         );
     }
+    if found != sel.address() {
+        std::hint::cold_path();
+        return None;
+    }
     // SAFETY: a bucket that holds a selector holds its IMP, which is not null.
-    (found == sel.address()).then(|| unsafe { imp_at(imp).unwrap_unchecked() })
+    Some(unsafe { imp_at(imp).unwrap_unchecked() })
 }

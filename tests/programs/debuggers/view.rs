@@ -138,6 +138,8 @@ fn the_script_prints_the_view_without_addresses() {
     let view = run(script.env("MINOBJC_PROGRAM", example("step_through")).env_remove("RUST_LOG"));
     assert_has(&view, &["=> cmp rsi, [r11]", "<Dog 0x…>", "=>  2  speak", "-[Animal fetch]\n"]);
     assert!(view.lines().all(|line| line.chars().count() <= 80), "{view}");
-    let manual = std::fs::read_to_string(root().join("docs/debugging.md")).unwrap();
-    assert_has(manual, &[&format!("```text\n{view}```")]);
+    for page in ["README.md", "docs/debugging.md"] {
+        let text = std::fs::read_to_string(root().join(page)).unwrap();
+        assert_has(text, &[&format!("```text\n{view}```")]);
+    }
 }
