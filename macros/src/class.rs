@@ -114,7 +114,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
 
         #accessors
 
-        #[allow(deprecated)]
+        #[allow(deprecated, clippy::needless_update)]
         const _: () = {
             #[allow(unused_imports)]
             use ::minobjc::__private::Otherwise as _;

@@ -77,10 +77,8 @@ impl Message {
         self.call.lend_arguments(&mut |call| {
             // SAFETY: the call has the signature of `sel`, and its result goes before `target` does.
             outcome = Some(unsafe {
-                match imp {
-                    Some(imp) => Ok(call.run(imp, target, sel)).map(drop),
-                    None => forward_call(target, sel, call),
-                }
+                imp.map(|imp| _ = call.run(imp, target, sel))
+                    .map_or_else(|| forward_call(target, sel, call), Ok)
             });
         });
         outcome.unwrap_or_else(|| refuse!(BadInvocation, "the message {sel} has already been sent"))

@@ -250,10 +250,8 @@ impl<T> Member<T> {
             unsafe { transmute::<fn(), fn() -> Init<T>>(init)().write(object.cast().as_ptr()) }
         }
         // SAFETY: it is a function pointer, and only `write` calls it.
-        Self(
-            AnyMember::Constructor { init: unsafe { erase(init) }, write: write::<T> },
-            PhantomData,
-        )
+        let init = unsafe { erase(init) };
+        Self(AnyMember::Constructor { init, write: write::<T> }, PhantomData)
     }
 }
 

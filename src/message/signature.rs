@@ -203,6 +203,8 @@ pub(crate) fn shape(sel: Sel) -> &'static Shape {
     unsafe { &*std::ptr::from_ref(&*typed(sel).shape).cast() }
 }
 
+type Name = fn() -> &'static str;
+
 impl Shape {
     pub fn of<S: Signature>() -> Self {
         type All<'x, S> = <S as Signature>::Args<'x, 'x, 'x>;
@@ -229,7 +231,7 @@ impl Shape {
     }
 
     fn new(
-        arguments: &[(TypeId, fn() -> &'static str)],
+        arguments: &[(TypeId, Name)],
         result: Slot,
         [borrowing, owning]: [TypeId; 2],
         send_values: Sender,

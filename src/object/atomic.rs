@@ -29,7 +29,7 @@ pub trait Plain: Bits {}
 
 pub trait Bits: Copy + Send + Sync {
     type Atomic: Send + Sync;
-    fn new(self) -> Self::Atomic;
+    fn into_atomic(self) -> Self::Atomic;
     fn load(atomic: &Self::Atomic) -> Self;
     fn store(self, atomic: &Self::Atomic);
 }
@@ -37,7 +37,7 @@ pub trait Bits: Copy + Send + Sync {
 impl<V: Plain> AtomicValue<V> {
     /// Holds `value`.
     pub fn new(value: V) -> Self {
-        Self(value.new(), PhantomData)
+        Self(value.into_atomic(), PhantomData)
     }
 
     /// The value.
@@ -79,7 +79,7 @@ macro_rules! plain {
         impl Bits for $V {
             type Atomic = atomic::$Atomic;
 
-            fn new(self) -> Self::Atomic {
+            fn into_atomic(self) -> Self::Atomic {
                 Self::Atomic::new($pack(self))
             }
 

@@ -190,7 +190,6 @@ struct Marker {
 }
 
 #[test]
-#[expect(clippy::mutable_key_type, reason = "only the class of these objects can change")]
 fn derives_cover_inherited_state_and_work_on_any_handle() {
     let spot = |x| Obj::new(init!(Spot { x })).upcast::<Object>();
     let marker = |x, label| Obj::new(init!(init!(Spot { x }), Marker { label })).upcast::<Object>();
