@@ -10,7 +10,11 @@ use minobjc_runtime::{Class, Id, Imp, Sel, forward};
 #[inline(always)]
 pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
     // SAFETY: the runtime's build script chose this messenger.
-    unsafe { class.probe_once(sel) }
+    let Some(imp) = (unsafe { class.probe_once(sel) }) else {
+        std::hint::cold_path();
+        return None;
+    };
+    Some(imp)
 }
 
 /// The IMP cached for `sel` in `class`.

@@ -150,7 +150,7 @@ pub fn own_instructions(range: std::ops::Range<usize>) -> Vec<(usize, String)> {
 pub fn valgrind() -> Command {
     let mut valgrind = Command::new("valgrind");
     valgrind.args(["--quiet", "--error-exitcode=99", "--fair-sched=yes", "--leak-check=full"]);
-
+    valgrind.arg("--read-inline-info=no");
     valgrind.env("RUST_BACKTRACE", "0");
     valgrind
 }

@@ -39,6 +39,7 @@ fn each_mistake_is_an_error_on_the_users_line() {
         .args(["--crate-type=proc-macro", "--out-dir"])
         .arg(&out)
         .arg(root().join("tests/programs/meddler.rs")));
+    let mut faults = Vec::new();
     for file in files {
         let meddler = format!("--extern=meddler={}/libmeddler.so", out.display());
         let output = check(&file, &out, &[&meddler, "-Awarnings"]);
@@ -47,15 +48,14 @@ fn each_mistake_is_an_error_on_the_users_line() {
         for (line, number) in source.lines().zip(1..) {
             let place = format!("{}:{number}:", file.file_name().unwrap().display());
             let errors: Vec<_> = output.lines().filter(|error| error.starts_with(&place)).collect();
-            match line.split_once("//~ ") {
-                Some((_, text)) => assert!(
-                    errors.iter().any(|error| error.contains(text)),
-                    "{place} lacks {text:?}:\n{output}"
-                ),
-                None => assert!(errors.is_empty(), "{place} is unexpected:\n{output}"),
-            }
+            let is_right = match line.split_once("//~ ") {
+                Some((_, text)) => errors.iter().any(|error| error.contains(text)),
+                None => errors.is_empty(),
+            };
+            faults.extend((!is_right).then(|| format!("{place} {line}\n    gave {errors:?}")));
         }
     }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
 /// After its first paragraph, which each case shares, `mistakes.txt` has a paragraph for each case:

@@ -22,8 +22,9 @@ pub fn library(extension: &str) -> PathBuf {
 pub fn clang() -> Command {
     let mut clang = Command::new(root().join("capi/minobjc-clang"));
     clang.current_dir(root().join("capi/tests/objc")).env("MINOBJC_LIBRARY", library("a"));
-    // Debian's default linker takes many times as long over the debug library.
-    clang.args(["-Wall", "-Werror", "-fuse-ld=lld", "-Wno-unused-command-line-argument"]);
+    clang.args(["-Wall", "-Werror", "-Wno-unused-command-line-argument"]);
+    // Debian's default linker, and debug information, take many times as long.
+    clang.args(["-fuse-ld=lld", "-Wl,--strip-debug"]);
     clang.args(emulator().map(|_| "--target=aarch64-linux-gnu"));
     clang
 }

@@ -21,12 +21,12 @@ struct Square;
 #[methods]
 impl Square {
     #[overrides]
-    fn scale(&self, by: u8) -> f64 { //~ mismatched types
+    fn scale(&self, by: u8) -> f64 { //~ so its override cannot be
         0.0
     }
 
     #[overrides]
-    fn misspelt(&self) {} //~ no method named `misspelt`
+    fn misspelt(&self) {} //~ no superclass has a method named `misspelt`
 }
 
 #[class]
@@ -56,11 +56,11 @@ fn state_before_the_object_exists() -> u32 {
 }
 
 fn skipping_the_superclass() {
-    init!(Square {}); //~ write `init!(Shape::new(…), Square { … })`
+    init!(Square {}); //~ whose state comes first
 }
 
 fn state_outside_an_object() {
-    Shape { sides: 4 }; //~ missing field `__base`
+    Shape { sides: 4 }; //~ missing field
 }
 
 fn upcast_downward(shape: Obj<Shape>) {
