@@ -43,9 +43,11 @@ fn locate(object: Id) -> (&'static AtomicPtr<Chunk>, usize) {
 #[inline]
 pub fn state(object: Id) -> State {
     let (chunk, index) = locate(object);
+    if !object.address().is_multiple_of(GRANULE) {
+        return State::Unknown;
+    }
     // SAFETY: it is null or a chunk, and chunks are never unmapped.
     let chunk = unsafe { chunk.load(Ordering::Acquire).as_ref() };
-    let chunk = chunk.filter(|_| object.address().is_multiple_of(GRANULE));
     match chunk.map_or(0, |chunk| chunk[index].load(Ordering::Relaxed)) {
         0 => State::Unknown,
         1 => State::Whole,

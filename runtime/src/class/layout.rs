@@ -121,6 +121,7 @@ impl Class {
 
     /// The size and alignment of an instance.
     #[doc(alias = "class_getInstanceSize")]
+    #[inline]
     pub fn instance_layout(&self) -> Layout {
         match self.layer() {
             _ if self.is_metaclass() => Layout::new::<Self>(),

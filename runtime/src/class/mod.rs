@@ -254,6 +254,7 @@ impl Class {
     }
 
     /// Who made the class.
+    #[inline]
     pub fn origin(&self) -> Origin {
         self.data().origin
     }

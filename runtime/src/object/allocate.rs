@@ -69,6 +69,7 @@ impl Id {
 }
 
 impl Class {
+    #[inline]
     pub(super) fn count_instance(&self) -> Result<(), Error> {
         let add = |count| (count != DISPOSED_COUNT).then_some(count + 1);
         if self.origin().is_disposable()
@@ -149,7 +150,10 @@ impl Class {
         }
 
         let (size, align, tallied) = match usize::from(fast & flags::SIZE_MASK) {
-            0 => (self.instance_layout().size(), self.instance_layout().align(), MAY_BE_TALLIED),
+            0 => {
+                let layout = self.instance_layout();
+                (layout.size(), layout.align(), MAY_BE_TALLIED)
+            }
             size => (size, 16, 0),
         };
         let size = size.next_multiple_of(8).saturating_add(extra);
