@@ -215,7 +215,7 @@ fn a_plug_in_subclasses_and_extends_its_host_while_threads_send() {
     );
     let project = Project::by_path("host", &manifest, &files);
     for (profile, directory) in [("dev", "debug"), ("release", "release")] {
-        run(&mut project.cargo(&["build", "--workspace", "--profile", profile]));
+        run(&mut project.cargo(&["build", "-phost", "-psaw", "-pstranger", "--profile", profile]));
         let output = run(&mut project.cargo(&["run", "--quiet", "--profile", profile]));
         assert_has(
             output,
