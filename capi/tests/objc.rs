@@ -170,6 +170,8 @@ fn mistakes_are_named() {
         ("instance", "-[Known fly]: unrecognized selector sent to instance 0x"),
         ("class", "+[Known fly]: unrecognized selector sent to class 0x"),
         ("root", "-[Bare fly]: unrecognized selector"),
+        ("endless", "-[Endless fly]: its forwarding targets form a loop"),
+        ("recursive", "-[Recursive fly]: its forwarding targets form a loop"),
         ("reading", "-[Known fly]: unrecognized selector"),
         ("required", "there is no class called Absent"),
     ] {

@@ -11,6 +11,18 @@
 @implementation Known
 @end
 
+@interface Endless : NSObject
+@end
+@implementation Endless
+- (id)forwardingTargetForSelector:(SEL)sel { return [Endless new]; }
+@end
+
+@interface Recursive : NSObject
+@end
+@implementation Recursive
+- (id)forwardingTargetForSelector:(SEL)sel { return [(Known *)self fly], nil; }
+@end
+
 OBJC_ROOT_CLASS
 @interface Bare
 @end
@@ -46,6 +58,8 @@ int main(int count, char **arguments) {
   if (!strcmp(arguments[1], "instance")) [[Known new] fly];
   if (!strcmp(arguments[1], "class")) [Known fly];
   if (!strcmp(arguments[1], "root")) [class_createInstance(objc_getClass("Bare"), 0) fly];
+  if (!strcmp(arguments[1], "endless")) [(Known *)[Endless new] fly];
+  if (!strcmp(arguments[1], "recursive")) [(Known *)[Recursive new] fly];
   if (!strcmp(arguments[1], "reading")) {
     pthread_t thread;
     pthread_create(&thread, NULL, hold_stdin, NULL);
