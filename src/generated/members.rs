@@ -1,12 +1,13 @@
 //! What one macro adds to a class, as constant data: code for each member would slow the build.
 
-use std::any::type_name;
+use std::any::{Any, type_name};
 use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, transmute};
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Note};
 use minobjc_runtime::{Id, Imp};
+use once_cell::race::OnceBox;
 
 use super::Sendable;
 use crate::class::registry::ClassInfo;
@@ -25,9 +26,12 @@ pub struct Block {
     /// Orders the blocks of one file.
     pub(crate) line: u32,
     members: &'static [AnyMember],
+    notes: OnceBox<Notes>,
     pub(super) is_registered: AtomicBool,
     pub(super) older: AtomicPtr<Block>,
 }
+
+type Notes = Vec<Box<dyn Any + Send + Sync>>;
 
 /// Which macro a block comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -265,7 +269,15 @@ impl Block {
         // SAFETY: `Member` is transparent.
         let members = unsafe { std::slice::from_raw_parts(members.as_ptr().cast(), members.len()) };
         let (is_registered, older) = (AtomicBool::new(false), AtomicPtr::new(std::ptr::null_mut()));
-        Self { class: T::__INFO, source, line, members, is_registered, older }
+        Self {
+            class: T::__INFO,
+            source,
+            line,
+            members,
+            notes: OnceBox::new(),
+            is_registered,
+            older,
+        }
     }
 
     pub(crate) fn methods(&self) -> impl Iterator<Item = &'static Declared> + use<> {
@@ -287,12 +299,27 @@ impl Block {
             .flat_map(|it| if let AnyMember::Derived(all) = it { all() } else { Vec::new() })
     }
 
-    /// Adds the members to the definition of their class, with methods of this `kind`.
-    pub(crate) fn add_to(&self, definition: &mut Definition, kind: MethodKind) {
-        fn note(note: impl Send + Sync + 'static) -> Note {
-            Box::leak(Box::new(note))
-        }
+    /// What reflection shows. Threads that race to define the class all get the same.
+    fn notes(&self) -> &Notes {
         let selector = |site: &AnySite| AnySelector(site.sel());
+        let note = |member: &AnyMember| -> Option<Box<dyn Any + Send + Sync>> {
+            Some(match *member {
+                AnyMember::Ivar { name, type_name, offset, size } => {
+                    Box::new(InstanceVariable { name, type_name: type_name(), offset, size })
+                }
+                AnyMember::Property { name, type_name, sites: (getter, setter) } => {
+                    let (getter, setter) = (selector(getter), setter.map(selector));
+                    Box::new(Property { name, type_name: type_name(), getter, setter })
+                }
+                _ => return None,
+            })
+        };
+        self.notes.get_or_init(|| Box::new(self.members.iter().filter_map(note).collect()))
+    }
+
+    /// Adds the members to the definition of their class, with methods of this `kind`.
+    pub(crate) fn add_to(&'static self, definition: &mut Definition, kind: MethodKind) {
+        definition.notes.extend(self.notes().iter().map(|note| &**note as Note));
         for member in self.members {
             match *member {
                 AnyMember::Method(ref method) => {
@@ -313,22 +340,13 @@ impl Block {
                         ..NewMethod::new(method.site.sel(), method.imp())
                     });
                 }
-                AnyMember::Ivar { name, type_name, offset, size } => {
-                    let type_name = type_name();
-                    definition.notes.push(note(InstanceVariable { name, type_name, offset, size }));
-                }
-                AnyMember::Property { name, type_name, sites: (getter, setter) } => {
-                    let (getter, setter) = (selector(getter), setter.map(selector));
-                    let property = Property { name, type_name: type_name(), getter, setter };
-                    definition.notes.push(note(property));
-                }
-                AnyMember::Codec(_) | AnyMember::Derived(_) => {}
                 AnyMember::Protocol(protocol) => definition.notes.push(protocol),
                 AnyMember::Constructor { init, write } => {
                     // SAFETY: the runtime calls this on a new instance of the class or a subclass.
                     let construct = move |object| unsafe { write(init, object) };
                     definition.constructor.get_or_insert_with(|| Box::new(construct));
                 }
+                _ => {}
             }
         }
     }

@@ -346,9 +346,10 @@ fn reflection_lists_members_and_draws_the_tree() {
         .iter()
         .map(|ivar| (ivar.name(), ivar.type_name(), ivar.offset(), ivar.size()))
         .collect();
+    let word = size_of::<usize>();
     assert_eq!(
         ivars[..2],
-        [("name", "String".to_owned(), 8, 24), ("legs", "u8".to_owned(), 32, 1)]
+        [("name", "String".to_owned(), word, 3 * word), ("legs", "u8".to_owned(), 4 * word, 1)]
     );
     assert_eq!(animal.instance_size(), size_of::<Animal>());
     let properties: Vec<_> = animal

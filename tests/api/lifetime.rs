@@ -240,7 +240,10 @@ fn over_aligned_and_zero_sized_state() {
             (0, &Page(value))
         );
     }
-    assert_eq!((nothing.try_get(&built), Class::of::<Empty>().instance_size()), (Some(&()), 8));
+    assert_eq!(
+        (nothing.try_get(&built), Class::of::<Empty>().instance_size()),
+        (Some(&()), size_of::<usize>())
+    );
     let weak = direct.downgrade();
     drop(direct);
     assert!(DROPPED.load(Ordering::Relaxed) && weak.upgrade().is_none());

@@ -5,7 +5,6 @@ use std::sync::Mutex;
 use minobjc::{Class, Obj, class, init, methods, selector};
 
 use crate::common::{isolated, panic_message};
-use crate::plain_object;
 
 #[class]
 struct Outline;
@@ -14,6 +13,10 @@ struct Outline;
 impl Outline {
     fn fill(&self);
 }
+
+const BLANK: u32 = line!() + 2;
+#[class]
+struct Blank;
 
 const CLASH: u32 = line!() + 2;
 #[class(extends = Outline)]
@@ -29,22 +32,29 @@ impl Clash {
 fn each_panic_is_at_the_users_line() {
     static PLACE: Mutex<String> = Mutex::new(String::new());
     fn check<R>(line: u32, body: impl FnOnce() -> R) {
+        check_any(&[line], body);
+    }
+    fn check_any<R>(lines: &[u32], body: impl FnOnce() -> R) {
         let message = panic_message(body);
         let place = PLACE.lock().unwrap().clone();
         println!("{place}: {message}");
-        assert!(place.starts_with(&format!("{}:{line}:", file!())));
+        assert!(lines.iter().any(|line| place.starts_with(&format!("{}:{line}:", file!()))));
     }
     isolated(&[], || {
         std::panic::set_hook(Box::new(|it| {
             *PLACE.lock().unwrap() = it.location().unwrap().to_string()
         }));
-        // The second time, the cache knows that there is no method.
-        for _ in 0..2 {
-            check(line!(), || plain_object().send(selector!("fly", fn()), ()));
-            check(line!(), || plain_object().send(selector!("hash", fn() -> u8), ()));
-            check(line!(), || Outline::FILL.send_optional(Some(&*plain_object()), ()));
-            check(line!(), || Obj::new(init!(Outline)));
-            check(CLASH, Class::of::<Clash>);
-        }
+        let object = || Obj::new(init!(Blank));
+        check(line!(), || object().send(selector!("fly", fn()), ()));
+        check(line!(), || object().send(selector!("hash", fn() -> u8), ()));
+        check(line!(), || Outline::FILL.send_optional(Some(&*object()), ()));
+        check(line!(), || Obj::new(init!(Outline)));
+        check(CLASH, Class::of::<Clash>);
+
+        // A release build's probe may find the forwarding stub, which knows the class but not the send.
+        let sink = selector!("sink", fn());
+        assert!(object().try_send(sink, ()).is_err());
+        let (line, send) = (line!(), || object().send(sink, ()));
+        check_any(&[line, BLANK], send);
     });
 }

@@ -73,6 +73,7 @@ fn when_forwarded() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn when_unrecognised() {
     assert_eq!(both_ways(crate::plain_object), PANICS);
     assert_eq!(both_ways(|| redirect(crate::plain_object())), PANICS);
@@ -85,6 +86,7 @@ fn when_unrecognised() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn when_something_on_the_way_panics() {
     let method = || {
         class(|builder| builder.method(TAKE, |_: &Object, _| panic!("method")))

@@ -6,6 +6,10 @@ use crate::common::unique;
 use crate::plain_object;
 
 fn on_a_small_stack(body: impl FnOnce() + Send + 'static) {
+    // It has no threads, and its only stack is small.
+    if cfg!(target_family = "wasm") {
+        return body();
+    }
     std::thread::Builder::new().stack_size(256 << 10).spawn(body).unwrap().join().unwrap();
 }
 
@@ -33,6 +37,7 @@ fn a_chain_of_a_million_objects_is_dropped() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot change stacks")]
 fn dropping_the_last_handle_drops_the_value_at_once_at_any_depth() {
     #[class]
     struct Stage {
