@@ -24,6 +24,7 @@ for_both_roots!(
         /// If the object does not handle the message, or the arguments are too few, too many, of
         /// other types or out of range, or a type of the method's has no [`Convert`](crate::Convert).
         /// The method is not run then. A `Result` that it returns is a [`Value::Result`].
+        #[inline]
         pub fn call(&self, name: &str, arguments: &[Value]) -> Result<Value, Error> {
             // SAFETY: the object is borrowed.
             unsafe { call(self.id(), name, arguments) }
@@ -88,7 +89,7 @@ unsafe fn call(receiver: Id, name: &str, values: &[Value]) -> Result<Value, Erro
             && let Some(imp) = method_of(class, sel)
         {
             // SAFETY: the receiver is alive, and this is its method.
-            return unsafe { send(receiver, (sel, Some(imp)), values, &mut false) };
+            return unsafe { Request::new(receiver, (sel, Some(imp)), values) }.send();
         }
     }
     // SAFETY: as the caller promises.
@@ -114,16 +115,18 @@ unsafe fn call_otherwise(receiver: Id, name: &str, values: &[Value]) -> Result<V
         named().chain(selector_of_function(class, name)).map(|sel| (sel, method_of(class, sel)));
     if let Some(method) = methods.find(|method| method.1.is_some()) {
         // SAFETY: the receiver is alive, and this is its method.
-        return unsafe { send(receiver, method, values, &mut false) };
+        return unsafe { Request::new(receiver, method, values) }.send();
     }
 
     // The name may have several signatures, and only forwarding can say which is meant.
     let mut errors = Vec::new();
     for sel in named().filter(fits).chain(named().filter(|sel| !fits(sel))) {
-        let mut was_sent = false;
         // SAFETY: the receiver is alive.
-        match unsafe { send(receiver, (sel, None), values, &mut was_sent) } {
-            Err(error) if !was_sent || is_unknown(&error) => errors.push((was_sent, error)),
+        let mut call = unsafe { Request::new(receiver, (sel, None), values) };
+        match call.send() {
+            Err(error) if call.was_refused || is_unknown(&error) => {
+                errors.push((!call.was_refused, error))
+            }
             outcome => return outcome,
         }
     }
@@ -138,81 +141,63 @@ fn is_unknown(error: &Error) -> bool {
     matches!(error.kind(), ErrorKind::UnrecognizedSelector | ErrorKind::WrongSignature)
 }
 
-/// Runs `imp`, or else forwards. It sets `was_sent` unless the values are refused.
-///
-/// # Safety
-/// The receiver must be alive, `sel` typed, and `imp` its method for that.
-#[inline(always)]
-unsafe fn send(
-    receiver: Id,
-    (sel, imp): (Sel, Option<Imp>),
-    values: &[Value],
-    was_sent: &mut bool,
-) -> Result<Value, Error> {
-    let shape = shape(sel);
-    let temporaries = Vec::new();
-    let mut call =
-        Request { receiver, sel, imp, shape, values, temporaries, filling: None, was_sent };
-    if shape.arguments.len() != values.len() || !shape.result.is_supported() {
-        return Err(call.refusal());
-    }
-    // SAFETY: it is the function for the selector's signature.
-    unsafe { (shape.send_values)(&mut call) }
-}
-
 /// A call by name, to a receiver that is alive.
 pub(crate) struct Request<'a> {
     receiver: Id,
+    /// It is typed.
     sel: Sel,
+    /// The receiver's method for that. Without one the message is forwarded.
     imp: Option<Imp>,
-    shape: &'static Shape,
     values: &'a [Value],
-    temporaries: Temporaries,
-    /// The index of the last argument that was tried.
-    filling: Option<usize>,
-    was_sent: &'a mut bool,
+    /// The values were refused, so nothing was sent.
+    was_refused: bool,
 }
 
-pub(crate) type Sender = unsafe fn(&mut Request<'_>) -> Result<Value, Error>;
+pub(crate) type Sender = unsafe fn(&mut Request<'_>, &Shape) -> Result<Value, Error>;
 
 /// All the code that a signature has for calls by name.
 ///
 /// # Safety
-/// The request's selector must have the signature `S`.
-pub(crate) unsafe fn send_values<S: Signature>(call: &mut Request<'_>) -> Result<Value, Error> {
-    let Request { receiver, sel, .. } = *call;
+/// The request's selector must have the signature `S`, and this shape.
+pub(crate) unsafe fn send_values<S: Signature>(
+    call: &mut Request<'_>,
+    shape: &Shape,
+) -> Result<Value, Error> {
+    let Request { receiver, sel, values, .. } = *call;
+    let slots = &shape.arguments[..AnyArgs::<S>::COUNT];
+    if values.len() != slots.len() || !shape.result.is_supported() {
+        return Err(call.refusal(None));
+    }
+    let (mut temporaries, mut last) = (Temporaries::new(), 0);
     // SAFETY: each place is for its slot's type. The receiver, the values and the temporaries
     // outlive the arguments and the result.
     unsafe {
-        let Some(args) = AnyArgs::<S>::build(|index, place| call.write(index, place)) else {
-            return Err(call.refusal());
-        };
-        *call.was_sent = true;
+        let args = AnyArgs::<S>::build(|index, place| {
+            last = index;
+            slots[index].write(&values[index], place, &mut temporaries)
+        });
+        let Some(args) = args else { return Err(call.refusal(Some(last))) };
         let result: AnyOutput<S> = match call.imp {
             Some(imp) => args.call(imp, receiver.cast().as_ptr(), sel.as_ptr().cast()),
             None => forward::forward::<S>(receiver, sel, args)?,
         };
-        call.read((&raw const result).cast())
+        shape.result.read((&raw const result).cast(), &|| call.no_value())
     }
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
     /// # Safety
-    /// The place must be for the argument at `index`, and not be read after the request has gone.
-    #[inline]
-    unsafe fn write(&mut self, index: usize, place: *mut ()) -> Option<()> {
-        self.filling = Some(index);
-        let (slot, value) = (self.shape.arguments.get(index)?, self.values.get(index)?);
-        // SAFETY: as the caller promises.
-        unsafe { slot.write(value, place, &mut self.temporaries) }
+    /// The receiver must outlive the request, `sel` must be typed, and `imp` its method for that.
+    #[inline(always)]
+    unsafe fn new(receiver: Id, (sel, imp): (Sel, Option<Imp>), values: &'a [Value]) -> Self {
+        Self { receiver, sel, imp, values, was_refused: false }
     }
 
-    /// # Safety
-    /// The place must hold the result.
-    #[inline]
-    unsafe fn read(&self, place: *const ()) -> Result<Value, Error> {
-        // SAFETY: as the caller promises.
-        unsafe { self.shape.result.read(place, &|| self.no_value()) }
+    #[inline(always)]
+    fn send(&mut self) -> Result<Value, Error> {
+        let shape = shape(self.sel);
+        // SAFETY: it is the function for the selector's signature.
+        unsafe { (shape.send_values)(self, shape) }
     }
 
     fn method_name(&self) -> String {
@@ -222,15 +207,16 @@ impl Request<'_> {
 
     #[cold]
     fn no_value(&self) -> Error {
-        let (method, expected) = (self.method_name(), self.shape.result.describe());
+        let (method, expected) = (self.method_name(), shape(self.sel).result.describe());
         Error::new(ErrorKind::BadValue, format!("{method} ran, but its result is not {expected}"))
     }
 
-    /// Says what is wrong with the last argument tried, or else with their number or with the result.
+    /// Says what is wrong with the argument at `index`, or else with their number or with the result.
     #[cold]
-    fn refusal(&self) -> Error {
-        let Self { sel, values, filling: index, shape: Shape { arguments, result, .. }, .. } =
-            *self;
+    fn refusal(&mut self, index: Option<usize>) -> Error {
+        self.was_refused = true;
+        let (sel, values, Shape { arguments, result, .. }) =
+            (self.sel, self.values, shape(self.sel));
         let (kind, reason) = match index.map(|index| (index + 1, arguments[index].describe())) {
             Some((number, Type::Unsupported(name))) => (
                 ErrorKind::WrongSignature,

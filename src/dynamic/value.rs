@@ -10,18 +10,9 @@ use crate::{Class, Convert, LocalObject, Obj, Object};
 /// its thread.
 #[derive(Clone, Default)]
 #[non_exhaustive]
-// A tag of its own is quicker to test than one hidden in a `String`.
+// With a tag of its own, and the variants that need no drop last, dropping a number is one test.
 #[repr(usize)]
 pub enum Value {
-    /// `()` or `None`. `Some(x)` is just `x`.
-    #[default]
-    Nil,
-    /// A `bool`.
-    Bool(bool),
-    /// An integer of any type.
-    Integer(i128),
-    /// An `f32` or `f64`.
-    Float(f64),
     /// A string, or a `char`.
     String(String),
     /// An object.
@@ -34,6 +25,15 @@ pub enum Value {
     Result(Result<Box<Value>, Box<Value>>),
     /// Anything else, for a type of the program's own that implements [`Convert`].
     Other(Rc<dyn Any>),
+    /// `()` or `None`. `Some(x)` is just `x`.
+    #[default]
+    Nil,
+    /// A `bool`.
+    Bool(bool),
+    /// An integer of any type.
+    Integer(i128),
+    /// An `f32` or `f64`.
+    Float(f64),
 }
 
 impl Value {

@@ -35,8 +35,8 @@ fn load(slot: &AtomicUsize) -> Option<Sel> {
 /// As `==`, but spares most names a call to `memcmp`.
 #[inline(always)]
 fn are_equal(a: &[u8], b: &[u8]) -> bool {
-    fn ends<const N: usize>(name: &[u8]) -> [Option<&[u8; N]>; 2] {
-        [name.first_chunk(), name.last_chunk()]
+    fn ends<const N: usize>(name: &[u8]) -> Option<[[u8; N]; 2]> {
+        Some([*name.first_chunk()?, *name.last_chunk()?])
     }
     a.len() == b.len()
         && match a.len() {
