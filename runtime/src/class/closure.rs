@@ -100,6 +100,10 @@ impl Closure {
 /// a closure's place, and later put the closure's back.
 static GIVEN: Locked<BTreeMap<usize, &'static Closure>> = Locked::new(BTreeMap::new());
 
+/// Hooks that were taken out. A thread may still be in one, so they are kept, and listed for a leak
+/// checker to see.
+static REMOVED: Locked<Vec<&'static Closure>> = Locked::new(Vec::new());
+
 /// Counts the changes that could alter a lookup.
 static CHANGES: AtomicUsize = AtomicUsize::new(0);
 
@@ -193,6 +197,7 @@ impl Class {
     /// It must have been so added, and not taken out since.
     pub unsafe fn remove_hook(&'static self, sel: Sel, hook: &'static Closure) {
         let mut lock = lock();
+        REMOVED.get_mut(&mut lock).push(hook);
         let (inner, outer) = (hook.inner(), load(&hook.outer));
         if let Some(inner) = inner {
             store(&inner.outer, outer);
