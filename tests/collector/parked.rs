@@ -318,7 +318,8 @@ fn so_does_one_parked_in_a_safe_send() {
     isolated(&[], || {
         #[inline(never)]
         fn site(object: &Sited) {
-            assert_eq!(object.answer(), 42);
+            // `object.answer()` would become a direct call, with no probe to stop in.
+            assert_eq!(object.send(Sited::ANSWER, ()), 42);
         }
         minobjc_runtime::cache::protect_freed_tables();
         let object = Obj::new(init!(Sited {}));

@@ -241,7 +241,7 @@ impl<'a> Definition<'a> {
             is_local: false,
             is_hidden: self.is_hidden,
             is_concrete: false.into(),
-            runtime: (&raw const super::minobjc_runtime_identity).addr(),
+            runtime: super::this_runtime(),
             layer: AtomicPtr::default(),
             constructor: None,
             instances: AtomicUsize::new(0),

@@ -83,7 +83,7 @@ pub(crate) struct Data {
     is_hidden: bool,
     /// The layer above has found that no method is abstract.
     is_concrete: AtomicBool,
-    /// The address of [`minobjc_runtime_identity`] in the runtime that made the class.
+    /// What [`this_runtime`] is in the runtime that made the class.
     runtime: usize,
     /// The last layer of instance state.
     layer: AtomicPtr<Layer>,
@@ -115,10 +115,18 @@ pub(crate) struct Mutable {
     key: Option<&'static &'static str>,
 }
 
-/// Its address tells two copies of the runtime in one process apart.
+/// `dlsym` finds this in a library, or in what it depends on, and so tells which runtime it uses.
 #[unsafe(no_mangle)]
 #[allow(non_upper_case_globals)]
 pub static minobjc_runtime_identity: u8 = 0;
+
+/// Tells this copy of the runtime from others. That symbol cannot: the loader may bind every copy's
+/// uses of it to one.
+#[inline]
+fn this_runtime() -> usize {
+    static HERE: u8 = 0;
+    (&raw const HERE).addr()
+}
 
 /// A record that a layer above keeps with a class, such as a property or an adopted protocol.
 pub type Note = &'static (dyn Any + Send + Sync);
@@ -303,7 +311,7 @@ impl Class {
     /// Whether this copy of the runtime made the class. Its lock does not guard another's.
     #[inline]
     pub fn is_ours(&self) -> bool {
-        self.data().runtime == (&raw const minobjc_runtime_identity).addr()
+        self.data().runtime == this_runtime()
     }
 
     /// Refuses a class of another copy of the runtime.
