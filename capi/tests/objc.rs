@@ -170,8 +170,6 @@ fn mistakes_are_named() {
         ("instance", "-[Known fly]: unrecognized selector sent to instance 0x"),
         ("class", "+[Known fly]: unrecognized selector sent to class 0x"),
         ("root", "-[Bare fly]: unrecognized selector"),
-        ("endless", "-[Endless fly]: its forwarding targets form a loop"),
-        ("recursive", "-[Recursive fly]: its forwarding targets form a loop"),
         ("reading", "-[Known fly]: unrecognized selector"),
         ("required", "there is no class called Absent"),
     ] {
@@ -187,6 +185,12 @@ fn mistakes_are_named() {
                 "before",
             ],
         );
+    }
+
+    for (mistake, method) in [("endless", "-[Endless fly]"), ("recursive", "-[Recursive fly]")] {
+        let (status, output) = attempt(command(&program).arg(mistake), "");
+        assert_eq!(status.signal(), Some(libc::SIGABRT), "{output}");
+        assert_has(output, &[method, "its forwarding targets form a loop"]);
     }
 
     let collected =
