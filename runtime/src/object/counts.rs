@@ -15,12 +15,12 @@ use super::Id;
 pub(super) const HAS_ASSOCIATIONS: usize = 1;
 /// The object may be in its class's count of instances.
 pub(super) const MAY_BE_TALLIED: usize = 2;
-/// The last strong reference has gone.
-const DYING: usize = 4;
 /// [`FREE_HOOK`] must hear when the object's memory is freed.
-const IS_FREE_ANNOUNCED: usize = 8;
+const IS_FREE_ANNOUNCED: usize = 4;
 /// One strong reference.
-const ONE: usize = 16;
+const ONE: usize = 8;
+/// A count that many threads raise stops here, well before it could turn negative.
+const TOO_MANY: isize = 1 << (usize::BITS - 2);
 
 /// Is given each object that asked for it, just before its memory is freed.
 pub static FREE_HOOK: OnceRef<'static, fn(Id)> = OnceRef::new();
@@ -28,7 +28,8 @@ pub static FREE_HOOK: OnceRef<'static, fn(Id)> = OnceRef::new();
 /// What precedes an object's `isa`.
 #[repr(C, align(16))]
 pub(super) struct Counts {
-    /// The number of strong references times [`ONE`], plus the flags above.
+    /// [`ONE`] for each strong reference but the first, plus the flags above. It is thus negative
+    /// once the last has gone, and a release need only test the sign that it leaves.
     strong: AtomicUsize,
     /// The number of weak references, plus one for all the strong ones.
     weak: AtomicU32,
@@ -40,7 +41,7 @@ impl Counts {
     #[inline(always)]
     pub fn new(allocation: Layout, flags: usize) -> Self {
         let allocation = allocation.size() as u32 | (allocation.align().ilog2() - 4);
-        Self { strong: (ONE | flags).into(), weak: 1.into(), allocation }
+        Self { strong: flags.into(), weak: 1.into(), allocation }
     }
 
     #[inline]
@@ -62,13 +63,13 @@ impl Counts {
     #[inline]
     pub fn begin_dying(&self) {
         let flags = self.strong.load(Ordering::Relaxed) % ONE;
-        self.strong.store(flags | DYING | (1 << (usize::BITS - 2)), Ordering::Relaxed);
+        self.strong.store(flags | (-TOO_MANY).cast_unsigned(), Ordering::Relaxed);
     }
 }
 
 #[inline(always)]
 fn is_dying(strong: usize) -> bool {
-    strong < ONE || strong & DYING != 0
+    strong.cast_signed() < 0
 }
 
 /// Unless stated otherwise these need an object that [is counted](Id::is_counted).
@@ -88,7 +89,9 @@ impl Id {
     #[inline(always)]
     pub unsafe fn retain(self) {
         // SAFETY: the object is alive.
-        if unsafe { self.counts() }.strong.fetch_add(ONE, Ordering::Relaxed).cast_signed() < 0 {
+        if unsafe { self.counts() }.strong.fetch_add(ONE, Ordering::Relaxed).cast_signed()
+            >= TOO_MANY
+        {
             std::process::abort();
         }
     }
@@ -101,8 +104,8 @@ impl Id {
     #[inline(always)]
     pub unsafe fn try_retain(self) -> bool {
         let raise = |strong: usize| {
-            assert!(strong.cast_signed() >= 0, "too many strong references");
-            (!is_dying(strong)).then_some(strong + ONE)
+            assert!(strong.cast_signed() < TOO_MANY, "too many strong references");
+            (!is_dying(strong)).then(|| strong + ONE)
         };
         // SAFETY: the memory is there.
         unsafe { self.counts() }
@@ -129,7 +132,7 @@ impl Id {
     pub unsafe fn release_then(self, on_last: impl FnOnce()) {
         // SAFETY: the object is alive until the count falls, and is ours alone if it was the last.
         unsafe {
-            if self.counts().strong.fetch_sub(ONE, Ordering::Release) < 2 * ONE {
+            if self.counts().strong.fetch_sub(ONE, Ordering::Release) < ONE {
                 // Pairs with the other releases: their uses of the object come before its end.
                 fence(Ordering::Acquire);
                 on_last();
@@ -156,7 +159,7 @@ impl Id {
     pub unsafe fn retain_count(self) -> usize {
         // SAFETY: the memory is there.
         let strong = unsafe { self.counts() }.strong.load(Ordering::Relaxed);
-        if is_dying(strong) { 0 } else { strong / ONE }
+        if is_dying(strong) { 0 } else { strong / ONE + 1 }
     }
 
     /// Adds a weak reference.
@@ -223,7 +226,8 @@ impl Id {
 /// The same for a local object. Only its own thread touches its counts, so they are plain numbers
 /// that the compiler can merge.
 ///
-/// Each requires what its namesake does, and that no other thread can reach the object.
+/// Each requires what its namesake does, and that no other thread can reach the object. One that is
+/// being destroyed must not be retained or released.
 #[allow(clippy::missing_safety_doc)]
 impl Id {
     /// [`retain`](Self::retain), for a local object.
@@ -232,7 +236,7 @@ impl Id {
         // SAFETY: the object is alive, and no other thread uses its counts.
         unsafe {
             let strong = self.counts().strong.as_ptr();
-            std::hint::assert_unchecked(*strong >= ONE);
+            std::hint::assert_unchecked(!is_dying(*strong));
             // Stored before it is tested, so that it is one instruction.
             *strong = (*strong).wrapping_add(ONE);
             if (*strong).cast_signed() < 0 {
@@ -260,8 +264,8 @@ impl Id {
         // SAFETY: the object is alive until the count falls, and no other thread uses its counts.
         unsafe {
             let strong = self.counts().strong.as_ptr();
-            *strong -= ONE;
-            if *strong < ONE {
+            *strong = (*strong).wrapping_sub(ONE);
+            if is_dying(*strong) {
                 self.destroy();
             }
         }
