@@ -5,7 +5,7 @@ use minobjc_runtime::{self as runtime, Error, ErrorKind, Id, Imp, Sel, refuse};
 use super::codec::{Slot, Temporaries};
 use crate::class::registry::selector_of_function;
 use crate::message::forward::{self, forwards_nothing};
-use crate::message::send::{look_up, typed};
+use crate::message::send::{method_of, typed};
 use crate::message::signature::{AnyArgs, AnyOutput, Shape, Spread, shape};
 use crate::{Invocation, Root, Signature, Type, Value};
 
@@ -94,11 +94,6 @@ unsafe fn call(receiver: Id, name: &str, values: &[Value]) -> Result<Value, Erro
     }
     // SAFETY: as the caller promises.
     unsafe { call_otherwise(receiver, name, values) }
-}
-
-#[inline(always)]
-pub(super) fn method_of(class: &'static runtime::Class, sel: Sel) -> Option<Imp> {
-    Some(look_up(class, sel)).filter(|&imp| imp as usize != typed(sel).forward as usize)
 }
 
 /// For a name that is a Rust function's, or is to be forwarded, or for the wrong number of values.

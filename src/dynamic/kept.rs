@@ -1,16 +1,14 @@
 //! Messages that are kept, to be sent later.
 
 use std::fmt;
-use std::mem::ManuallyDrop;
-use std::thread::{self, ThreadId};
 
 use minobjc_runtime::{Error, Id, Sel, refuse};
 
-use super::call::method_of;
 use super::codec::Slot;
 use crate::message::forward::{AnyCall, forward_call};
-use crate::message::send::typed;
+use crate::message::send::{method_of, typed};
 use crate::message::signature::shape;
+use crate::object::confined::Confined;
 use crate::object::types::real_class;
 use crate::{AnySelector, Invocation, Root};
 
@@ -20,14 +18,8 @@ use crate::{AnySelector, Invocation, Root};
 /// and any other that drops it leaks the arguments.
 pub struct Message {
     sel: Sel,
-    call: ManuallyDrop<Box<dyn AnyCall>>,
-    home: Option<ThreadId>,
+    call: Confined<Box<dyn AnyCall>>,
 }
-
-// SAFETY: the arguments are `Send`, or are used and dropped only on the thread that is their home.
-unsafe impl Send for Message {}
-// SAFETY: nothing reaches the arguments through a shared reference.
-unsafe impl Sync for Message {}
 
 impl<R: Root> Invocation<'_, R> {
     /// Takes the arguments, to send the message later. The sender gets no result, which suits a
@@ -46,8 +38,11 @@ impl<R: Root> Invocation<'_, R> {
         let Some(call) = (unsafe { call.take_arguments() }) else {
             refuse!(BadInvocation, "cannot keep {sel}: the arguments have already been passed on");
         };
-        let home = (!arguments.iter().all(Slot::is_send)).then(|| thread::current().id());
-        Ok(Message { sel, call: ManuallyDrop::new(call), home })
+        if !arguments.iter().all(Slot::is_send) {
+            return Ok(Message { sel, call: Confined::new(call) });
+        }
+        // SAFETY: the call holds nothing but the arguments.
+        Ok(Message { sel, call: unsafe { Confined::sendable(call) } })
     }
 }
 
@@ -55,10 +50,6 @@ impl Message {
     /// The message's selector.
     pub fn selector(&self) -> AnySelector {
         AnySelector(self.sel)
-    }
-
-    fn is_at_home(&self) -> bool {
-        self.home.is_none_or(|home| home == thread::current().id())
     }
 
     /// Sends the message to `target`, which may be any object or handle, and drops the result. The
@@ -69,12 +60,12 @@ impl Message {
     /// it. In the last two cases it can still be sent.
     pub fn invoke<R: Root>(&mut self, target: &impl AsRef<R>) -> Result<(), Error> {
         let (sel, target) = (self.sel, target.as_ref());
-        if !self.is_at_home() {
+        let Some(call) = self.call.get_mut() else {
             refuse!(BadInvocation, "cannot send {sel} on this thread: an argument is not `Send`");
-        }
+        };
         let mut outcome = None;
         let (imp, target) = (method_of(real_class(target), sel), Id::from_ref(target));
-        self.call.lend_arguments(&mut |call| {
+        call.lend_arguments(&mut |call| {
             // SAFETY: the call has the signature of `sel`, and its result goes before `target` does.
             outcome = Some(unsafe {
                 imp.map(|imp| _ = call.run(imp, target, sel))
@@ -82,15 +73,6 @@ impl Message {
             });
         });
         outcome.unwrap_or_else(|| refuse!(BadInvocation, "the message {sel} has already been sent"))
-    }
-}
-
-impl Drop for Message {
-    fn drop(&mut self) {
-        if self.is_at_home() {
-            // SAFETY: it is never used again.
-            unsafe { ManuallyDrop::drop(&mut self.call) };
-        }
     }
 }
 

@@ -9,7 +9,7 @@ use minobjc_runtime::forward::{self as runtime, MAX_HOPS};
 use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, messengers};
 
-use super::send::{IS_DEBUG, look_up, typed};
+use super::send::{IS_DEBUG, method_of, typed};
 use super::signature::{AnyArgs, AnyOutput, Handler, Signature, Spread};
 use crate::class::registry;
 use crate::object::types::{real_class, view};
@@ -243,10 +243,7 @@ impl<R: Root> Invocation<'_, R> {
     #[inline(always)]
     fn deliver(&mut self, target: &R) -> Result<bool, Error> {
         let class = real_class(target);
-        let imp = look_up(class, self.sel);
-        if imp as usize == typed(self.sel).forward as usize {
-            return Ok(false);
-        }
+        let Some(imp) = method_of(class, self.sel) else { return Ok(false) };
         self.keep_lender(target)?;
         // SAFETY: this is the target's method, and the origin now holds the target if it must.
         if !unsafe { self.call.run(imp, Id::from_ref(target), self.sel) } {

@@ -102,6 +102,12 @@ pub(crate) fn look_up(class: &'static runtime::Class, sel: Sel) -> Imp {
     first_probe(class, sel).unwrap_or_else(|| otherwise(class, sel))
 }
 
+/// The method for the typed `sel` in `class`, unless the message would be forwarded.
+#[inline(always)]
+pub(crate) fn method_of(class: &'static runtime::Class, sel: Sel) -> Option<Imp> {
+    Some(look_up(class, sel)).filter(|&imp| imp as usize != typed(sel).forward as usize)
+}
+
 /// Sends a message, starting the lookup in the superclass of `class`.
 ///
 /// # Safety

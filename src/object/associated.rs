@@ -1,13 +1,12 @@
 //! Values attached to an object from outside its class.
 
 use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
-use std::thread::{self, ThreadId};
 
 use minobjc_runtime::object::associations::{self, Key, Namespace, Value};
 
+use super::confined::Confined;
 use crate::message::signature::Invariant;
 use crate::{Holds, LocalObject, Object};
 
@@ -55,36 +54,13 @@ unsafe impl<V: Send + Sync + 'static> Holds<V> for Object {
 // SAFETY: the value stays on its object's thread.
 unsafe impl<V: 'static> Holds<V> for LocalObject {
     fn __erase(value: Arc<V>) -> Value {
-        Arc::new(Confined(thread::current().id(), ManuallyDrop::new(value)))
+        // The table knows objects by their addresses, and a `Drop` that moves its state can leave a
+        // value there for another thread to find.
+        Arc::new(Confined::new(value))
     }
 
     fn __restore(value: Value) -> Option<Arc<V>> {
-        let confined = value.downcast_ref::<Confined<V>>()?;
-        confined.is_here().then(|| Arc::clone(&confined.1))
-    }
-}
-
-/// A local object's value, in the table that all threads share. The table knows objects by their
-/// addresses, and a `Drop` that moves its state can leave a value there for another thread to find.
-struct Confined<V>(ThreadId, ManuallyDrop<Arc<V>>);
-
-// SAFETY: the value is used and dropped only on the thread that it came from.
-unsafe impl<V> Send for Confined<V> {}
-// SAFETY: as for `Send`.
-unsafe impl<V> Sync for Confined<V> {}
-
-impl<V> Confined<V> {
-    fn is_here(&self) -> bool {
-        self.0 == thread::current().id()
-    }
-}
-
-impl<V> Drop for Confined<V> {
-    fn drop(&mut self) {
-        if self.is_here() {
-            // SAFETY: it is never used again.
-            unsafe { ManuallyDrop::drop(&mut self.1) };
-        }
+        value.downcast_ref::<Confined<Arc<V>>>()?.get().cloned()
     }
 }
 

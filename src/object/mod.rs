@@ -2,6 +2,7 @@
 
 pub(crate) mod associated;
 pub(crate) mod atomic;
+pub(crate) mod confined;
 pub(crate) mod handle;
 pub(crate) mod init;
 pub(crate) mod root;

@@ -8,7 +8,7 @@ use super::downcast;
 use super::types::RootMethods;
 use crate::class::registry::{ClassInfo, Kind};
 use crate::generated::{Block, Source};
-use crate::message::send::{IS_DEBUG, look_up, typed};
+use crate::message::send::{IS_DEBUG, method_of};
 use crate::message::signature::Spread;
 use crate::{
     AnySelector, Class, Holds, Invocation, LocalObject, Obj, Object, ObjectType, Protocol, Root,
@@ -131,8 +131,7 @@ for_both_roots!(
         #[inline(always)]
         unsafe fn ask_for_target(&self, class: &'static minobjc_runtime::Class, selector: AnySelector) -> Option<Option<Obj<Self>>> {
             let sel = Self::FORWARDING_TARGET.sel();
-            let imp = look_up(class, sel);
-            (imp as usize != typed(sel).forward as usize).then(|| {
+            method_of(class, sel).map(|imp| {
                 if IS_DEBUG {
                     return self.forwarding_target(selector);
                 }
