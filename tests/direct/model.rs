@@ -1,8 +1,12 @@
 //! Random changes between hot sends, checked against a model that has no caches.
 //!
-//! Each method that runs appends a number to the result, so the result is the whole route.
+//! Each method that runs appends a number to the result, so the result is the whole route. Which
+//! methods are called directly must depend only on the classes as they are, so a flush cannot change it.
 
 use std::collections::BTreeMap;
+use std::sync::{Mutex, mpsc};
+use std::thread;
+use std::time::Duration;
 
 use minobjc::{
     Class, ClassBuilder, Obj, Object, Selector, Swizzle, class, init, methods, signature,
@@ -141,6 +145,33 @@ impl World {
         }
     }
 
+    fn check_across_a_flush(&self) {
+        let direct = || SELECTORS.map(|it| minobjc::__private::indirect::<Top, _>(it).is_none());
+        self.check();
+        let (before, object) = (direct(), &self.objects[0].0);
+        Class::of::<Top>().flush_cache();
+        object.f();
+        assert!(object.class().cache().entries.iter().any(|entry| entry.selector == "f"));
+        self.check();
+        assert_eq!(before, direct());
+    }
+
+    /// Adds a class whose `+initialize` gives an instance to another thread, and then adds a method.
+    fn add_slow_class(&mut self, above: usize, sel: usize, number: usize) {
+        let (sender, receiver) = mpsc::channel();
+        let sender = Mutex::new(Some(sender));
+        let mut builder = ClassBuilder::new(&unique("Slow"), self.classes[above].real);
+        builder.class_method(Object::INITIALIZE, move |class, ()| {
+            let Some(sender) = sender.lock().unwrap().take() else { return };
+            let object = class.new_instance().unwrap().downcast::<Top>().unwrap();
+            sender.send(thread::spawn(move || [Top::f, Top::g][sel](&object))).unwrap();
+            thread::sleep(Duration::from_millis(2));
+            class.replace_method(SELECTORS[sel], move |_: &Object, ()| number).unwrap();
+        });
+        self.add_class(builder.build().unwrap(), Some(above), &[(sel, Body::Gives(number))]);
+        assert_eq!(receiver.recv().unwrap().join().unwrap(), number);
+    }
+
     fn apply(&mut self, number: usize, (kind, [a, b, sel]): (u8, [usize; 3])) {
         let (class, other, sel) = (a % self.classes.len(), b % self.classes.len(), sel % 2);
         let (real, selector) = (self.classes[class].real, SELECTORS[sel]);
@@ -218,6 +249,7 @@ impl World {
                 metaclass.replace_method(Top::H, move |_: &Class, ()| number).unwrap();
                 self.class_method = number;
             }
+            16 => self.add_slow_class(class, sel, number),
             _ => {}
         }
     }
@@ -226,7 +258,7 @@ impl World {
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_change_reaches_sends_that_have_become_direct() {
-    let steps = prop::collection::vec((0..16_u8, [0..99_usize, 0..99, 0..2]), 10);
+    let steps = prop::collection::vec((0..17_u8, [0..99_usize, 0..99, 0..2]), 10);
     let mut runner = runner(1);
     // A class cannot be put back as it was, so each case has a process.
     for case in 0..if cfg!(debug_assertions) { 10 } else { 150 } {
@@ -242,7 +274,7 @@ fn every_change_reaches_sends_that_have_become_direct() {
             for (number, step) in (6..).zip(steps) {
                 println!("{step:?}");
                 world.apply(number, step);
-                world.check();
+                world.check_across_a_flush();
             }
         });
     }
