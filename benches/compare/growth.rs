@@ -14,14 +14,12 @@ type Number = Selector<signature!(fn() -> usize)>;
 /// Prepares work of some size, and returns the part that is timed.
 type Work = fn(usize) -> Box<dyn FnOnce()>;
 
-fn first_instance(count: usize) -> Box<dyn FnOnce()> {
-    let bottom = (0..count).fold(Class::of::<Object>(), |above, index| build(index, above, &[]));
-    Box::new(|| drop(bottom.new_instance().expect("it has no state")))
-}
-
-const WORK: [(&str, usize, Work); 8] = [
-    ("first instance of a deep hierarchy", 2000, first_instance),
-    ("the same, past the processor's L2 cache", 20_000, first_instance),
+const WORK: [(&str, usize, Work); 7] = [
+    ("first instance of a deep hierarchy", 2000, |count| {
+        let below = |above, index| build(index, above, &[]);
+        let bottom = (0..count).fold(Class::of::<Object>(), below);
+        Box::new(|| drop(bottom.new_instance().expect("it has no state")))
+    }),
     ("a deep hierarchy, one method each", 2000, |count| {
         let selectors = selectors(count);
         Box::new(move || {

@@ -8,6 +8,7 @@ use std::sync::Condvar;
 
 use crate::class::{Method, bits};
 use crate::lock::{Locked, RuntimeGuard, lock};
+use crate::prefetch::prefetch;
 use crate::selector::Known;
 use crate::{Class, Id, Imp, Sel, direct, os};
 
@@ -91,7 +92,7 @@ impl Drop for Running {
     fn drop(&mut self) {
         let mut lock = lock();
         crate::sanitizer::publish_change();
-        self.class.state_mut(&mut lock).did_initialize = self.was_sent;
+        self.class.metaclass().state_mut(&mut lock).did_initialize = self.was_sent;
         INITIALIZING.get_mut(&mut lock).running.retain(|entry| entry.0 != self.class);
         if !INITIALIZING.get(&lock).waiting.is_empty() {
             FINISHED.notify_all();
@@ -118,6 +119,10 @@ impl Class {
             let mut pending: Vec<_> = lineage.take_while(|class| !class.is_initialized()).collect();
             let mut all_above_finished = true;
             while let Some(class) = pending.pop() {
+                if let Some(soon) = pending.iter().nth_back(8) {
+                    // No load overlaps the taking of a lock, so a deep hierarchy would wait for each.
+                    prefetch(soon.metaclass().state(&lock));
+                }
                 if INITIALIZING.get(&lock).changes != changes || self.is_disposed() {
                     continue 'round;
                 }
@@ -127,7 +132,7 @@ impl Class {
                         lock = class.wait_for_initialize(me, lock);
                         pending.push(class);
                     }
-                    None if !class.state(&lock).did_initialize => {
+                    None if !class.metaclass().state(&lock).did_initialize => {
                         lock = class.send_initialize(me, lock);
                         pending.push(class);
                     }

@@ -22,6 +22,7 @@ pub mod messengers;
 pub mod object;
 pub mod os;
 mod permanent;
+mod prefetch;
 pub mod sanitizer;
 pub mod selector;
 pub mod stack;

@@ -12,7 +12,7 @@ use super::{Class, Constructor, Data, Hook, MethodKind, NewMethod, Note, State};
 use crate::cache::{Cache, flags};
 use crate::error::check_name;
 use crate::lock::{Locked, RuntimeGuard, lock};
-use crate::{Error, Sel, messengers, refuse};
+use crate::{Error, Sel, messengers, permanent, refuse};
 
 /// Every class, by its key, which is nearly always its name.
 pub(super) static CLASSES: Locked<BTreeMap<&'static str, &'static Class>> =
@@ -129,7 +129,7 @@ impl<'a> Definition<'a> {
         self.check_namesakes()?;
 
         // SAFETY: the caller vouches for the storage.
-        let class = unsafe { self.write_pair() };
+        let class = unsafe { self.write_pair(&mut lock) };
         for (side, methods) in [(class, &self.methods), (class.metaclass(), &self.class_methods)] {
             side.join_superclass(&mut lock);
             side.inherit_ancestry(&lock);
@@ -152,9 +152,9 @@ impl<'a> Definition<'a> {
                 .for_each(|&sel| SEALED.get_mut(&mut lock).entry(sel).or_default().push(side));
         }
         let key = self.key.map(|key| &*Box::leak(Box::new(&*key.to_owned().leak())));
-        let state = class.state_mut(&mut lock);
+        class.state_mut(&mut lock).key = key;
         // A hidden class must not be seen, even by `+initialize`.
-        (state.key, state.did_initialize) = (key, self.is_hidden);
+        class.metaclass().state_mut(&mut lock).did_initialize = self.is_hidden;
         CLASSES.get_mut(&mut lock).insert(key.map_or(class.name(), |key| key), class);
         let data = ptr::from_ref(class.data()).cast_mut();
         // SAFETY: the list holds only the data of classes that have not been freed.
@@ -222,9 +222,9 @@ impl<'a> Definition<'a> {
     ///
     /// # Safety
     /// The storage, if any, is as `define` requires.
-    unsafe fn write_pair(&mut self) -> &'static Class {
+    unsafe fn write_pair(&mut self, lock: &mut RuntimeGuard) -> &'static Class {
         let [class, meta] = self.storage.unwrap_or_else(|| {
-            Box::leak(Box::new([const { std::mem::MaybeUninit::<Class>::uninit() }; 2]))
+            permanent::keep([const { std::mem::MaybeUninit::<Class>::uninit() }; 2], lock)
                 .each_mut()
                 .map(|slot| NonNull::from(slot).cast())
         });

@@ -99,18 +99,18 @@ pub(crate) struct Data {
 #[repr(C)]
 pub(crate) struct Mutable {
     pub methods: MethodList,
-    pub subclasses: Vec<&'static Class>,
-    /// The table that the cache points at, unless that is the shared empty one.
-    pub table: Option<Table>,
-    notes: Vec<Note>,
-    /// This class's own `+initialize` has run.
-    pub did_initialize: bool,
     /// In a metaclass: the `+initialize` that it has or inherits, and when that was looked up.
     pub initializer: Option<(NonZeroU64, Option<&'static Method>)>,
+    /// In a metaclass: its class has been sent that.
+    pub did_initialize: bool,
     /// Some object that was an instance of this class, or of one below it, no longer is.
     pub has_strays: bool,
     /// Where the class is among its superclass's subclasses.
     place: u32,
+    pub subclasses: Vec<&'static Class>,
+    /// The table that the cache points at, unless that is the shared empty one.
+    pub table: Option<Table>,
+    notes: Vec<Note>,
     /// Its key in the table of classes, unless that is its name.
     key: Option<&'static &'static str>,
 }
