@@ -7,13 +7,19 @@ use crate::os;
 
 const CHUNK: usize = 64 << 10;
 
-/// The unused part of the newest chunk.
-static UNUSED: Locked<Range<usize>> = Locked::new(0..0);
+/// The unused part of a newest chunk.
+pub(crate) struct Pool(Locked<Range<usize>>);
+
+/// Every send reads a class, so they lie together, on as few pages as they can.
+pub(crate) static CLASSES: Pool = Pool(Locked::new(0..0));
+
+/// For everything else.
+pub(crate) static RECORDS: Pool = Pool(Locked::new(0..0));
 
 /// Like `Box::leak(Box::new(value))`.
-pub(crate) fn keep<T>(value: T, lock: &mut RuntimeGuard) -> &'static mut T {
+pub(crate) fn keep<T>(value: T, pool: &Pool, lock: &mut RuntimeGuard) -> &'static mut T {
     const { assert!(align_of::<T>() <= 16 && 0 < size_of::<T>() && size_of::<T>() <= CHUNK) };
-    let unused = UNUSED.get_mut(lock);
+    let unused = pool.0.get_mut(lock);
     // A chunk's ends are aligned, so this stays inside it.
     unused.start = unused.start.next_multiple_of(align_of::<T>());
     if unused.len() < size_of::<T>() {

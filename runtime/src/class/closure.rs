@@ -180,7 +180,11 @@ impl Class {
                 closure => {
                     let code = closure.map_or(Code::plain(method.imp(), sel), |it| it.code);
                     let kind = if method.sel() == sel { Kind::Plain } else { Kind::Bridged };
-                    permanent::keep(Closure::new(code, method.imp(), kind), &mut lock)
+                    permanent::keep(
+                        Closure::new(code, method.imp(), kind),
+                        &permanent::RECORDS,
+                        &mut lock,
+                    )
                 }
             };
             store(&hook.inner, Some(inner));

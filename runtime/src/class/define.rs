@@ -224,9 +224,13 @@ impl<'a> Definition<'a> {
     /// The storage, if any, is as `define` requires.
     unsafe fn write_pair(&mut self, lock: &mut RuntimeGuard) -> &'static Class {
         let [class, meta] = self.storage.unwrap_or_else(|| {
-            permanent::keep([const { std::mem::MaybeUninit::<Class>::uninit() }; 2], lock)
-                .each_mut()
-                .map(|slot| NonNull::from(slot).cast())
+            permanent::keep(
+                [const { std::mem::MaybeUninit::<Class>::uninit() }; 2],
+                &permanent::CLASSES,
+                lock,
+            )
+            .each_mut()
+            .map(|slot| NonNull::from(slot).cast())
         });
         let name = Box::leak([self.name, "\0"].concat().into_boxed_str()).as_mut_ptr();
         let own_constructor = self.constructor.take();

@@ -157,7 +157,7 @@ impl Class {
                 was_changed: AtomicBool::new(false),
             };
             let Some(spare) = SPARE.get_mut(lock).pop() else {
-                return permanent::keep(method, lock);
+                return permanent::keep(method, &permanent::RECORDS, lock);
             };
             *spare = method;
             spare
