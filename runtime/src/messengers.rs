@@ -39,6 +39,7 @@ pub unsafe fn install(messengers: impl FnOnce() -> Messengers) {
 }
 
 /// The installed messengers.
+#[inline]
 pub fn get() -> &'static Messengers {
     // SAFETY: the pointer is null or a box that is never freed.
     unsafe { INSTALLED.load(Ordering::Acquire).as_ref() }.expect("the messengers are not installed")

@@ -10,7 +10,7 @@ use minobjc_runtime::{Id, Imp, Sel};
 use super::{Declared, Source};
 use crate::class::registry::ClassInfo;
 use crate::message::selector::AnySite;
-use crate::message::send::{IS_DEBUG, probe, route, send_above};
+use crate::message::send::{IS_DEBUG, probe, probe_further, route_miss, send_above};
 use crate::message::signature::{AnyArgs, AnyOutput, Invariant, Spread};
 use crate::object::types::view;
 use crate::{AnySelector, Class, ObjectType, Root, Selector, Signature};
@@ -88,12 +88,17 @@ unsafe fn count_and_route(
     site: &'static AnySite,
     info: &'static ClassInfo,
 ) -> (Imp, Sel) {
-    let (key, sel) = (site.gate.key().unwrap_or(Sel::NOWHERE), site.sel());
+    let key = site.gate.key().unwrap_or(Sel::NOWHERE);
+    // SAFETY: as the caller promises.
+    if let Some(hit) = unsafe { probe_further(receiver, key) } {
+        return hit;
+    }
+    let sel = site.sel();
     if !IS_DEBUG && site.gate.is_due() {
         settle(site, info);
     }
     // SAFETY: as the caller promises.
-    unsafe { route(receiver, key, sel) }
+    unsafe { route_miss(receiver, key, sel) }
 }
 
 #[inline(never)]

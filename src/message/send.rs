@@ -9,10 +9,10 @@
 
 use std::hint::cold_path;
 
-use minobjc_msgsend::first_probe;
+use minobjc_msgsend::{first_probe, minobjc_cache_getImp};
 use minobjc_runtime::class::Code;
 use minobjc_runtime::selector::Typed;
-use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, messengers};
+use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
 
 use super::signature::{Signature, Spread};
 use super::{forward, messenger};
@@ -61,10 +61,42 @@ pub(crate) fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<(Imp, Sel)>
 #[cold]
 #[inline(never)]
 #[track_caller]
-pub(crate) unsafe fn route(receiver: Id, key: Sel, sel: Sel) -> (Imp, Sel) {
+unsafe fn route(receiver: Id, key: Sel, sel: Sel) -> (Imp, Sel) {
+    // SAFETY: as the caller promises.
+    unsafe {
+        if let Some(hit) = probe_further(receiver, key) {
+            return hit;
+        }
+        route_miss(receiver, key, sel)
+    }
+}
+
+/// The method for `key`, if another selector has its home bucket or the receiver is tagged. Any
+/// program with many selectors comes here often.
+///
+/// A user's crate must not inline this, as the symbol is private to the library that has the runtime.
+///
+/// # Safety
+/// The receiver must be alive.
+#[inline(always)]
+pub(crate) unsafe fn probe_further(receiver: Id, key: Sel) -> Option<(Imp, Sel)> {
+    if IS_DEBUG {
+        return None;
+    }
+    // SAFETY: the receiver is alive.
+    Some((minobjc_cache_getImp(unsafe { receiver.class() }, key)?, key))
+}
+
+/// Where to send `sel` when the cache does not have `key`, or has not been looked at.
+///
+/// # Safety
+/// As for [`route`].
+#[inline(never)]
+#[track_caller]
+pub(crate) unsafe fn route_miss(receiver: Id, key: Sel, sel: Sel) -> (Imp, Sel) {
     // SAFETY: the receiver is alive.
     let class = unsafe { receiver.class() };
-    let cached = (messengers::get().cache_get_imp)(class, sel);
+    let cached = minobjc_cache_getImp(class, sel);
     let is_method = |&imp: &Imp| imp as usize != typed(sel).forward as usize;
     // A site's first sends go through the messenger too, for whoever debugs a release build.
     let messenger = messenger::for_sends(typed(sel)).filter(|_| IS_DEBUG || key == Sel::NOWHERE);
