@@ -236,12 +236,12 @@ impl Message {
             if self.is_instance() { self.this() } else { quote!(::minobjc::Class::of::<#class>()) };
         let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
-        let (inline, send) = if cfg!(debug_assertions) || self.never_direct {
+        let (inline, send) = if cfg!(debug_assertions) {
             let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
-            (
-                if cfg!(debug_assertions) { quote!(inline) } else { quote!(inline(always)) },
-                self.send_as(class, &receiver, selector),
-            )
+            (quote!(inline), self.send_as(class, &receiver, selector))
+        } else if self.never_direct {
+            let way = quote!(::minobjc::__private::Indirect::<#class, _>::new(#selector));
+            (quote!(inline(always)), quote!(#way.send(#receiver, (#(#arguments,)*))))
         } else {
             let send = if is_accessor { quote!(send_seldom) } else { quote!(send) };
             let imp = self.imp_name();

@@ -1,4 +1,4 @@
-//! Models of a gate's memory order beside the cache's, with the real words of both.
+//! Models of the memory order of gates and vtables beside the cache's, with their real words.
 
 use loom::sync::Arc;
 use loom::sync::atomic as sync;
@@ -75,4 +75,18 @@ fn whoever_finds_a_gate_open_again_sees_all_of_the_change_before() {
         memory.gates[0].write(OPEN);
     });
     assert!(seen.contains(&[Some(false); 2]) && !seen.contains(&[Some(false), Some(true)]));
+}
+
+#[test]
+fn whoever_sees_half_of_an_exchange_finds_the_other_half_gone_from_the_vtable() {
+    loom::model(|| {
+        let entry = |sel| Word(sync::AtomicPtr::new(std::ptr::without_provenance_mut(sel)));
+        let vtable = Arc::new(SELS.map(entry));
+        let sender = vtable.clone();
+        let sender = thread::spawn(move || sender.each_ref().map(|entry| entry.read().addr()));
+        vtable.iter().for_each(|entry| entry.write(std::ptr::null_mut()));
+        // Another sender refills the first entry.
+        vtable[0].write(std::ptr::without_provenance_mut(SELS[1]));
+        assert_ne!(sender.join().unwrap(), [SELS[1]; 2]);
+    });
 }

@@ -3,14 +3,16 @@
 use std::hint::cold_path;
 use std::marker::PhantomData;
 
+use minobjc_runtime::class::Code;
+use minobjc_runtime::direct::vtable::HAS_VTABLES;
 use minobjc_runtime::direct::{Gate, Reach};
 use minobjc_runtime::selector::SelCell;
 use minobjc_runtime::{Id, Imp, Sel};
 
 use super::{Declared, Source};
-use crate::class::registry::ClassInfo;
+use crate::class::registry::{ClassInfo, instance_methods};
 use crate::message::selector::AnySite;
-use crate::message::send::{IS_DEBUG, probe, probe_further, route_miss, send_above};
+use crate::message::send::{IS_DEBUG, code_above, probe, probe_further, route_miss, send_above};
 use crate::message::signature::{AnyArgs, AnyOutput, Invariant, Spread};
 use crate::object::types::view;
 use crate::{AnySelector, Class, ObjectType, Root, Selector, Signature};
@@ -18,97 +20,104 @@ use crate::{AnySelector, Class, ObjectType, Root, Selector, Signature};
 /// The selector that a method gets when it is called directly. None that reads it ever is.
 pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NONE);
 
-/// A send of one of the methods of `T` that cannot be a direct call.
-pub struct Indirect<T, S> {
-    site: &'static AnySite,
-    /// The site's selector, or one that no cache has.
-    key: Sel,
-    types: Invariant<(T, S)>,
-}
+/// A send of one of the methods of `T` that is not a direct call.
+pub struct Indirect<T, S>(&'static AnySite, Invariant<(T, S)>);
 
 /// `None` if the method that `T` declares for `selector` can be called directly.
 #[inline(always)]
 pub fn indirect<T: ObjectType, S: Signature>(selector: Selector<S>) -> Option<Indirect<T, S>> {
-    let site = selector.site();
-    Some(Indirect { site, key: site.gate.key()?, types: PhantomData })
+    selector.site().gate.key().map(|_| Indirect::new(selector))
 }
 
 impl<T: ObjectType, S: Signature> Indirect<T, S> {
+    /// A send of the method that `T` declares for `selector`.
+    #[inline(always)]
+    pub fn new(selector: Selector<S>) -> Self {
+        Self(selector.site(), PhantomData)
+    }
+
     /// Sends the message to a `T`, or for a class method to its class.
     #[inline(always)]
     #[track_caller]
-    pub fn send<'r, 'a, 'b>(
+    pub fn send<'r, 'a, 'b, R: ObjectType>(
         self,
-        receiver: &'r impl ObjectType,
+        receiver: &'r R,
         args: S::Args<'r, 'a, 'b>,
     ) -> S::Output<'r> {
-        let id = Id::from_ref(receiver);
-        let (imp, sel) = match probe(receiver, self.key) {
-            Some(hit) => hit,
-            // SAFETY: the receiver is borrowed.
-            None => unsafe { count_and_route(id, self.site, T::__INFO) },
+        let (id, site) = (Id::from_ref(receiver), self.0);
+        let found = if HAS_VTABLES && R::__IS_SUBCLASS {
+            // SAFETY: the receiver is borrowed and not tagged, and this is a site of its type's.
+            unsafe { site.gate.vtable_entry(id.load_isa()) }
+        } else {
+            probe(receiver, site.gate.key().unwrap_or(Sel::NOWHERE)).map(|hit| hit.0)
         };
-        // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
-        unsafe { args.call(imp, id.cast().as_ptr(), sel.as_ptr().cast()) }
+        let (imp, id) = match found {
+            Some(imp) => (imp, id),
+            // SAFETY: the receiver is borrowed, and this is a site of its type's.
+            None => unsafe { route(id, site, T::__INFO) },
+        };
+        // SAFETY: this is the receiver's method for the site's selector, which is interned by now
+        // and has the signature `S`, or leads to it.
+        unsafe { args.call(imp, id.cast().as_ptr(), site.key().as_ptr().cast()) }
     }
 
     /// The same, kept out of the way where it is seldom needed.
     #[inline(always)]
     #[track_caller]
-    pub fn send_seldom<'r, 'a, 'b>(
+    pub fn send_seldom<'r, 'a, 'b, R: ObjectType>(
         self,
-        receiver: &'r T,
+        receiver: &'r R,
         args: S::Args<'r, 'a, 'b>,
     ) -> S::Output<'r> {
         cold_path();
-        Self::send_apart(receiver, args, self.site)
+        Self::send_apart(receiver, self.0, args)
     }
 
-    /// It reads the gate again, so that its caller need only test it.
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn send_apart<'r, 'a, 'b>(
-        receiver: &'r T,
-        args: S::Args<'r, 'a, 'b>,
+    fn send_apart<'r, 'a, 'b, R: ObjectType>(
+        receiver: &'r R,
         site: &'static AnySite,
+        args: S::Args<'r, 'a, 'b>,
     ) -> S::Output<'r> {
-        let key = site.gate.key().unwrap_or(Sel::NOWHERE);
-        Self { site, key, types: PhantomData }.send(receiver, args)
+        Self(site, PhantomData).send(receiver, args)
     }
 }
 
+/// Where a send goes that its site could not place. It returns the receiver too, so that the site
+/// need not save it.
+///
 /// # Safety
-/// The receiver must be alive.
+/// The receiver must be alive, and of the type that has the site.
 #[cold]
 #[inline(never)]
 #[track_caller]
-unsafe fn count_and_route(
-    receiver: Id,
-    site: &'static AnySite,
-    info: &'static ClassInfo,
-) -> (Imp, Sel) {
+unsafe fn route(receiver: Id, site: &'static AnySite, info: &'static ClassInfo) -> (Imp, Id) {
     let key = site.gate.key().unwrap_or(Sel::NOWHERE);
     // SAFETY: as the caller promises.
-    if let Some(hit) = unsafe { probe_further(receiver, key) } {
-        return hit;
+    unsafe {
+        if let Some((imp, _)) = probe_further(receiver, key) {
+            site.gate.fill_vtable(receiver.class(), key);
+            return (imp, receiver);
+        }
+        let sel = site.sel();
+        if !IS_DEBUG && site.gate.is_due() {
+            settle(site, info);
+        }
+        (route_miss(receiver, key, sel).0, receiver)
     }
-    let sel = site.sel();
-    if !IS_DEBUG && site.gate.is_due() {
-        settle(site, info);
-    }
-    // SAFETY: as the caller promises.
-    unsafe { route_miss(receiver, key, sel) }
 }
 
 #[inline(never)]
 fn settle(site: &'static AnySite, info: &'static ClassInfo) {
-    let mut methods = info.blocks().into_iter().flat_map(|block| block.methods());
-    let (class, method) = (info.class(), methods.find(|method| std::ptr::eq(method.site, site)));
+    let (blocks, is_ours) = (info.blocks(), |method: &Declared| std::ptr::eq(method.site, site));
+    let method = blocks.iter().flat_map(|block| block.methods()).find(|method| is_ours(method));
+    let (class, below) = (info.class(), Reach::Below(instance_methods(&blocks).position(is_ours)));
     let (class, reach, method) = match method {
         Some(method) if method.is_class_method => (class.metaclass(), Reach::Exactly, Some(method)),
         // A `&Object` can be anything, even an object of another root or a disposed class.
-        _ => (class, Reach::Below, method.filter(|_| !info.may_be_anything())),
+        _ => (class, below, method.filter(|_| !info.may_be_anything())),
     };
     site.gate.settle((class, false), reach, site.sel(), method.and_then(Declared::direct_imp));
 }
@@ -210,26 +219,31 @@ impl SuperSite {
         args: S::Args<'r, 'a, 'b>,
         direct: impl FnOnce(&'r T::__Super, S::Args<'r, 'a, 'b>) -> S::Output<'r>,
     ) -> S::Output<'r> {
-        match self.gate.key() {
-            None => direct(superclass_of(receiver), args),
-            Some(_) => self.send_indirectly(receiver, selector, args),
+        if self.gate.key().is_none() {
+            return direct(superclass_of(receiver), args);
+        }
+        let id = Id::from_ref(receiver);
+        // SAFETY: the receiver has the layout of `T`, which has a superclass, and the code is that
+        // superclass's for a selector of signature `S`.
+        unsafe {
+            if IS_DEBUG {
+                return send_above::<S>(below_a_class(T::__INFO), id, selector.sel(), args);
+            }
+            // The arguments stay here, or they would be put in memory before the gate is read.
+            let code = self.route(T::__INFO, selector.sel());
+            args.call(code.entry, id.cast().as_ptr(), code.word)
         }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(never))]
-    fn send_indirectly<'r, 'a, 'b, T: ObjectType, S: Signature>(
-        &'static self,
-        receiver: &'r T,
-        selector: Selector<S>,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> S::Output<'r> {
-        let (class, sel) = (Class::of::<T>().raw(), selector.sel());
-        assert!(class.superclass().is_some(), "{class} has no superclass");
-        if !IS_DEBUG && self.gate.is_due() {
-            self.settle(T::__INFO, sel);
+    #[cold]
+    #[inline(never)]
+    fn route(&'static self, info: &'static ClassInfo, sel: Sel) -> Code {
+        let class = below_a_class(info);
+        if self.gate.is_due() {
+            self.settle(info, sel);
         }
-        // SAFETY: the receiver has the layout of `T`, which has a superclass.
-        unsafe { send_above::<S>(class, Id::from_ref(receiver), sel, args) }
+        // SAFETY: it has a superclass.
+        unsafe { code_above(class, sel) }
     }
 
     #[cold]
@@ -247,6 +261,13 @@ impl SuperSite {
             nearest.and_then(Declared::direct_imp),
         );
     }
+}
+
+/// The class of `info`, which must have a superclass.
+fn below_a_class(info: &'static ClassInfo) -> &'static minobjc_runtime::Class {
+    let class = info.class();
+    assert!(class.superclass().is_some(), "{class} has no superclass");
+    class
 }
 
 /// `super.method(…)` in a class method of `T`.

@@ -45,6 +45,12 @@ pub struct AnySite {
 }
 
 impl AnySite {
+    /// The selector, or one that no cache has if it is not interned yet.
+    #[inline(always)]
+    pub(crate) fn key(&self) -> Sel {
+        self.cell.key()
+    }
+
     #[inline(always)]
     pub(crate) fn sel(&self) -> Sel {
         self.cell.get_or_init(|| (self.intern)(self.name).unwrap_or_else(|error| panic!("{error}")))
@@ -106,7 +112,7 @@ impl<S: Signature> Selector<S> {
     pub(crate) fn key(self) -> Sel {
         match self.0 {
             Source::Interned(sel) => sel,
-            Source::Site(site) => site.0.cell.key(),
+            Source::Site(site) => site.0.key(),
         }
     }
 

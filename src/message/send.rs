@@ -161,12 +161,23 @@ pub(crate) unsafe fn send_above<'r, 'a, 'b, S: Signature>(
         // SAFETY: the messenger leads to a method of signature `S` that suits the receiver.
         return unsafe { args.call(messenger, (&raw const target).cast(), sel.as_ptr().cast()) };
     }
+    // SAFETY: there is a superclass, and this is its method for a selector of signature `S`.
+    unsafe {
+        let code = code_above(class, sel);
+        args.call(code.entry, receiver.cast().as_ptr(), code.word)
+    }
+}
+
+/// The code for `sel` in the superclass of `class`.
+///
+/// # Safety
+/// There must be one.
+#[inline(always)]
+pub(crate) unsafe fn code_above(class: &'static runtime::Class, sel: Sel) -> Code {
     // SAFETY: as the caller promises.
     let above = unsafe { class.superclass().unwrap_unchecked() };
     let imp = look_up(above, sel);
-    let code = if sel.has_stubs() { code_for(above, sel) } else { Code::plain(imp, sel) };
-    // SAFETY: this is the superclass's method for a selector of signature `S`.
-    unsafe { args.call(code.entry, receiver.cast().as_ptr(), code.word) }
+    if sel.has_stubs() { code_for(above, sel) } else { Code::plain(imp, sel) }
 }
 
 #[inline(never)]

@@ -219,7 +219,7 @@ fn operations(start: usize) -> Vec<String> {
 
 #[test]
 #[cfg(not(any(minobjc_portable, feature = "signed-imps")))]
-fn the_release_assembly_of_a_direct_call_and_of_a_warm_send() {
+fn the_release_assembly_of_each_kind_of_warm_send() {
     use crate::common::programs::{binutil, has_tool, skip};
 
     #[class]
@@ -235,8 +235,12 @@ fn the_release_assembly_of_a_direct_call_and_of_a_warm_send() {
         object.legs()
     }
     #[inline(never)]
-    fn probing(object: &Unfinished) -> u8 {
+    fn overridden(object: &Unfinished) -> u8 {
         object.left_to_subclasses()
+    }
+    #[inline(never)]
+    fn probing(object: &Unfinished) -> u8 {
+        minobjc::__private::send(object, Unfinished::LEFT_TO_SUBCLASSES, ())
     }
     if cfg!(debug_assertions) {
         return skip("this is a debug build");
@@ -250,7 +254,7 @@ fn the_release_assembly_of_a_direct_call_and_of_a_warm_send() {
         let first_words = |text: &'static str| text.lines().filter_map(|it| it.split(' ').next());
         let expected: Vec<Vec<_>> =
             snapshot.split("\n\n").map(|it| first_words(it).collect()).collect();
-        let sites = [direct as *const (), probing as *const ()];
+        let sites = [direct as *const (), overridden as *const (), probing as *const ()];
         assert_eq!(sites.map(|site| operations(site.addr())), expected[..]);
     }
 }

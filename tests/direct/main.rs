@@ -1,4 +1,4 @@
-//! Direct calls. A debug build makes none, so these matter most with `--release`.
+//! Direct calls and vtables. A debug build uses neither, so these matter most with `--release`.
 //!
 //! A flush anywhere withdraws every direct call, so each test has a process to itself.
 
@@ -9,6 +9,48 @@ mod common;
 mod model;
 mod observable;
 mod threads;
+mod vtables;
+
+use std::ptr::NonNull;
+
+use minobjc::{Class, Object, Selector, signature};
+use minobjc_runtime::Id;
+use minobjc_runtime::class::{Definition, Origin};
+
+use common::{raw, unique};
+
+const RELEASE: bool = !cfg!(debug_assertions);
 
 /// More sends than it takes for a method to be called directly.
 const HOT: usize = 200;
+
+fn is_cached(class: &Class, name: &str) -> bool {
+    class.cache().entries.iter().any(|entry| entry.selector == name)
+}
+
+/// Whether `send`, once it is hot, no longer uses the cache of the class of `object`.
+fn skips_the_cache(object: &Object, name: &str, send: impl Fn()) -> bool {
+    (0..HOT).for_each(|_| send());
+    // Growing drops the entries, and unlike a flush is no change to the class.
+    while is_cached(object.class(), name) {
+        object.responds_to(Selector::<signature!(fn())>::new(&unique("grow")).unwrap().into());
+    }
+    send();
+    !is_cached(object.class(), name)
+}
+
+/// A class in memory of its own, as a compiled one is. Where its vtable would be, every word is a
+/// method that returns 63.
+fn subclass_with_no_vtable(above: &'static Class) -> &'static Class {
+    let memory = Box::leak(Box::new([raw::returning(63) as usize; 64]));
+    let memory = NonNull::from(memory).cast::<usize>();
+    let name = unique("Compiled");
+    // SAFETY: the safe API's classes are the runtime's. The new one has no methods or state, and
+    // each side has room.
+    unsafe {
+        let plain =
+            Definition::new(&name, Some(Id::from_ref(above).cast().as_ref()), Origin::Built);
+        let storage = Some([32, 48].map(|word| memory.add(word).cast()));
+        Definition { storage, ..plain }.define().unwrap().as_id().cast().as_ref()
+    }
+}

@@ -15,8 +15,8 @@ use minobjc_runtime::{Id, Sel};
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 
-use crate::HOT;
 use crate::common::{isolated, raw, runner, unique};
+use crate::{HOT, subclass_with_no_vtable};
 
 fn then(route: usize, step: usize) -> usize {
     route.wrapping_mul(67).wrapping_add(step)
@@ -138,6 +138,7 @@ impl World {
         }
         for (top, bottom, class) in &self.objects {
             let expected = [0, 1].map(|sel| self.route(*class, sel));
+            let bottom = bottom.clone().or_else(|| top.clone().downcast().ok());
             for _ in 0..HOT {
                 assert_eq!([top.f(), top.g()], expected, "an instance of {:?}", top.class());
                 assert!(bottom.as_ref().is_none_or(|bottom| bottom.g() == expected[1]));
@@ -250,6 +251,7 @@ impl World {
                 self.class_method = number;
             }
             16 => self.add_slow_class(class, sel, number),
+            17 => self.add_class(subclass_with_no_vtable(real), Some(class), &[]),
             _ => {}
         }
     }
@@ -258,7 +260,7 @@ impl World {
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_change_reaches_sends_that_have_become_direct() {
-    let steps = prop::collection::vec((0..17_u8, [0..99_usize, 0..99, 0..2]), 10);
+    let steps = prop::collection::vec((0..18_u8, [0..99_usize, 0..99, 0..2]), 10);
     let mut runner = runner(1);
     // A class cannot be put back as it was, so each case has a process.
     for case in 0..if cfg!(debug_assertions) { 10 } else { 150 } {

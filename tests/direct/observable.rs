@@ -1,13 +1,11 @@
 //! When a send is direct, and when it goes through the cache.
 
 use minobjc::{
-    Class, ClassBuilder, Obj, Object, Selector, category, class, init, methods, signature,
+    Class, ClassBuilder, Obj, Object, Selector, Signature, category, class, init, methods,
 };
 
-use crate::HOT;
-use crate::common::{isolated, unique};
-
-const RELEASE: bool = !cfg!(debug_assertions);
+use crate::common::isolated;
+use crate::{HOT, RELEASE, is_cached, skips_the_cache};
 
 #[class]
 struct Base;
@@ -44,19 +42,10 @@ impl Extra for Base {
     }
 }
 
-fn is_cached(class: &Class, name: &str) -> bool {
-    class.cache().entries.iter().any(|entry| entry.selector == name)
-}
-
-/// Whether `send`, once it is hot, no longer uses the cache of the class of `object`.
-fn is_direct(object: &Object, name: &str, send: impl Fn() -> u8) -> bool {
-    (0..HOT).for_each(|_| _ = send());
-    // Growing drops the entries, and unlike a flush is no change to the class.
-    while is_cached(object.class(), name) {
-        object.responds_to(Selector::<signature!(fn())>::new(&unique("grow")).unwrap().into());
-    }
-    send();
-    !is_cached(object.class(), name)
+/// Whether `send`, once it is hot, calls the method of `selector` without looking it up in `object`.
+fn is_direct(object: &Object, selector: Selector<impl Signature>, send: impl Fn() -> u8) -> bool {
+    skips_the_cache(object, selector.name(), || _ = send())
+        && minobjc::__private::indirect::<Base, _>(selector).is_none()
 }
 
 fn objects() -> (Obj<Base>, Obj<Derived>) {
@@ -68,13 +57,13 @@ fn objects() -> (Obj<Base>, Obj<Derived>) {
 fn only_a_method_with_one_implementation_is_called_directly() {
     isolated(&[], || {
         let (base, derived) = objects();
-        assert_eq!(is_direct(&derived, "alone", || derived.alone()), RELEASE);
-        assert_eq!(is_direct(&derived, "extra", || derived.extra()), RELEASE);
-        assert_eq!(is_direct(base.class(), "of_the_class", Base::of_the_class), RELEASE);
-        assert!(!is_direct(&base, "extended", || base.extended()));
-        assert_eq!(is_direct(&derived, "extended", || derived.extended()), RELEASE);
+        assert_eq!(is_direct(&derived, Base::ALONE, || derived.alone()), RELEASE);
+        assert_eq!(is_direct(&derived, <Base as Extra>::EXTRA, || derived.extra()), RELEASE);
+        assert_eq!(is_direct(base.class(), Base::OF_THE_CLASS, Base::of_the_class), RELEASE);
+        assert!(!is_direct(&base, Base::EXTENDED, || base.extended()));
+        assert_eq!(is_direct(&derived, Derived::EXTENDED, || derived.extended()), RELEASE);
         // The super send would use the cache of `Base`.
-        assert_eq!(is_direct(&base, "extended", || derived.extended()), RELEASE);
+        assert_eq!(skips_the_cache(&base, "extended", || _ = derived.extended()), RELEASE);
     });
 }
 
@@ -85,9 +74,9 @@ fn a_direct_call_comes_back_when_a_swizzle_is_undone() {
         let (_, derived) = objects();
         for class in [Class::of::<Base>(), Class::of::<Derived>()] {
             let hook = class.swizzle(Base::ALONE, |_: &Base, (), it| it.call(()) + 1).unwrap();
-            assert!(!is_direct(&derived, "alone", || derived.alone()) && derived.alone() == 2);
+            assert!(!is_direct(&derived, Base::ALONE, || derived.alone()) && derived.alone() == 2);
             hook.undo();
-            assert_eq!(is_direct(&derived, "alone", || derived.alone()), RELEASE);
+            assert_eq!(is_direct(&derived, Base::ALONE, || derived.alone()), RELEASE);
         }
     });
 }

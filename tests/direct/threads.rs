@@ -1,4 +1,4 @@
-//! Direct calls on one thread, while another changes the class.
+//! Direct calls and vtables on one thread, while another changes the class.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
@@ -31,6 +31,7 @@ impl Pair {
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
 fn nobody_sees_half_an_exchange_or_a_hook_that_is_over() {
+    // After an even number of changes the sends are direct, and after an odd number in the vtable.
     isolated(&[], || {
         let (pair, class) = (Obj::new(init!(Pair {})), Class::of::<Pair>());
         let [left, right] = [Pair::LEFT, Pair::RIGHT].map(|it| class.method(it).unwrap());

@@ -41,6 +41,7 @@ impl Class {
         sanitizer::publish_change();
         forget_hierarchy(&mut lock);
         old.lose_instances_to(Some(new), &mut lock);
+        new.gain_misfits(Some(old), &mut lock);
         if !new.is_initialized() {
             // No gate could tell which objects' next message must first send a `+initialize`.
             new.lose_instances_to(None, &mut lock);

@@ -2,6 +2,7 @@
 
 use std::any::TypeId;
 use std::collections::BTreeMap;
+use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
@@ -10,6 +11,7 @@ use once_cell::race::OnceRef;
 use super::method::SEALED;
 use super::{Class, Constructor, Data, Hook, MethodKind, NewMethod, Note, State};
 use crate::cache::{Cache, flags};
+use crate::direct::vtable;
 use crate::error::check_name;
 use crate::lock::{Locked, RuntimeGuard, lock};
 use crate::{Error, Sel, messengers, permanent, refuse};
@@ -72,6 +74,8 @@ pub struct Definition<'a> {
     /// The selectors of those of its instance methods, and of its class methods, that no subclass
     /// may override.
     pub sealed: [Vec<Sel>; 2],
+    /// How many places it adds to the [`vtable`]. A class with `storage` has no vtable.
+    pub places: usize,
     /// Its notes.
     pub notes: Vec<Note>,
     /// The memory for the class and the metaclass, if a compiler has set it aside.
@@ -96,6 +100,7 @@ impl<'a> Definition<'a> {
             methods: Vec::new(),
             class_methods: Vec::new(),
             sealed: Default::default(),
+            places: 0,
             notes: Vec::new(),
             storage: None,
             announce: None,
@@ -223,15 +228,22 @@ impl<'a> Definition<'a> {
     /// # Safety
     /// The storage, if any, is as `define` requires.
     unsafe fn write_pair(&mut self, lock: &mut RuntimeGuard) -> &'static Class {
-        let [class, meta] = self.storage.unwrap_or_else(|| {
-            permanent::keep(
-                [const { std::mem::MaybeUninit::<Class>::uninit() }; 2],
-                &permanent::CLASSES,
-                lock,
-            )
-            .each_mut()
-            .map(|slot| NonNull::from(slot).cast())
-        });
+        let mut places = vtable::places_after(self.superclass, self.places);
+        let [class, meta] = match self.storage {
+            None => {
+                let room = usize::from(places.end) * size_of::<usize>();
+                let pair = [const { MaybeUninit::<Class>::uninit() }; 2];
+                let pair = permanent::keep_after(room, pair, &permanent::CLASSES, lock);
+                pair.each_mut().map(|side| NonNull::from(side).cast())
+            }
+            Some(storage) => {
+                if let Some(superclass) = self.superclass.filter(|_| places.start > 0) {
+                    superclass.gain_misfits(None, lock);
+                }
+                places = 0..0;
+                storage
+            }
+        };
         let name = Box::leak([self.name, "\0"].concat().into_boxed_str()).as_mut_ptr();
         let own_constructor = self.constructor.take();
         let new_data = || Data {
@@ -245,6 +257,7 @@ impl<'a> Definition<'a> {
             is_local: false,
             is_hidden: self.is_hidden,
             is_concrete: false.into(),
+            places: 0..0,
             runtime: super::this_runtime(),
             layer: AtomicPtr::default(),
             constructor: None,
@@ -252,6 +265,7 @@ impl<'a> Definition<'a> {
             state: Default::default(),
         };
         let [data, meta_data] = Box::leak(Box::new([new_data(), new_data()]));
+        data.places = places;
         data.is_local = self.local_under.is_some() || self.superclass.is_some_and(Class::is_local);
         data.constructor = match own_constructor {
             Some(build) => {

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 
 use super::{Class, Origin};
 use crate::cache::{Cache, flags};
+use crate::direct::vtable::BoxedClass;
 use crate::object::{MAX_ALIGN, MAX_SIZE};
 use crate::{Error, Id, refuse};
 
@@ -61,7 +62,7 @@ pub struct Layer {
     ///
     /// A `Drop` gets `&mut self`, so it may move the state, `isa` and all, away from the reference
     /// counts. This `isa` is how any copy says that there are no counts to touch.
-    pub(crate) stand_in: Class,
+    pub(crate) stand_in: BoxedClass,
     pub(crate) state: State,
 }
 
@@ -151,12 +152,12 @@ impl Class {
             if state.destruct.is_some() {
                 fast |= flags::HAS_DESTRUCTOR;
             }
-            let stand_in = Class {
+            let stand_in = BoxedClass::new(Class {
                 isa: self.metaclass().as_ptr().into(),
                 superclass: self.as_ptr().into(),
                 cache: Cache::new(flags::STAND_IN),
                 bits: std::ptr::from_ref(self.data()).expose_provenance().into(),
-            };
+            });
             Some(Box::leak(Box::new(Layer { parent: inherited, stand_in, state })))
         });
         let layer = layer.map_or(std::ptr::null(), std::ptr::from_ref);

@@ -24,6 +24,7 @@ use std::ffi::c_char;
 use std::fmt;
 use std::mem::offset_of;
 use std::num::NonZeroU64;
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 
 use crate::cache::{Cache, Table, flags};
@@ -83,6 +84,8 @@ pub(crate) struct Data {
     is_hidden: bool,
     /// The layer above has found that no method is abstract.
     is_concrete: AtomicBool,
+    /// The places that the class adds to the [vtable](crate::direct::vtable).
+    pub places: Range<u16>,
     /// What [`this_runtime`] is in the runtime that made the class.
     runtime: usize,
     /// The last layer of instance state.
@@ -105,6 +108,8 @@ pub(crate) struct Mutable {
     pub did_initialize: bool,
     /// Some object that was an instance of this class, or of one below it, no longer is.
     pub has_strays: bool,
+    /// Some class that is or was below this one lacks its places in the vtable.
+    pub has_misfits: bool,
     /// Where the class is among its superclass's subclasses.
     place: u32,
     pub subclasses: Vec<&'static Class>,

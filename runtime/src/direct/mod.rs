@@ -1,18 +1,20 @@
 //! Direct calls: letting a call site skip the cache while it is known what the cache would say.
 //!
-//! A site knows one method when it is compiled, and has a [`Gate`] of one word. A gate starts out
+//! A site knows one method when it is compiled, and has a [`Gate`]. A gate starts out
 //! *warming*: sends take the slow way, fill the caches, and are counted. After enough of them the
 //! runtime is asked, under its lock, whether any receiver could get another method. If none could
-//! the gate is *open*, and the site calls its method by name. Otherwise it is *shut*, and holds the
-//! selector with which the site probes the cache.
+//! the gate is *open*, and the site calls its method by name. Otherwise it is *shut*, and says
+//! where the method is in each receiver's [`vtable`], or else with which selector to probe the cache.
 //!
 //! Every change that could alter the answer first sets the gates concerned warming again, under the
 //! same hold of the lock. A gate is read with acquire order, and a change is stored with release
 //! order, so whoever sees any part of a change also finds its gates withdrawn.
 
+pub mod vtable;
 mod word;
 
 use std::collections::BTreeMap;
+use std::ptr;
 use std::sync::atomic as sync;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -29,6 +31,8 @@ const PATIENCE: u32 = 64;
 pub struct Gate {
     /// Null if it is open. Otherwise a selector, which while it is warming is one that no cache has.
     word: Word,
+    /// How far from a receiver's class its vtable has the method, or null.
+    offset: Word,
     /// The sends still to count. Threads may lose each other's counts, which only delays it.
     countdown: AtomicU32,
 }
@@ -38,12 +42,14 @@ pub struct Gate {
 pub enum Reach {
     /// The lookup always starts in the one class.
     Exactly,
-    /// The receiver is, or once was, an instance of the class or of one below it.
-    Below,
+    /// The receiver is, or once was, an instance of the class or of one below it. This is the
+    /// method's number among those for which the class has places in its vtable.
+    Below(Option<usize>),
 }
 
-/// The gates that are not warming, by their selectors.
-static SETTLED: Locked<BTreeMap<Sel, Vec<&'static Gate>>> = Locked::new(BTreeMap::new());
+/// By selector, the words of gates and vtables that hold what is true only until the next change,
+/// and what each held before.
+static PROMISES: Locked<BTreeMap<Sel, Vec<(&'static Word, usize)>>> = Locked::new(BTreeMap::new());
 
 impl Gate {
     /// A gate that is warming.
@@ -51,6 +57,7 @@ impl Gate {
     pub const fn new() -> Self {
         Self {
             word: Word(sync::AtomicPtr::new(Sel::NOWHERE.as_word())),
+            offset: Word(sync::AtomicPtr::new(ptr::null_mut())),
             countdown: AtomicU32::new(PATIENCE),
         }
     }
@@ -94,7 +101,9 @@ impl Gate {
         let found = class.search(sel, &lock).map(|method| method.imp() as usize);
         let mut is_open = expected.is_some_and(|imp| Some(imp as usize) == found);
         let mut visited = 0_u32;
-        if reach == Reach::Below {
+        let mut offset = None;
+        if let Reach::Below(index) = reach {
+            offset = index.and_then(|index| class.vtable_offset(index, &lock));
             is_open &= !class.state(&lock).has_strays;
             class.visit_down(&mut lock, |below, lock| {
                 is_open &= below == class || below.state(lock).methods.find(sel).is_none();
@@ -104,27 +113,37 @@ impl Gate {
         }
         // However often it is withdrawn, the search then costs each send only a little.
         self.countdown.store(PATIENCE.max(visited), Ordering::Relaxed);
-        if !is_open || class.is_initialized() {
-            self.word.write(if is_open { std::ptr::null_mut() } else { sel.as_word() });
-            SETTLED.get_mut(&mut lock).entry(sel).or_default().push(self);
+        if !is_open {
+            promise(sel, &self.word, sel.as_word(), &mut lock);
+            if let Some(offset) = offset {
+                promise(sel, &self.offset, ptr::without_provenance_mut(offset), &mut lock);
+            }
+        } else if class.is_initialized() {
+            promise(sel, &self.word, ptr::null_mut(), &mut lock);
         }
     }
+}
 
-    fn withdraw(&self) {
-        self.word.write(Sel::NOWHERE.as_word());
-    }
+/// Writes `value` to `word`, until the next change to `sel`.
+fn promise(sel: Sel, word: &'static Word, value: *mut u8, lock: &mut RuntimeGuard) {
+    PROMISES.get_mut(lock).entry(sel).or_default().push((word, word.read().expose_provenance()));
+    word.write(value);
+}
+
+fn take_back((word, before): (&Word, usize)) {
+    word.write(ptr::with_exposed_provenance_mut(before));
 }
 
 /// Comes before any change to what a lookup of `sel` gives.
 pub(crate) fn withdraw(sel: Sel, lock: &mut RuntimeGuard) {
     for sel in [Some(sel), sel.twin()].into_iter().flatten() {
-        SETTLED.get_mut(lock).remove(&sel).into_iter().flatten().for_each(Gate::withdraw);
+        PROMISES.get_mut(lock).remove(&sel).into_iter().flatten().for_each(take_back);
     }
 }
 
 /// Comes before any change that is not to one selector.
 pub(crate) fn withdraw_all(lock: &mut RuntimeGuard) {
-    std::mem::take(SETTLED.get_mut(lock)).into_values().flatten().for_each(Gate::withdraw);
+    std::mem::take(PROMISES.get_mut(lock)).into_values().flatten().for_each(take_back);
 }
 
 impl Class {
@@ -137,12 +156,18 @@ impl Class {
         new: Option<&'static Self>,
         lock: &mut RuntimeGuard,
     ) {
-        for class in
-            self.lineage().take_while(|class| !new.is_some_and(|it| it.inherits_from(class)))
-        {
+        for class in self.lineage_apart_from(new) {
             if !std::mem::replace(&mut class.state_mut(lock).has_strays, true) {
                 withdraw_all(lock);
             }
         }
+    }
+
+    /// This class and those above it, as far as `other` does not inherit from them.
+    fn lineage_apart_from(
+        &'static self,
+        other: Option<&'static Self>,
+    ) -> impl Iterator<Item = &'static Self> {
+        self.lineage().take_while(move |class| !other.is_some_and(|it| it.inherits_from(class)))
     }
 }

@@ -1,4 +1,4 @@
-//! The word of a gate, and its memory order.
+//! A word of a gate or of a vtable, and its memory order.
 //!
 //! `tests/loom_direct.rs` compiles this very file against loom's atomics.
 

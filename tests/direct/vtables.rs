@@ -1,0 +1,176 @@
+//! Sends to overridden methods, which a release build makes through vtables. Those to receivers
+//! that lack a method's place must not.
+
+use minobjc::{Class, ClassBuilder, Obj, class, init, methods};
+use minobjc_runtime::class::{Definition, Origin};
+
+use crate::common::{isolated, raw};
+use crate::{HOT, RELEASE, skips_the_cache, subclass_with_no_vtable};
+
+#[class]
+struct Top;
+
+#[methods]
+impl Top {
+    fn number(&self) -> usize {
+        1
+    }
+
+    fn name(&self) -> &'static str {
+        _cmd.name()
+    }
+}
+
+#[class(extends = Top)]
+struct Left;
+
+#[methods]
+impl Left {
+    fn number(&self) -> usize {
+        2
+    }
+
+    fn side(&self) -> usize {
+        unimplemented!()
+    }
+}
+
+/// It has another method in the place of `Left::side`.
+#[class(extends = Top)]
+struct Right;
+
+#[methods]
+impl Right {
+    fn number(&self) -> usize {
+        3
+    }
+
+    fn other(&self) -> usize {
+        unimplemented!()
+    }
+}
+
+/// A subclass of `above`, in which `side` is 10 and `other` is 20.
+fn with_both(name: &str, above: &'static Class) -> &'static Class {
+    let mut builder = ClassBuilder::new(name, above);
+    builder.method(Left::SIDE, |_: &Top, ()| 10).method(Right::OTHER, |_: &Top, ()| 20);
+    builder.build().unwrap()
+}
+
+fn instance<T: minobjc::ClassType>(class: &Class) -> Obj<T> {
+    class.new_instance().unwrap().downcast().ok().unwrap()
+}
+
+fn assert_hot(expected: usize, send: impl Fn() -> usize) {
+    (0..HOT).for_each(|_| assert_eq!(send(), expected));
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_hot_send_skips_the_cache_and_has_its_selector() {
+    isolated(&[], || {
+        let later = ClassBuilder::new("Later", Class::of::<Left>()).build().unwrap();
+        for (class, number) in [(Class::of::<Top>(), 1), (Class::of::<Right>(), 3), (later, 2)] {
+            let object = instance::<Top>(class);
+            let send = || assert_eq!((object.number(), object.name()), (number, "name"));
+            assert_eq!(skips_the_cache(&object, "number", send), RELEASE);
+            assert_eq!(skips_the_cache(&object, "name", send), RELEASE);
+        }
+    });
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_class_that_was_given_its_storage_has_no_vtable() {
+    isolated(&[], || {
+        let left = instance::<Top>(Class::of::<Left>());
+        assert_hot(2, || left.number());
+        let compiled = subclass_with_no_vtable(Class::of::<Left>());
+        left.set_class(compiled).unwrap();
+        assert_hot(2, || left.number());
+        assert!(!skips_the_cache(&left, "number", || _ = left.number()));
+        let below = instance::<Top>(ClassBuilder::new("Below", compiled).build().unwrap());
+        assert_hot(2, || below.number());
+    });
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn an_object_that_has_changed_class_may_have_another_method_in_that_place() {
+    isolated(&[], || {
+        let left = instance::<Left>(with_both("OfLeft", Class::of::<Left>()));
+        let right = instance::<Right>(with_both("OfRight", Class::of::<Right>()));
+        assert_hot(30, || left.side() + right.other());
+        left.set_class(right.class()).unwrap();
+        assert_hot(30, || right.other() + left.side());
+        // The places of a class that it has not left are still right.
+        assert_eq!(skips_the_cache(&left, "number", || _ = Top::number(&left)), RELEASE);
+    });
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_class_keeps_its_places_under_a_new_superclass() {
+    isolated(&[], || {
+        let class = with_both("Moved", Class::of::<Right>());
+        let (moved, other) = (instance::<Right>(class), instance::<Left>(Class::of::<Left>()));
+        let [left, right] = [Class::of::<Left>(), Class::of::<Right>()];
+        class.set_superclass(left).unwrap();
+        let as_left = moved.clone().upcast::<Top>().downcast::<Left>().ok().unwrap();
+        assert_hot(30, || as_left.side() + moved.other());
+        assert!(!skips_the_cache(&as_left, "side", || _ = as_left.side()));
+        assert_eq!(skips_the_cache(&other, "number", || _ = Top::number(&other)), RELEASE);
+        class.set_superclass(right).unwrap();
+        assert_hot(30, || as_left.side() + moved.other());
+    });
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_class_that_moves_down_lacks_the_places_between() {
+    isolated(&[], || {
+        // Before each class is the one defined last, whose words are not methods.
+        let left = instance::<Left>(with_both("OfLeft", Class::of::<Left>()));
+        let moved = with_both("Moved", Class::of::<Top>());
+        assert_hot(10, || left.side());
+        moved.set_superclass(Class::of::<Left>()).unwrap();
+        let moved = instance::<Left>(moved);
+        assert_hot(12, || moved.side() + moved.number());
+    });
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_drop_finds_nothing_in_the_vtable_of_its_stand_in() {
+    #[class(extends = Left)]
+    struct Dropping;
+    #[methods]
+    impl Dropping {
+        fn side(&self) -> usize {
+            4
+        }
+    }
+    impl Drop for Dropping {
+        fn drop(&mut self) {
+            assert_hot(4 + 2, || Left::side(self) + Top::number(self));
+        }
+    }
+    isolated(&[], || {
+        let object = instance::<Left>(with_both("Below", Class::of::<Dropping>()));
+        assert_hot(10 + 2, || object.side() + Top::number(&object));
+        drop(object);
+        drop(Obj::new(init!(init!(init!(Top), Left), Dropping)));
+    });
+}
+
+#[test]
+fn a_class_may_have_more_methods_than_a_vtable_has_places() {
+    let mut above = raw::class(None, &[]);
+    for name in ["Huge", "Huger"] {
+        let plain = Definition::new(name, Some(above), Origin::Built);
+        // SAFETY: it has no methods or state.
+        above = unsafe { Definition { places: 100_000, ..plain }.define() }.unwrap();
+    }
+    raw::put(above, raw::sel("seven"), raw::returning(7));
+    assert_eq!(raw::send(raw::instance(above), raw::sel("seven")), 7);
+}
