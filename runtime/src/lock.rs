@@ -8,6 +8,7 @@
 use std::cell::{Cell, UnsafeCell};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use crate::os::SavedErrno;
 use crate::{fork, sanitizer};
 
 static RUNTIME: Mutex<()> = Mutex::new(());
@@ -66,6 +67,11 @@ impl<T> Guarded<T> {
 /// Takes one of the runtime's mutexes. They guard no state that a panic can leave half changed.
 pub(crate) fn acquire<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     fork::protect();
+    if let Ok(guard) = mutex.try_lock() {
+        return guard;
+    }
+    // A method may read what its sender left there, and waiting can change it.
+    let _errno = SavedErrno::new();
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

@@ -178,6 +178,31 @@ fn a_miss_keeps_errno() {
 }
 
 #[test]
+fn waiting_for_the_runtime_lock_keeps_errno() {
+    isolated(&[], || {
+        // Each signal interrupts the wait.
+        set_handler(libc::SIGUSR1, host_handler, 0);
+        let (table, is_held) = (minobjc_runtime::Guarded::new(()), AtomicBool::new(false));
+        let waiter = unsafe { libc::pthread_self() };
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                table.with(|()| {
+                    is_held.store(true, SeqCst);
+                    for _ in 0..10 {
+                        thread::sleep(Duration::from_millis(5));
+                        unsafe { libc::pthread_kill(waiter, libc::SIGUSR1) };
+                    }
+                });
+            });
+            while !is_held.load(SeqCst) {}
+            unsafe { *libc::__errno_location() = 1234 };
+            table.with(|()| ());
+            assert_eq!(unsafe { *libc::__errno_location() }, 1234);
+        });
+    });
+}
+
+#[test]
 fn nothing_is_freed_while_paused() {
     isolated(&[], || {
         pause(true);
