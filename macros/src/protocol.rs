@@ -84,7 +84,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
 
         impl ::minobjc::ProtocolType for dyn #ident {
             const __PROTOCOL: &'static ::minobjc::Protocol = {
-                static __MINOBJC_PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new(
+                static __MINOBJC_PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new::<::minobjc::#root>(
                     #name,
                     &[#(<dyn #parents as ::minobjc::ProtocolType>::__PROTOCOL),*],
                     || ::std::vec![#(#listed),*],

@@ -107,7 +107,8 @@ impl Class {
     ///
     /// # Errors
     /// If a method clashes with the signature of one that the class has or inherits, a closure
-    /// takes a class that this one does not inherit from, or a protocol's method is missing.
+    /// takes a class that this one does not inherit from, a protocol's method is missing, or only one
+    /// of the class and a protocol is local.
     pub fn attach(&self, category: Category) -> Result<(), Error> {
         category.commit(self.name(), self, |[methods, class_methods], notes| {
             // SAFETY: each closure has its selector's signature, and its receiver was checked.

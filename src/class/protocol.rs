@@ -7,7 +7,7 @@ use minobjc_runtime::class::{NewMethod, Note};
 use minobjc_runtime::{self as runtime, Error, refuse};
 
 use crate::object::types::view;
-use crate::{AnySelector, Class, LocalObject, Object};
+use crate::{AnySelector, Class, LocalObject, Object, Root};
 
 /// The `dyn Trait` of a [`#[protocol]`](crate::protocol), which implements this.
 #[diagnostic::on_unimplemented(
@@ -57,6 +57,7 @@ impl<'a> From<&'a LocalObject> for Viewed<'a> {
 /// A protocol, at run time.
 pub struct Protocol {
     name: &'static str,
+    is_local: bool,
     parents: &'static [&'static Protocol],
     /// Each selector, and whether it is required.
     messages: fn() -> Vec<(AnySelector, bool)>,
@@ -64,12 +65,12 @@ pub struct Protocol {
 
 impl Protocol {
     #[doc(hidden)]
-    pub const fn __new(
+    pub const fn __new<R: Root>(
         name: &'static str,
         parents: &'static [&'static Self],
         messages: fn() -> Vec<(AnySelector, bool)>,
     ) -> Self {
-        Self { name, parents, messages }
+        Self { name, is_local: R::IS_LOCAL, parents, messages }
     }
 
     /// The protocol of a trait: `Protocol::of::<dyn Drawable>()`.
@@ -119,6 +120,13 @@ impl Protocol {
         let mut pending: Vec<&Self> =
             notes.iter().filter_map(|&note| (note as &dyn Any).downcast_ref()).collect();
         while let Some(protocol) = pending.pop() {
+            if base.is_some_and(|base| base.is_local() != protocol.is_local) {
+                let local = if protocol.is_local { "protocol" } else { "class" };
+                refuse!(
+                    IncompatibleClass,
+                    "{class} cannot adopt {protocol:?}: only the {local} is local"
+                );
+            }
             let is_missing = |&AnySelector(sel): &_| {
                 !methods.iter().any(|method| method.sel == sel)
                     && base.and_then(|base| base.method(sel)).is_none()

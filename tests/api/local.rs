@@ -232,6 +232,11 @@ fn nothing_turns_one_kind_into_the_other() {
     struct Stateless;
     let subclass = |of| ClassBuilder::new(&unique("Kind"), of).build().unwrap();
     let (local, shared) = (subclass(Class::of::<Stateless>()), subclass(Class::of::<Object>()));
+    let adopting = |protocol| {
+        let mut category = minobjc::Category::new();
+        category.protocol(protocol);
+        category
+    };
     let refusals = [
         local.new_instance().err(),
         local.send(Object::ALLOC, ()).err(),
@@ -249,6 +254,8 @@ fn nothing_turns_one_kind_into_the_other() {
         local.metaclass().add_method(selector!("leak", fn()), |_: &LocalObject, ()| {}).err(),
         shared.add_method(selector!("leak", fn()), |_: &LocalObject, ()| {}).err(),
         ClassBuilder::local(&unique("Kind"), shared).build().err(),
+        local.attach(adopting(Protocol::of::<dyn Named>())).err(),
+        shared.attach(adopting(Protocol::of::<dyn Counted>())).err(),
     ];
     for (index, error) in refusals.into_iter().enumerate() {
         assert_eq!(error.map(|error| error.kind()), Some(ErrorKind::IncompatibleClass), "{index}");
