@@ -1,12 +1,13 @@
 //! The macros behind `minobjc`, which documents them. Depend on that crate.
 //!
-//! The only `unsafe` that they emit is in `#[class]`, and holds no code of the user's. Methods are
-//! tied to their signatures by ordinary type checking.
+//! The `unsafe` that they emit holds no code of the user's, and vouches only for how their own
+//! pieces fit together. Methods are tied to their signatures by ordinary type checking.
 #![allow(missing_docs)]
 
 mod asynchronous;
 mod attributes;
 mod class;
+mod copies;
 mod derives;
 mod implied;
 mod initializers;

@@ -36,7 +36,7 @@ pub fn spelling(name: &Ident) -> String {
 pub struct Message {
     pub name: Ident,
     pub selector: LitStr,
-    overrides: bool,
+    pub overrides: bool,
     pub is_sealed: bool,
     pub is_abstract: bool,
     pub never_direct: bool,
@@ -186,7 +186,7 @@ impl Message {
         })
     }
 
-    fn argument_names(&self) -> Vec<&Pat> {
+    pub fn argument_names(&self) -> Vec<&Pat> {
         let inputs = self.public.inputs.iter();
         inputs
             .filter_map(
@@ -240,13 +240,14 @@ impl Message {
             let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
             (quote!(inline), self.send_as(class, &receiver, selector))
         } else if self.never_direct {
-            let way = quote!(::minobjc::__private::Indirect::<#class, _>::new(#selector));
-            (quote!(inline(always)), quote!(#way.send(#receiver, (#(#arguments,)*))))
+            let way =
+                quote!(unsafe { ::minobjc::__private::Indirect::<#class, _>::new(#selector) });
+            (quote!(inline(always)), quote!((#way).send(#receiver, (#(#arguments,)*))))
         } else {
             let send = if is_accessor { quote!(send_seldom) } else { quote!(send) };
             let imp = self.imp_name();
             let send = quote! {
-                match ::minobjc::__private::indirect::<#class, _>(#selector) {
+                match unsafe { ::minobjc::__private::indirect::<#class, _>(#selector) } {
                     ::minobjc::__private::None => #owner::#imp(#receiver, ::minobjc::__private::NO_SELECTOR, #(#arguments),*),
                     ::minobjc::__private::Some(__minobjc_way) => __minobjc_way.#send(#receiver, (#(#arguments,)*)),
                 }
@@ -266,21 +267,35 @@ impl Message {
         self.this.map_or_else(|| self.class.to_token_stream(), ToTokens::into_token_stream)
     }
 
-    /// The signature of the IMP, with the user's patterns or with none.
-    pub fn imp_signature(&self, with_patterns: bool) -> TokenStream {
+    /// The signature of the IMP, as a trait declares it.
+    pub fn imp_declaration(&self) -> TokenStream {
+        let patterns: Vec<_> = self.patterns.iter().map(|_| quote!(_)).collect();
+        self.function(&self.imp_name(), quote!(), &quote!(_), &patterns)
+    }
+
+    /// The signature of a function that has the user's body, and perhaps a `generic` parameter.
+    pub fn body_signature(&self, name: &Ident, generic: TokenStream) -> TokenStream {
+        let patterns = &self.patterns;
+        let cmd = if mentions(quote!(#(#patterns)*), "_cmd") { quote!(_) } else { quote!(_cmd) };
+        self.function(name, generic, &cmd, patterns)
+    }
+
+    /// The signature of a function that can be an IMP of this method.
+    pub fn function(
+        &self,
+        name: &Ident,
+        generic: TokenStream,
+        cmd: &dyn ToTokens,
+        patterns: &[impl ToTokens],
+    ) -> TokenStream {
         let Types { lifetimes, arguments, output, .. } = &self.types;
-        let (name, receiver, r) = (self.imp_name(), self.receiver(), &lifetimes[0]);
+        let (receiver, r) = (self.receiver(), &lifetimes[0]);
         let receiver = match self.this {
             Some(_) => quote!(&#r #receiver),
             None => quote!(#receiver: &'static ::minobjc::Class),
         };
-        let patterns = &self.patterns;
-        let is_taken = mentions(quote!(#(#patterns)*), "_cmd");
-        let cmd = if with_patterns && !is_taken { quote!(_cmd) } else { quote!(_) };
-        let patterns =
-            patterns.iter().map(|it| if with_patterns { quote!(#it) } else { quote!(_) });
         quote! {
-            extern "C-unwind" fn #name<#(#lifetimes),*>(
+            extern "C-unwind" fn #name<#(#lifetimes,)* #generic>(
                 #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: #arguments),*
             ) -> #output
         }

@@ -14,6 +14,7 @@ use syn::{
 };
 
 use crate::attributes::take;
+use crate::copies::Copies;
 use crate::message::Message;
 use crate::supers::Supers;
 use crate::{asynchronous, initializers};
@@ -124,6 +125,8 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     let siblings: Vec<_> = methods.iter().map(|(it, _)| (it, selector_of(it))).collect();
     let (mut declared, mut imps_declared, mut imps, mut checks) = (vec![], vec![], vec![], vec![]);
     let mut codecs = BTreeMap::new();
+    let mut copies =
+        Copies::new(&class, siblings.iter().map(|it| it.0).filter(|_| trait_.is_none()));
     for ((message, function), (_, selector)) in methods.iter().zip(&siblings) {
         let Message { cfgs, outer, inner, .. } = message;
         match (&trait_, category) {
@@ -143,15 +146,19 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         kept.push(message.sender(&function.vis, &class, selector, (&owner, is_accessor)));
 
         let supers = Supers { class: &class, method: message, siblings: &siblings };
-        let (body, definition) =
-            (supers.rewrite(function.block.to_token_stream()), message.imp_signature(true));
-        let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
-        let inline = (!says_how).then(|| quote!(#[inline]));
-        let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
-        let unused = message.is_abstract.then(|| quote!(#[allow(unused_variables)]));
-        imps.push(quote!(#(#cfgs)* #(#inner)* #unused #inline #visibility #definition #body));
+        if let Some(body) = copies.generic_body(message, function.block.to_token_stream()) {
+            imps.push(Copies::define(message, &supers.rewrite(body)));
+        } else {
+            let body = supers.rewrite(function.block.to_token_stream());
+            let definition = message.body_signature(&message.imp_name(), quote!());
+            let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
+            let inline = (!says_how).then(|| quote!(#[inline]));
+            let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
+            let unused = message.is_abstract.then(|| quote!(#[allow(unused_variables)]));
+            imps.push(quote!(#(#cfgs)* #(#inner)* #unused #inline #visibility #definition #body));
+        }
         if trait_.is_some() {
-            let declaration = message.imp_signature(false);
+            let declaration = message.imp_declaration();
             imps_declared.push(quote!(#(#cfgs)* #declaration;));
         }
         checks.extend(message.override_check(&class, selector));
@@ -187,7 +194,8 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             )
         }
     };
-    members.extend(codecs.into_values());
+    let (for_copies, copies) = copies.finish();
+    members.extend(codecs.into_values().chain(copies));
     let registration = register(&class, source, &members);
     Ok(quote! {
         #public
@@ -197,6 +205,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         #[allow(clippy::too_many_arguments, clippy::unused_unit)]
         const _: () = {
             #private
+            #for_copies
             #(#checks)*
             #registration
         };

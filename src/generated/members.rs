@@ -9,7 +9,7 @@ use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Note};
 use minobjc_runtime::{Id, Imp};
 use once_cell::race::OnceBox;
 
-use super::Sendable;
+use super::{Callers, Method, Sendable, Subclass};
 use crate::class::registry::ClassInfo;
 use crate::dynamic::codec::{Codec, Forms};
 use crate::message::selector::AnySite;
@@ -60,6 +60,7 @@ enum AnyMember {
     Constructor { init: fn(), write: unsafe fn(fn(), Id) },
     Codec(Codec),
     Derived(fn() -> Vec<NewMethod>),
+    Copies(fn() -> Vec<Method>),
 }
 
 type Accessors = (&'static AnySite, Option<&'static AnySite>);
@@ -225,6 +226,15 @@ impl<T> Member<T> {
         Self(AnyMember::Derived(super::derived::methods::<T>), PhantomData)
     }
 
+    /// Copies, for the overrides `K`, of the inherited methods that `_find` names. There is no
+    /// instance on which to call it, so it only gives a type.
+    pub const fn copies<K: Subclass<Class = T>, C: Callers>(_find: fn(&T::__Super) -> C) -> Self
+    where
+        T: ObjectType,
+    {
+        Self(AnyMember::Copies(C::copies::<K>), PhantomData)
+    }
+
     /// A field.
     pub const fn ivar<V>(name: &'static str, offset: usize) -> Self {
         let ivar =
@@ -299,7 +309,7 @@ impl Block {
             .flat_map(|it| if let AnyMember::Derived(all) = it { all() } else { Vec::new() })
     }
 
-    /// What reflection shows. Threads that race to define the class all get the same.
+    /// What reflection shows, and the copies for vtables. Threads that race to define the class all get the same.
     fn notes(&self) -> &Notes {
         let selector = |site: &AnySite| AnySelector(site.sel());
         let note = |member: &AnyMember| -> Option<Box<dyn Any + Send + Sync>> {
@@ -314,7 +324,14 @@ impl Block {
                 _ => return None,
             })
         };
-        self.notes.get_or_init(|| Box::new(self.members.iter().filter_map(note).collect()))
+        self.notes.get_or_init(|| {
+            let members = self.members.iter();
+            let copies = members
+                .clone()
+                .flat_map(|it| if let AnyMember::Copies(all) = it { all() } else { Vec::new() })
+                .filter_map(|copy| Some(Box::new(copy.as_copy_for(self.class)?) as _));
+            Box::new(members.filter_map(note).chain(copies).collect())
+        })
     }
 
     /// Adds the members to the definition of their class, with methods of this `kind`.

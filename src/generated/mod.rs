@@ -1,5 +1,6 @@
 //! What the macros expand to. It is no part of the interface.
 
+mod copies;
 mod derived;
 mod members;
 mod registration;
@@ -9,6 +10,7 @@ mod state;
 pub use core::option::Option::{None, Some};
 pub use minobjc_runtime::selector::SelCell;
 
+pub use copies::{Callers, Method, Overridden, Subclass};
 pub(crate) use derived::display;
 pub use derived::{Derived, compares_everything, debug, eq, hash};
 pub(crate) use members::Declared;

@@ -24,16 +24,32 @@ pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NONE);
 pub struct Indirect<T, S>(&'static AnySite, Invariant<(T, S)>);
 
 /// `None` if the method that `T` declares for `selector` can be called directly.
+///
+/// # Safety
+/// As for [`Indirect::new`].
 #[inline(always)]
-pub fn indirect<T: ObjectType, S: Signature>(selector: Selector<S>) -> Option<Indirect<T, S>> {
-    selector.site().gate.key().map(|_| Indirect::new(selector))
+pub unsafe fn indirect<T: ObjectType, S: Signature>(
+    selector: Selector<S>,
+) -> Option<Indirect<T, S>> {
+    // SAFETY: as the caller promises.
+    selector.site().gate.key().map(|_| unsafe { Indirect::new(selector) })
 }
 
 impl<T: ObjectType, S: Signature> Indirect<T, S> {
     /// A send of the method that `T` declares for `selector`.
+    ///
+    /// # Safety
+    /// The selector must be that method's own constant, and the receiver a `T` or its class.
     #[inline(always)]
-    pub fn new(selector: Selector<S>) -> Self {
+    pub unsafe fn new(selector: Selector<S>) -> Self {
         Self(selector.site(), PhantomData)
+    }
+
+    /// # Safety
+    /// As for [`new`](Self::new), of the site's selector, which must have the signature `S`.
+    #[inline(always)]
+    pub(super) unsafe fn at(site: &'static AnySite) -> Self {
+        Self(site, PhantomData)
     }
 
     /// Sends the message to a `T`, or for a class method to its class.

@@ -6,6 +6,7 @@
 #[allow(unused_imports, clippy::undocumented_unsafe_blocks)]
 mod common;
 
+mod copies;
 mod model;
 mod observable;
 mod threads;
@@ -13,16 +14,31 @@ mod vtables;
 
 use std::ptr::NonNull;
 
-use minobjc::{Class, Object, Selector, signature};
+use minobjc::{Class, ClassType, Obj, Object, Selector, Signature, signature};
 use minobjc_runtime::Id;
 use minobjc_runtime::class::{Definition, Origin};
 
 use common::{raw, unique};
 
 const RELEASE: bool = !cfg!(debug_assertions);
+const VTABLES: bool = RELEASE && minobjc_runtime::direct::vtable::HAS_VTABLES;
 
 /// More sends than it takes for a method to be called directly.
 const HOT: usize = 200;
+
+fn instance<T: ClassType>(class: &Class) -> Obj<T> {
+    class.new_instance().unwrap().downcast().ok().unwrap()
+}
+
+fn assert_hot(expected: usize, send: impl Fn() -> usize) {
+    (0..HOT).for_each(|_| assert_eq!(send(), expected));
+}
+
+/// Whether the gate of the method whose constant this is lets it be called directly.
+fn is_open(selector: Selector<impl Signature>) -> bool {
+    // SAFETY: nothing is sent.
+    unsafe { minobjc::__private::indirect::<Object, _>(selector) }.is_none()
+}
 
 fn is_cached(class: &Class, name: &str) -> bool {
     class.cache().entries.iter().any(|entry| entry.selector == name)

@@ -16,7 +16,7 @@ use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 
 use crate::common::{isolated, raw, runner, unique};
-use crate::{HOT, subclass_with_no_vtable};
+use crate::{HOT, is_open, subclass_with_no_vtable};
 
 fn then(route: usize, step: usize) -> usize {
     route.wrapping_mul(67).wrapping_add(step)
@@ -38,6 +38,13 @@ impl Top {
     fn h() -> usize {
         3
     }
+
+    /// It has copies for `Bottom` and `Late`. Reading its selector keeps it in the vtables.
+    #[overrides]
+    fn hash_code(&self) -> u64 {
+        _ = _cmd;
+        then(self.f(), self.g()) as u64
+    }
 }
 
 #[class(extends = Top)]
@@ -48,6 +55,7 @@ struct Bottom;
 
 #[methods]
 impl Bottom {
+    #[overrides]
     fn g(&self) -> usize {
         then(super.g(), 4)
     }
@@ -59,6 +67,7 @@ struct Late;
 
 #[methods]
 impl Late {
+    #[overrides]
     fn f(&self) -> usize {
         then(super.f(), 5)
     }
@@ -141,13 +150,14 @@ impl World {
             let bottom = bottom.clone().or_else(|| top.clone().downcast().ok());
             for _ in 0..HOT {
                 assert_eq!([top.f(), top.g()], expected, "an instance of {:?}", top.class());
+                assert_eq!(top.hash_code(), then(expected[0], expected[1]) as u64);
                 assert!(bottom.as_ref().is_none_or(|bottom| bottom.g() == expected[1]));
             }
         }
     }
 
     fn check_across_a_flush(&self) {
-        let direct = || SELECTORS.map(|it| minobjc::__private::indirect::<Top, _>(it).is_none());
+        let direct = || SELECTORS.map(is_open);
         self.check();
         let (before, object) = (direct(), &self.objects[0].0);
         Class::of::<Top>().flush_cache();

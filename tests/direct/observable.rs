@@ -5,7 +5,7 @@ use minobjc::{
 };
 
 use crate::common::isolated;
-use crate::{HOT, RELEASE, is_cached, skips_the_cache};
+use crate::{HOT, RELEASE, is_cached, is_open, skips_the_cache};
 
 #[class]
 struct Base;
@@ -44,8 +44,7 @@ impl Extra for Base {
 
 /// Whether `send`, once it is hot, calls the method of `selector` without looking it up in `object`.
 fn is_direct(object: &Object, selector: Selector<impl Signature>, send: impl Fn() -> u8) -> bool {
-    skips_the_cache(object, selector.name(), || _ = send())
-        && minobjc::__private::indirect::<Base, _>(selector).is_none()
+    skips_the_cache(object, selector.name(), || _ = send()) && is_open(selector)
 }
 
 fn objects() -> (Obj<Base>, Obj<Derived>) {

@@ -5,7 +5,7 @@ use minobjc::{Class, ClassBuilder, Obj, class, init, methods};
 use minobjc_runtime::class::{Definition, Origin};
 
 use crate::common::{isolated, raw};
-use crate::{HOT, RELEASE, skips_the_cache, subclass_with_no_vtable};
+use crate::{VTABLES, assert_hot, instance, skips_the_cache, subclass_with_no_vtable};
 
 #[class]
 struct Top;
@@ -57,14 +57,6 @@ fn with_both(name: &str, above: &'static Class) -> &'static Class {
     builder.build().unwrap()
 }
 
-fn instance<T: minobjc::ClassType>(class: &Class) -> Obj<T> {
-    class.new_instance().unwrap().downcast().ok().unwrap()
-}
-
-fn assert_hot(expected: usize, send: impl Fn() -> usize) {
-    (0..HOT).for_each(|_| assert_eq!(send(), expected));
-}
-
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn a_hot_send_skips_the_cache_and_has_its_selector() {
@@ -73,8 +65,8 @@ fn a_hot_send_skips_the_cache_and_has_its_selector() {
         for (class, number) in [(Class::of::<Top>(), 1), (Class::of::<Right>(), 3), (later, 2)] {
             let object = instance::<Top>(class);
             let send = || assert_eq!((object.number(), object.name()), (number, "name"));
-            assert_eq!(skips_the_cache(&object, "number", send), RELEASE);
-            assert_eq!(skips_the_cache(&object, "name", send), RELEASE);
+            assert_eq!(skips_the_cache(&object, "number", send), VTABLES);
+            assert_eq!(skips_the_cache(&object, "name", send), VTABLES);
         }
     });
 }
@@ -104,7 +96,7 @@ fn an_object_that_has_changed_class_may_have_another_method_in_that_place() {
         left.set_class(right.class()).unwrap();
         assert_hot(30, || right.other() + left.side());
         // The places of a class that it has not left are still right.
-        assert_eq!(skips_the_cache(&left, "number", || _ = Top::number(&left)), RELEASE);
+        assert_eq!(skips_the_cache(&left, "number", || _ = Top::number(&left)), VTABLES);
     });
 }
 
@@ -119,7 +111,7 @@ fn a_class_keeps_its_places_under_a_new_superclass() {
         let as_left = moved.clone().upcast::<Top>().downcast::<Left>().ok().unwrap();
         assert_hot(30, || as_left.side() + moved.other());
         assert!(!skips_the_cache(&as_left, "side", || _ = as_left.side()));
-        assert_eq!(skips_the_cache(&other, "number", || _ = Top::number(&other)), RELEASE);
+        assert_eq!(skips_the_cache(&other, "number", || _ = Top::number(&other)), VTABLES);
         class.set_superclass(right).unwrap();
         assert_hot(30, || as_left.side() + moved.other());
     });

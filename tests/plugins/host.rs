@@ -7,7 +7,7 @@ use shared::Tool;
 
 #[inline(never)]
 fn teeth_of(tool: &Tool) -> u32 {
-    tool.teeth()
+    tool.send(Tool::TEETH, ())
 }
 
 fn main() {

@@ -13,6 +13,11 @@ impl Saw {
         init!(Tool::new(), Self)
     }
 
+    fn edge(&self) -> &'static str {
+        _ = _cmd;
+        "edge"
+    }
+
     fn name(&self) -> String {
         format!("sharp {}", super.name())
     }
@@ -26,17 +31,25 @@ impl Saw {
     }
 
     fn inspect(&self, other: Obj<Tool>) -> String {
+        // A category that comes late has no place in vtables, where `Saw`'s own methods come next.
+        for _ in 0..200 {
+            assert_eq!((self.edge(), self.origin()), ("edge", "origin"));
+        }
         format!("{}, {}", other.name(), other.price() + teeth_of(&other))
     }
 }
 
 #[inline(never)]
 fn teeth_of(tool: &Tool) -> u32 {
-    tool.teeth()
+    tool.send(Tool::TEETH, ())
 }
 
 #[category]
 impl Inflation for Tool {
+    fn origin(&self) -> &'static str {
+        _cmd.name()
+    }
+
     fn price(&self) -> u32 {
         100
     }

@@ -76,7 +76,7 @@ pub struct Definition<'a> {
     pub sealed: [Vec<Sel>; 2],
     /// How many places it adds to the [`vtable`]. A class with `storage` has no vtable.
     pub places: usize,
-    /// Its notes.
+    /// Its notes. Each [`MethodCopy`](vtable::MethodCopy) among them must be true.
     pub notes: Vec<Note>,
     /// The memory for the class and the metaclass, if a compiler has set it aside.
     pub storage: Option<[NonNull<Class>; 2]>,

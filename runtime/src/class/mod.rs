@@ -115,7 +115,7 @@ pub(crate) struct Mutable {
     pub subclasses: Vec<&'static Class>,
     /// The table that the cache points at, unless that is the shared empty one.
     pub table: Option<Table>,
-    notes: Vec<Note>,
+    pub notes: Vec<Note>,
     /// Its key in the table of classes, unless that is its name.
     key: Option<&'static &'static str>,
 }

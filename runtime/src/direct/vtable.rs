@@ -10,6 +10,7 @@
 //! A site does not check that a place exists. Its gate names one only while no receiver can lack it:
 //! see [`Class::gain_misfits`].
 
+use std::any::Any;
 use std::num::NonZero;
 use std::ops::{Deref, Range};
 use std::ptr;
@@ -31,7 +32,27 @@ pub(crate) fn places_after(superclass: Option<&Class>, methods: usize) -> Range<
     start as u16..end as u16
 }
 
+/// A note on a class that stands for a Rust type: for its instances, `copy` does what `original`
+/// does, only faster. Vtables from that class down hold the copy.
+pub struct MethodCopy {
+    /// The selector that the original was written for.
+    pub sel: Sel,
+    /// What the cache holds.
+    pub original: Imp,
+    /// What the vtable holds in its place.
+    pub copy: Imp,
+}
+
 impl Class {
+    /// What the vtable is to hold for `sel`, if that is in the cache.
+    fn vtable_imp(&self, sel: Sel, lock: &RuntimeGuard) -> Option<Imp> {
+        let cached = self.cached(sel, lock)?;
+        let notes = self.typed_lineage().flat_map(|class| &class.state(lock).notes);
+        let mut copies = notes.filter_map(|&note| (note as &dyn Any).downcast_ref::<MethodCopy>());
+        let found = copies.find(|it| it.sel == sel && it.original as usize == cached as usize);
+        Some(found.map_or(cached, |it| it.copy))
+    }
+
     pub(crate) fn vtable_len(&self) -> usize {
         self.data().places.end.into()
     }
@@ -86,7 +107,7 @@ impl Gate {
         if empty_place().is_some() {
             let mut lock = lock();
             // What is cached belongs to a class that has had its `+initialize`.
-            if let (Some(word), Some(imp)) = (empty_place(), class.cached(sel, &lock)) {
+            if let (Some(word), Some(imp)) = (empty_place(), class.vtable_imp(sel, &lock)) {
                 promise(sel, word, ptr::without_provenance_mut(imp as usize), &mut lock);
             }
         }

@@ -1,0 +1,183 @@
+//! Copies of a method for the subclasses that override what it sends to `self`.
+//!
+//! `minobjc`'s `generated/copies.rs` says how they work. Only overrides are copied, since they are
+//! sure to be dispatched. Only sends to methods of the same block are rewritten, since nothing
+//! tells a macro whether any other call is a send.
+
+use std::collections::BTreeMap;
+
+use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote};
+use syn::ext::IdentExt;
+use syn::{Type, parse_quote};
+
+use crate::message::Message;
+use crate::tokens::{mentions, regroup};
+
+/// What one block has to do with copies.
+pub struct Copies<'a> {
+    class: &'a Type,
+    /// The methods that can take part.
+    methods: Vec<&'a Message>,
+    /// By the index of a method, those that send it to `self`.
+    callers: BTreeMap<usize, Vec<&'a Message>>,
+}
+
+fn hidden(message: &Message, role: &str) -> Ident {
+    let here = Span::call_site().located_at(message.name.span());
+    format_ident!("__minobjc_{}_{role}", message.name.unraw(), span = here)
+}
+
+impl<'a> Copies<'a> {
+    /// For a plain `impl` block with these methods.
+    pub fn new(class: &'a Type, methods: impl Iterator<Item = &'a Message>) -> Self {
+        // A debug build has no vtables.
+        let takes_part =
+            |it: &&Message| !cfg!(debug_assertions) && it.is_instance() && it.cfgs.is_empty();
+        Self { class, methods: methods.filter(takes_part).collect(), callers: BTreeMap::new() }
+    }
+
+    /// If `method` is to be copied, its body as that of a copy.
+    pub fn generic_body(&mut self, method: &'a Message, body: TokenStream) -> Option<TokenStream> {
+        let is_lint =
+            |it: &syn::Attribute| ["allow", "expect"].iter().any(|x| it.path().is_ident(x));
+        let is_plain = self.methods.iter().any(|it| std::ptr::eq(*it, method))
+            && method.inner.iter().all(is_lint)
+            // In a nested item, `self` is something else.
+            && !mentions(&body, "fn")
+            && !mentions(&body, "macro_rules");
+        if !(method.overrides && is_plain) {
+            return None;
+        }
+        let mut sent = Vec::new();
+        let body = rewrite_sends(body, &mut |name| {
+            let index =
+                self.methods.iter().position(|it| it.name == *name && method.name != *name)?;
+            sent.push(index);
+            let mut sender = hidden(self.methods[index], "in_copy");
+            sender.set_span(name.span());
+            Some(quote!(#sender::<__MinobjcSubclass>))
+        });
+        sent.sort_unstable();
+        sent.dedup();
+        sent.iter().for_each(|&index| self.callers.entry(index).or_default().push(method));
+        (!sent.is_empty()).then_some(body)
+    }
+
+    /// The generic function with this body, and the IMP, which is its copy for no subclass.
+    pub fn define(method: &Message, body: &TokenStream) -> TokenStream {
+        let (copy, this, arguments) =
+            (hidden(method, "copy"), method.this(), method.argument_names());
+        let generic = quote!(__MinobjcSubclass: ::minobjc::__private::Subclass);
+        let (definition, inner) = (method.body_signature(&copy, generic), &method.inner);
+        let cmd = Ident::new("__minobjc_cmd", Span::mixed_site());
+        let imp = method.function(&method.imp_name(), quote!(), &cmd, &arguments);
+        quote! {
+            #(#inner)* #[inline(always)] #definition #body
+            #[inline] #[doc(hidden)] pub #imp { #this.#copy::<()>(#cmd, #(#arguments),*) }
+        }
+    }
+
+    /// The items that the block needs, and its members.
+    pub fn finish(self) -> (TokenStream, Vec<TokenStream>) {
+        let offered = self.callers.iter().map(|(&index, callers)| self.offer(index, callers));
+        let (taken, members) = self.take_up();
+        (offered.chain(taken).collect(), members)
+    }
+
+    fn describe(&self, method: &Message, imp: TokenStream) -> TokenStream {
+        let (class, name, constant) = (self.class, &method.selector, method.constant());
+        quote!(unsafe { ::minobjc::__private::Method::new(#name, <#class>::#constant, <#class>::#imp as *const ()) })
+    }
+
+    /// How a copy sends one method, and how a subclass that overrides it gets its callers copied.
+    fn offer(&self, index: usize, callers: &[&Message]) -> TokenStream {
+        let (class, method) = (self.class, self.methods[index]);
+        let find = |method: &Message| {
+            let name = &method.selector;
+            quote!(::minobjc::__private::Method::find::<__MinobjcSubclass>(#name))
+        };
+        let copies = callers.iter().map(|caller| {
+            let (copy, own) = (hidden(caller, "copy"), find(caller));
+            let copy = self.describe(caller, quote!(#copy::<__MinobjcSubclass>));
+            quote!(if const { #own.is_none() } { __minobjc_copies.push(#copy); })
+        });
+        let generic = quote!(__MinobjcSubclass: ::minobjc::__private::Subclass);
+        let mut sender = method.declaration().clone();
+        sender.ident = hidden(method, "in_copy");
+        sender.generics.params.push(parse_quote!(#generic));
+        let (name, constant, finder) = (&method.name, method.constant(), hidden(method, "callers"));
+        let (this, arguments, found) = (method.this(), method.argument_names(), find(method));
+        quote! {
+            const _: () = {
+                pub struct __MinobjcCallers;
+                unsafe impl ::minobjc::__private::Callers for __MinobjcCallers {
+                    fn copies<#generic>() -> ::std::vec::Vec<::minobjc::__private::Method> {
+                        let mut __minobjc_copies = ::std::vec::Vec::new();
+                        #(#copies)*
+                        __minobjc_copies
+                    }
+                }
+                #[allow(warnings, clippy::all)]
+                impl #class {
+                    #[doc(hidden)]
+                    pub fn #finder(&self) -> __MinobjcCallers { __MinobjcCallers }
+
+                    #[inline(always)]
+                    #[track_caller]
+                    #sender {
+                        match unsafe { ::minobjc::__private::Overridden::<__MinobjcSubclass, _>::new(const { #found }, Self::#constant) } {
+                            ::minobjc::__private::Some(__minobjc_way) => __minobjc_way.send(#this, (#(#arguments,)*)),
+                            ::minobjc::__private::None => #this.#name(#(#arguments),*),
+                        }
+                    }
+                }
+            };
+        }
+    }
+
+    /// Asks for copies of the nearest inherited callers of each override, if there are any.
+    fn take_up(&self) -> (Option<TokenStream>, Vec<TokenStream>) {
+        let overrides = || self.methods.iter().filter(|it| it.overrides && !it.never_direct);
+        let (class, finders) =
+            (self.class, Vec::from_iter(overrides().map(|it| hidden(it, "callers"))));
+        let methods = overrides().map(|it| self.describe(it, it.imp_name().into_token_stream()));
+        let items = quote! {
+            enum __MinobjcOverrides {}
+            unsafe impl ::minobjc::__private::Subclass for __MinobjcOverrides {
+                type Class = #class;
+                const OVERRIDES: &'static [::minobjc::__private::Method] = &[#(#methods),*];
+            }
+            #[allow(warnings, clippy::all)]
+            trait __MinobjcNoCallers { #(fn #finders(&self) {})* }
+            impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNoCallers for __MinobjcRoot {}
+        };
+        let member = |finder| quote!(::minobjc::__private::Member::<#class>::copies::<__MinobjcOverrides, _>(|__minobjc_above| __minobjc_above.#finder()));
+        ((!finders.is_empty()).then_some(items), finders.iter().map(member).collect())
+    }
+}
+
+/// Replaces the name in each `self.name(…)` for which `rename` has another. What a macro is given
+/// stays as it is, since the macro may print it.
+fn rewrite_sends(
+    body: TokenStream,
+    rename: &mut dyn FnMut(&Ident) -> Option<TokenStream>,
+) -> TokenStream {
+    use TokenTree::{Group, Ident, Punct};
+    let tokens: Vec<_> = body.into_iter().collect();
+    let rewrite = |index| match (&tokens[..index], &tokens[index..]) {
+        ([.., Ident(this), Punct(dot)], [Ident(name), Group(arguments), ..])
+            if this == "self"
+                && dot.as_char() == '.'
+                && arguments.delimiter() == Delimiter::Parenthesis
+                && let Some(renamed) = rename(name) =>
+        {
+            renamed
+        }
+        (before, [Group(group), ..]) if !matches!(before, [.., Punct(it)] if it.as_char() == '!') => {
+            regroup(group, rewrite_sends(group.stream(), rename))
+        }
+        _ => tokens[index].to_token_stream(),
+    };
+    (0..tokens.len()).map(rewrite).collect()
+}
