@@ -134,10 +134,11 @@ impl<K: Subclass, S: Signature> Overridden<K, S> {
         // SAFETY: a copy is only in vtables below its subclass, so the receiver is or once was an
         // instance of that. The site and the IMP are the subclass's, for the signature `S`.
         unsafe {
-            match site.gate.key() {
-                None => args.call(imp, id.cast().as_ptr(), Sel::NONE.as_ptr().cast()),
-                Some(_) => Indirect::<K::Class, S>::at(site).send(view::<K::Class>(id), args),
+            // With `is_open`, which has the call fall through, an interpreter measures 8% slower.
+            if site.gate.key().is_none() {
+                return args.call(imp, id.cast().as_ptr(), Sel::NONE.as_ptr().cast());
             }
+            Indirect::<K::Class, S>::at(site).send(view::<K::Class>(id), args)
         }
     }
 }

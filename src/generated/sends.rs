@@ -32,7 +32,7 @@ pub unsafe fn indirect<T: ObjectType, S: Signature>(
     selector: Selector<S>,
 ) -> Option<Indirect<T, S>> {
     // SAFETY: as the caller promises.
-    selector.site().gate.key().map(|_| unsafe { Indirect::new(selector) })
+    if selector.site().gate.is_open() { None } else { Some(unsafe { Indirect::new(selector) }) }
 }
 
 impl<T: ObjectType, S: Signature> Indirect<T, S> {
@@ -69,8 +69,11 @@ impl<T: ObjectType, S: Signature> Indirect<T, S> {
         };
         let (imp, id) = match found {
             Some(imp) => (imp, id),
-            // SAFETY: the receiver is borrowed, and this is a site of its type's.
-            None => unsafe { route(id, site, T::__INFO) },
+            None => {
+                cold_path();
+                // SAFETY: the receiver is borrowed, and this is a site of its type's.
+                unsafe { route(id, site, T::__INFO) }
+            }
         };
         // SAFETY: this is the receiver's method for the site's selector, which is interned by now
         // and has the signature `S`, or leads to it.
@@ -235,7 +238,7 @@ impl SuperSite {
         args: S::Args<'r, 'a, 'b>,
         direct: impl FnOnce(&'r T::__Super, S::Args<'r, 'a, 'b>) -> S::Output<'r>,
     ) -> S::Output<'r> {
-        if self.gate.key().is_none() {
+        if self.gate.is_open() {
             return direct(superclass_of(receiver), args);
         }
         let id = Id::from_ref(receiver);

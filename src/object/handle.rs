@@ -74,11 +74,13 @@ impl<T: ObjectType> Obj<T> {
     #[track_caller]
     pub fn retain(object: &T) -> Self {
         #[cold]
+        #[inline(never)]
         #[track_caller]
-        fn refuse(class: &Class) -> ! {
+        fn refuse(object: &impl Root) -> ! {
+            let class = Class::of_object(object);
             panic!("cannot retain an instance of {class} that is being destroyed")
         }
-        let Some(handle) = Self::try_retain(object) else { refuse(Class::of_object(object)) };
+        let Some(handle) = Self::try_retain(object) else { refuse(as_root(object)) };
         handle
     }
 

@@ -69,6 +69,13 @@ impl Gate {
         unsafe { Sel::from_word(self.word.read()) }
     }
 
+    /// Whether the site may call its method by name.
+    #[inline(always)]
+    pub fn is_open(&self) -> bool {
+        // The optimiser takes `== 0` to be unlikely, and would lay the direct call out of the way.
+        self.word.read().addr() < 2
+    }
+
     /// Counts a send that took the slow way, and returns whether the gate is due to be settled.
     #[inline]
     pub fn is_due(&self) -> bool {
