@@ -131,6 +131,7 @@ fn report(results: &Results) {
     for (title, name, baseline) in [
         ("1,000 x 32, selectors interned far apart", "scattered", "wide"),
         ("one class, two threads at once", "threads", "threads"),
+        ("one class, where vtables cannot be used", "stray", "one"),
         ("a super send", "super", "one"),
         ("a send to a closure", "closure", "one"),
         ("a send through a swizzle", "swizzled", "one"),

@@ -110,6 +110,17 @@ impl Deferring {
     }
 }
 
+/// One of its instances has left the hierarchy, so its sends cannot use vtables.
+#[class]
+struct Left;
+
+#[methods]
+impl Left {
+    fn a(&self) -> usize {
+        9
+    }
+}
+
 #[class]
 struct Proxy {
     target: Obj<Object>,
@@ -309,6 +320,12 @@ impl Workloads {
         (0..3).for_each(|_| self.run_warm(round));
         for (name, object) in self.indirect.iter().cycle().take(3 * self.indirect.len()) {
             round.time(name, SENDS / 16, || sum(SENDS / 16, |_| object.send(Base::A, ())));
+        }
+
+        let [left, stray] = [(); 2].map(|()| Obj::new(init!(Left)));
+        stray.set_class(Class::of::<Object>()).expect("neither has state");
+        for _ in 0..3 {
+            round.time("stray/safe", SENDS, || sum(SENDS, |_| left.a()));
         }
 
         let lone = Obj::new(init!(Lone { value: 0 }));

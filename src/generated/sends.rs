@@ -3,6 +3,7 @@
 use std::hint::cold_path;
 use std::marker::PhantomData;
 
+use minobjc_msgsend::first_probe;
 use minobjc_runtime::class::Code;
 use minobjc_runtime::direct::vtable::HAS_VTABLES;
 use minobjc_runtime::direct::{Gate, Reach};
@@ -113,6 +114,27 @@ impl<T: ObjectType, S: Signature> Indirect<T, S> {
 #[inline(never)]
 #[track_caller]
 unsafe fn route(receiver: Id, site: &'static AnySite, info: &'static ClassInfo) -> (Imp, Id) {
+    // Every send of a method that has no place in vtables ends here, so this part saves no register.
+    let key =
+        site.gate.key().filter(|_| !(IS_DEBUG || site.gate.has_place() || receiver.is_tagged()));
+    // SAFETY: as the caller promises. The receiver is probed only if it is not tagged.
+    unsafe {
+        match key.and_then(|key| first_probe(receiver.load_isa(), key)) {
+            Some(imp) => (imp, receiver),
+            None => route_further(receiver, site, info),
+        }
+    }
+}
+
+/// # Safety
+/// As for [`route`].
+#[inline(never)]
+#[track_caller]
+unsafe fn route_further(
+    receiver: Id,
+    site: &'static AnySite,
+    info: &'static ClassInfo,
+) -> (Imp, Id) {
     let key = site.gate.key().unwrap_or(Sel::NOWHERE);
     // SAFETY: as the caller promises.
     unsafe {

@@ -258,6 +258,7 @@ impl<R: Root> Invocation<'_, R> {
         if typed(self.sel).borrows_receiver { self.hold(target) } else { Ok(()) }
     }
 
+    #[cold]
     #[inline(never)]
     fn hold<T: Root>(&self, target: &T) -> Result<(), Error> {
         let (origin, lender) = (Id::from_ref(self.origin), Id::from_ref(target));

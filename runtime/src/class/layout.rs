@@ -112,7 +112,11 @@ impl Class {
     /// The class that this `isa` means: itself, unless it is a layer's stand-in.
     #[inline(always)]
     pub(crate) fn real(&'static self) -> &'static Self {
-        if self.flags() == flags::STAND_IN { self.superclass().unwrap_or(self) } else { self }
+        if self.flags() != flags::STAND_IN {
+            return self;
+        }
+        std::hint::cold_path();
+        self.superclass().unwrap_or(self)
     }
 
     /// Whether instances of this class hold `layer`.

@@ -80,6 +80,12 @@ impl Class {
 }
 
 impl Gate {
+    /// Whether the gate names a place in vtables.
+    #[inline(always)]
+    pub fn has_place(&self) -> bool {
+        !self.offset.read().is_null()
+    }
+
     /// The gate's method, if it has been copied to the vtable of `isa`.
     ///
     /// # Safety

@@ -65,8 +65,12 @@ impl Id {
     #[doc(alias = "object_getClass")]
     #[inline(always)]
     pub unsafe fn class(self) -> &'static Class {
-        // SAFETY: the object is alive, and in memory unless it is tagged.
-        if self.is_tagged() { tagged::class_of(self) } else { unsafe { self.load_isa() }.real() }
+        if self.is_tagged() {
+            std::hint::cold_path();
+            return tagged::class_of(self);
+        }
+        // SAFETY: the object is alive, and in memory.
+        unsafe { self.load_isa() }.real()
     }
 
     /// What a messenger finds in the object: its class, or a stand-in whose cache is always empty.
