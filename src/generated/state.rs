@@ -8,7 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use crate::dynamic::codec::Forms;
 use crate::message::signature::Invariant;
 use crate::object::types::RootMethods;
-use crate::{AtomicValue, Convert, ObjectType, Plain};
+use crate::{AtomicValue, Convert, Obj, ObjectType, Plain};
 
 /// Answers questions about `T`. An inherent item is found only if its bounds hold, and otherwise
 /// that of [`Otherwise`] is.
@@ -57,6 +57,15 @@ impl<T: Copy> About<Cell<T>> {
     #[inline(always)]
     pub fn __get(field: &Cell<T>) -> T {
         field.get()
+    }
+}
+
+impl<T: ObjectType> About<RefCell<Option<Obj<T>>>> {
+    /// The getter of a link to another object, which need not mark the cell as borrowed.
+    #[inline(always)]
+    pub fn __get(field: &RefCell<Option<Obj<T>>>) -> Option<Obj<T>> {
+        // SAFETY: cloning a handle runs no code that could borrow the cell.
+        unsafe { field.try_borrow_unguarded() }.map_or_else(|_| field.read(), Clone::clone)
     }
 }
 

@@ -121,6 +121,20 @@ fn they_inherit_override_cast_and_adopt() {
 }
 
 #[test]
+fn a_link_is_not_read_while_it_is_being_changed() {
+    #[class(local)]
+    struct Chain {
+        #[property]
+        link: RefCell<Option<Obj<Counter>>>,
+    }
+    let (chain, first) = (Obj::new(init!(Chain { link: None.into() })), counter());
+    chain.set_link(Some(first.clone()));
+    assert_eq!((chain.link.borrow().clone(), chain.link()), (Some(first.clone()), Some(first)));
+    let _changing = chain.link.borrow_mut();
+    assert_has(crate::common::panic_message(|| chain.link()), &["borrowed"]);
+}
+
+#[test]
 fn cells_and_atomic_values_are_properties() {
     let (first, second) = (counter(), counter());
     first.set_label("first".to_owned());

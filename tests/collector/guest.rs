@@ -194,7 +194,9 @@ fn waiting_for_the_runtime_lock_keeps_errno() {
                     }
                 });
             });
-            while !is_held.load(SeqCst) {}
+            while !is_held.load(SeqCst) {
+                thread::yield_now();
+            }
             unsafe { *libc::__errno_location() = 1234 };
             table.with(|()| ());
             assert_eq!(unsafe { *libc::__errno_location() }, 1234);
