@@ -90,7 +90,7 @@ pub use minobjc_macros::class;
 /// | `fn f(&self, …);` | an abstract method: no instance can be made until a subclass overrides it |
 /// | `async fn f(…)` | a method that returns a boxed [future](Root::Future) |
 /// | `#[sealed]` | one that no subclass may override |
-/// | `#[overrides]` | checked to override an inherited method |
+/// | `#[overrides]` | checked to override an inherited method; inherited callers may then inline it |
 /// | `#[selector("name:")]` | given this selector in place of its own name |
 /// | `super.f(…)` | a send of `f` that starts in the superclass |
 ///

@@ -1,4 +1,5 @@
-//! The sends that a macro writes, which know one method and may call it directly.
+//! The sends that a macro writes, which know one method and may call it directly or by its place
+//! in the vtable.
 
 use std::hint::cold_path;
 use std::marker::PhantomData;

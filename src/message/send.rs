@@ -4,8 +4,8 @@
 //! its own forwarding stub, and both have its signature.
 //!
 //! A debug build always calls the messenger, so that a debugger can step through it. A release
-//! build makes the first probe of the cache at the call site, and where the runtime has opened the
-//! method's [`Gate`](minobjc_runtime::direct::Gate), not even that.
+//! build makes the first probe of the cache at the call site. Where a macro wrote the send, the
+//! method's [`Gate`](minobjc_runtime::direct::Gate) spares it even that.
 
 use std::hint::cold_path;
 
