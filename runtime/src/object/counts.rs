@@ -183,8 +183,12 @@ impl Id {
         // SAFETY: the reference keeps the memory there, and the last one may free it.
         unsafe {
             let counts = self.counts();
-            // With a count of one, nobody else has a reference from which to make another.
-            if counts.weak.load(Ordering::Acquire) == 1 && !counts.has(IS_FREE_ANNOUNCED) {
+            // With a count of one, nobody else has a reference from which to make another. With the
+            // least alignment, the address to free does not wait for a load.
+            if counts.weak.load(Ordering::Acquire) == 1
+                && !counts.has(IS_FREE_ANNOUNCED)
+                && counts.allocation & 15 == 0
+            {
                 self.free();
             } else {
                 self.release_weak_slowly();
