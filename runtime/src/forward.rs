@@ -102,20 +102,36 @@ pub unsafe extern "C-unwind" fn redirect(receiver: &mut Id, sel: Sel, in_memory:
 /// A message that is passed on more often than this is taken to be in a loop.
 pub const MAX_HOPS: usize = 1000;
 
+thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
+
+/// One level of [`nested`] work, until it is dropped.
+pub struct Level(usize);
+
+impl Level {
+    #[inline(always)]
+    fn enter() -> Self {
+        Self(DEPTH.replace(DEPTH.get() + 1))
+    }
+
+    /// A new level, unless there are so many that the stack may be short.
+    #[inline(always)]
+    pub fn shallow() -> Option<Self> {
+        (DEPTH.get() < stack::SHALLOW).then(Self::enter)
+    }
+}
+
+impl Drop for Level {
+    #[inline]
+    fn drop(&mut self) {
+        DEPTH.set(self.0);
+    }
+}
+
 /// Runs a resolver or a forwarder, which may send a message that needs one in turn. `None` if that
 /// has gone on for more than [`MAX_HOPS`] levels and the stack is nearly full, as in a loop.
 #[inline(always)]
 pub fn nested<R>(work: impl FnOnce() -> R) -> Option<R> {
-    thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
-    struct Restore(usize);
-    impl Drop for Restore {
-        #[inline]
-        fn drop(&mut self) {
-            DEPTH.set(self.0);
-        }
-    }
-    let outer = Restore(DEPTH.get());
-    DEPTH.set(outer.0 + 1);
+    let outer = Level::enter();
     if outer.0 < stack::SHALLOW { Some(work()) } else { deeply_nested(outer.0, work) }
 }
 

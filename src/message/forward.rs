@@ -2,10 +2,10 @@
 //! then an invocation, then `doesNotRecognizeSelector:`.
 
 use std::fmt;
+use std::hint::cold_path;
 use std::marker::PhantomData;
-use std::ops::ControlFlow::{self, Break, Continue};
 
-use minobjc_runtime::forward::{self as runtime, MAX_HOPS};
+use minobjc_runtime::forward::{self as runtime, Level, MAX_HOPS};
 use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel, messengers};
 
@@ -25,12 +25,79 @@ impl<S: Signature> Handler<AnyArgs<S>, AnyOutput<S>> for Forwarder<S> {
         // SAFETY: the sender borrows the receiver for as long as it uses the result. A stub is
         // reached only through its own selector, which has the signature `S`.
         unsafe {
-            match forward::<S>(receiver, Sel::at(word.addr()), args) {
-                Ok(result) => result,
-                Err(error) => registry::fail_in(receiver.class(), &error),
-            }
+            let (class, sel) = (receiver.class(), Sel::at(word.addr()));
+            let result = if !IS_DEBUG && let Some(_level) = Level::shallow() {
+                if class.is_local() {
+                    forward_quickly::<S, LocalObject>(view(receiver), class, sel, args)
+                } else {
+                    forward_quickly::<S, Object>(view(receiver), class, sel, args)
+                }
+            } else {
+                cold_path();
+                forward::<S>(receiver, sel, args)
+            };
+            result.unwrap_or_else(|error| fail(receiver, error))
         }
     }
+}
+
+/// # Safety
+/// The receiver must be alive.
+#[cold]
+#[inline(never)]
+unsafe fn fail(receiver: Id, error: Error) -> ! {
+    // SAFETY: as the caller promises.
+    registry::fail_in(unsafe { receiver.class() }, &error)
+}
+
+/// Like [`forward`], but if the first target has the method, its arguments never leave their
+/// registers. That saves two calls of five.
+///
+/// # Safety
+/// As for `forward`. `class` must have been read from `origin`.
+#[inline(always)]
+unsafe fn forward_quickly<'r, 'a, 'b, S: Signature, R: Root>(
+    origin: &R,
+    class: RawClass,
+    sel: Sel,
+    args: S::Args<'r, 'a, 'b>,
+) -> Result<S::Output<'r>, Error> {
+    // SAFETY: as the caller promises. `imp` is the target's method, and its result borrows nothing
+    // from the target.
+    unsafe {
+        let target = target_of(origin, class, sel)?;
+        if !typed(sel).borrows_receiver
+            && let Some(target) = &target
+            && let Some(imp) = method_of(real_class(&**target), sel)
+        {
+            let target = Id::from_ref(&**target);
+            return Ok(args.call(imp, target.cast().as_ptr(), sel.as_ptr().cast()));
+        }
+        let mut call = Call::<S>::new(args);
+        Invocation { origin, sel, call: &mut call }.follow(origin, target)?;
+        call.finish(Id::from_ref(origin), sel)
+    }
+}
+
+/// The other object, if any, that `receiver` names as its forwarding target.
+///
+/// # Safety
+/// `class` must have been read from `receiver`.
+#[inline(always)]
+unsafe fn target_of<R: Root>(
+    receiver: &R,
+    class: RawClass,
+    sel: Sel,
+) -> Result<Option<Obj<R>>, Error> {
+    let id = Id::from_ref(receiver);
+    runtime::begin(class, sel);
+    // SAFETY: as the caller promises.
+    let Some(target) = (unsafe { receiver.ask_for_target(class, AnySelector(sel)) }) else {
+        // Only a disposed class, or an object of C's, lacks the root class's methods.
+        cold_path();
+        return Err(runtime::unrecognized(id, class, sel));
+    };
+    Ok(target.filter(|target| Id::from_ref(&**target) != id))
 }
 
 /// Forwards a message whose lookup has failed.
@@ -47,7 +114,7 @@ pub(crate) unsafe fn forward<'r, 'a, 'b, S: Signature>(
     unsafe {
         let mut call = Call::<S>::new(args);
         forward_call(receiver, sel, &mut call)?;
-        call.result.or_else(nothing::<S>).ok_or_else(|| no_result(receiver.class(), sel))
+        call.finish(receiver, sel)
     }
 }
 
@@ -60,13 +127,12 @@ pub(crate) unsafe fn forward_call(
 ) -> Result<(), Error> {
     // SAFETY: the receiver is alive, and is seen as its own root.
     unsafe {
-        let class = receiver.class();
-        if class.is_local() {
+        if receiver.class().is_local() {
             let origin = view::<LocalObject>(receiver);
-            Invocation { origin, sel, call }.forward_from(origin, class)
+            Invocation { origin, sel, call }.forward_from(origin)
         } else {
             let origin = view::<Object>(receiver);
-            Invocation { origin, sel, call }.forward_from(origin, class)
+            Invocation { origin, sel, call }.forward_from(origin)
         }
     }
 }
@@ -152,6 +218,14 @@ impl<'r, 'a, 'b, S: Signature> Call<'r, 'a, 'b, S> {
         let receiver = unsafe { std::ptr::NonNull::dangling().as_ref() };
         Self { receiver, args: Some(args), result: None }
     }
+
+    /// # Safety
+    /// The receiver must be alive.
+    #[inline(always)]
+    unsafe fn finish(self, receiver: Id, sel: Sel) -> Result<S::Output<'r>, Error> {
+        // SAFETY: as the caller promises.
+        self.result.or_else(nothing::<S>).ok_or_else(|| no_result(unsafe { receiver.class() }, sel))
+    }
 }
 
 impl<S: Signature> AnyCall for Call<'_, '_, '_, S> {
@@ -236,7 +310,7 @@ impl<R: Root> Invocation<'_, R> {
     /// If the arguments have already been passed on, or `target` does not handle the message. In
     /// that case they are still here.
     pub fn invoke(&mut self, target: &R) -> Result<(), Error> {
-        if self.deliver(target)? { Ok(()) } else { self.forward_from(target, real_class(target)) }
+        if self.deliver(target)? { Ok(()) } else { self.forward_from(target) }
     }
 
     /// Runs the method of `target`, and returns whether it has one.
@@ -274,49 +348,32 @@ impl<R: Root> Invocation<'_, R> {
         Ok(())
     }
 
-    /// Runs the forwarding chain of `first`, an instance of `class` with no method for the message.
-    #[inline(always)]
-    fn forward_from(&mut self, first: &R, class: RawClass) -> Result<(), Error> {
-        let result = runtime::nested(
-            #[inline(always)]
-            || match self.hop(first, class) {
-                Break(result) => result,
-                Continue(next) => self.follow(next),
-            },
-        );
+    /// Runs the forwarding chain of `first`, which has no method for the message.
+    fn forward_from(&mut self, first: &R) -> Result<(), Error> {
+        let result = runtime::nested(|| self.follow(first, self.ask(first)?));
         result.unwrap_or_else(|| Err(self.endless()))
     }
 
-    /// Goes on from a target that has no method either.
+    #[inline(always)]
+    fn ask(&self, receiver: &R) -> Result<Option<Obj<R>>, Error> {
+        // SAFETY: that is its class.
+        unsafe { target_of(receiver, real_class(receiver), self.sel) }
+    }
+
+    /// Goes on from `first`, which has named `target`.
     #[inline(never)]
-    fn follow(&mut self, mut latest: Obj<R>) -> Result<(), Error> {
-        for _ in 1..MAX_HOPS {
-            match self.hop(&latest, real_class(&*latest)) {
-                Break(result) => return result,
-                Continue(next) => latest = next,
+    fn follow(&mut self, first: &R, target: Option<Obj<R>>) -> Result<(), Error> {
+        let Some(mut latest) = target else { return first.pass_invocation(self) };
+        for _ in 0..MAX_HOPS {
+            if self.deliver(&latest)? {
+                return Ok(());
+            }
+            match self.ask(&latest)? {
+                Some(next) => latest = next,
+                None => return latest.pass_invocation(self),
             }
         }
         Err(self.endless())
-    }
-
-    /// Lets one receiver deal with the message, or name another that has no method for it.
-    #[inline(always)]
-    fn hop(&mut self, receiver: &R, class: RawClass) -> ControlFlow<Result<(), Error>, Obj<R>> {
-        let id = Id::from_ref(receiver);
-        runtime::begin(class, self.sel);
-        // SAFETY: each caller has just read the class from the receiver.
-        let Some(target) = (unsafe { receiver.ask_for_target(class, self.selector()) }) else {
-            // Only a disposed class, or an object of C's, lacks the root class's methods.
-            std::hint::cold_path();
-            return Break(Err(runtime::unrecognized(id, class, self.sel)));
-        };
-        match target.filter(|target| Id::from_ref(&**target) != id) {
-            None => Break(receiver.pass_invocation(self)),
-            Some(target) => match self.deliver(&target) {
-                Ok(false) => Continue(target),
-                delivered => Break(delivered.map(drop)),
-            },
-        }
     }
 
     #[cold]
