@@ -270,20 +270,17 @@ impl ClassInfo {
         self.try_class().unwrap_or_else(|error| self.fail(&error))
     }
 
-    /// The class, for making an instance.
+    /// The class, if instances can be made without a call to [`get_ready`](Self::get_ready).
     #[inline(always)]
-    #[track_caller]
-    pub(crate) fn ready_class(&'static self) -> &'static runtime::Class {
-        match self.ready.get() {
-            Some(class) => class,
-            None => self.get_ready(),
-        }
+    pub(crate) fn if_ready(&self) -> Option<&'static runtime::Class> {
+        self.ready.get()
     }
 
+    /// The class, for making an instance.
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn get_ready(&'static self) -> &'static runtime::Class {
+    pub(crate) fn get_ready(&'static self) -> &'static runtime::Class {
         let class = self.class();
         if let Err(error) = check_is_concrete(class) {
             fail(&error);

@@ -32,9 +32,11 @@ impl<T: Instantiable> Obj<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn new(init: Init<T>) -> Self {
-        let class = T::__INFO.ready_class();
-        // SAFETY: the object is a `T` with one strong reference.
-        unsafe { Self::adopt(init.allocate(class)) }.finish(class.flags())
+        // SAFETY: the state is moved out once. The object is a `T` with one strong reference.
+        unsafe {
+            let (object, class) = ManuallyDrop::new(init).move_to_object();
+            Self::adopt(object).finish(class.flags())
+        }
     }
 }
 

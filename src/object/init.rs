@@ -167,14 +167,50 @@ impl<T: Instantiable> Init<T> {
         };
     }
 
-    /// Moves the state into a new instance of `class`, which is `T`'s, with one strong reference.
+    /// Moves the state into a new instance, with one strong reference.
+    ///
+    /// # Safety
+    /// The state must not be used again or dropped, even after a panic.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn allocate(self, class: &'static runtime::Class) -> Id {
+    #[track_caller]
+    pub(crate) unsafe fn move_to_object(&self) -> (Id, &'static runtime::Class) {
+        // SAFETY: as the caller promises, and the class is `T`'s.
+        unsafe {
+            let class = match T::__INFO.if_ready() {
+                Some(class) => class,
+                None => self.get_ready(),
+            };
+            (self.allocate(class), class)
+        }
+    }
+
+    /// If the class can have no instance, this drops a copy of the state. The state itself then
+    /// needs no address, and goes from registers straight to the object.
+    ///
+    /// # Safety
+    /// After a panic, the state must not be used again or dropped.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    unsafe fn get_ready(&self) -> &'static runtime::Class {
+        // SAFETY: only one of the two is ever dropped.
+        let copy = unsafe { std::ptr::read(self) };
+        let class = T::__INFO.get_ready();
+        std::mem::forget(copy);
+        class
+    }
+
+    /// # Safety
+    /// `class` must be `T`'s, and the state must not be used again or dropped.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    unsafe fn allocate(&self, class: &'static runtime::Class) -> Id {
         let layout = Layout::new::<T::__Storage>();
         let object = Id::allocate(layout).unwrap_or_else(|| std::alloc::handle_alloc_error(layout));
         // SAFETY: the object is new, and has this layout.
         unsafe {
-            self.write(object.cast().as_ptr());
+            object
+                .cast::<ManuallyDrop<T::__Storage>>()
+                .as_ptr()
+                .copy_from_nonoverlapping(&self.0, 1);
             object.init_isa(class);
         }
         object
@@ -186,6 +222,6 @@ impl<T: Instantiable> Drop for Init<T> {
         // A `Drop` may send messages to `self`, so it needs a real object around it.
         let class = Class::of::<T>().raw();
         // SAFETY: the state is moved out once, and all the layers of `T` are in it.
-        unsafe { std::ptr::read(self).allocate(class).abandon(class.layer()) };
+        unsafe { self.allocate(class).abandon(class.layer()) };
     }
 }

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::pin::pin;
+use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
 use minobjc::{Class, ClassBuilder, ErrorKind, Init, Obj, Object, category, class, init, methods};
@@ -119,6 +120,15 @@ fn an_object_that_lacks_an_abstract_method_cannot_be_made() {
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn making_an_abstract_object_directly_panics() {
     assert_has(panic_message(|| Obj::new(Solid::new())), &["instance of Solid", "volume"]);
+
+    #[class(extends = Solid)]
+    struct Hollow {
+        _filling: Arc<()>,
+    }
+    let filling = Arc::new(());
+    let hollow = init!(Solid::new(), Hollow { _filling: filling.clone() });
+    assert_has(panic_message(|| Obj::new(hollow)), &["instance of Hollow", "volume"]);
+    assert_eq!(Arc::strong_count(&filling), 1, "its state is dropped, once");
 }
 
 #[test]

@@ -192,6 +192,12 @@ fn so_is_every_other_kind_of_loop() {
     assert_has(by_invocation.try_send(AROUND, ()).unwrap_err(), &["-[Scripted around]", "loop"]);
     *back.target.lock().unwrap() = None;
 
+    // The target has the method, which sends to the proxy again.
+    let (mut echo, proxy) = (ClassBuilder::new("Echo", Class::of::<Object>()), back.clone());
+    echo.method(AROUND, move |_: &Object, ()| proxy.send(AROUND, ()));
+    *back.target.lock().unwrap() = Some(echo.build().unwrap().new_instance().unwrap());
+    assert_has(panic_message(|| back.send(AROUND, ())), &["-[Redirect around]", "loop"]);
+
     // Each of these sends the message afresh.
     type Loop = fn(&mut ClassBuilder) -> &mut ClassBuilder;
     let loops: [Loop; 4] = [

@@ -191,6 +191,7 @@ impl Id {
             {
                 self.free();
             } else {
+                std::hint::cold_path();
                 self.release_weak_slowly();
             }
         }
