@@ -104,6 +104,10 @@ fn a_copy_stands_only_for_its_own_original() {
         let [eval, spare] = [Twice::EVAL, Twice::SPARE].map(|it| Class::of::<Twice>().method(it));
         eval.unwrap().exchange(spare.unwrap()).unwrap();
         assert_hot(0, || two.eval(&|| {}));
+        // A linker may merge functions of different signatures, so the selector must match too.
+        Class::of::<Two>().flush_cache();
+        assert_hot(22, || two.downcast_ref::<Twice>().unwrap().spare(&|| {}));
+        assert!(!is_open(Two::DIGIT));
     });
 }
 

@@ -4,6 +4,7 @@
 //! methods are called directly must depend only on the classes as they are, so a flush cannot change it.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::Duration;
@@ -112,14 +113,17 @@ struct World {
 }
 
 impl World {
-    fn add_class(
-        &mut self,
-        real: &'static Class,
-        superclass: Option<usize>,
-        own: &[(usize, Body)],
-    ) {
+    fn add_class(&mut self, real: &'static Class, above: Option<usize>, own: &[(usize, Body)]) {
+        self.describe(real, above, own);
+        self.add_instance(real);
+    }
+
+    fn describe(&mut self, real: &'static Class, superclass: Option<usize>, own: &[(usize, Body)]) {
         let typed = own.iter().map(|&(sel, body)| (sel, Method { body, hooks: vec![] })).collect();
         self.classes.push(Modelled { real, superclass, typed, untyped: BTreeMap::new() });
+    }
+
+    fn add_instance(&mut self, real: &'static Class) {
         let object = real.new_instance().unwrap().downcast::<Top>().unwrap();
         self.objects.push((object.clone(), object.downcast().ok(), self.classes.len() - 1));
     }
@@ -181,6 +185,24 @@ impl World {
         });
         self.add_class(builder.build().unwrap(), Some(above), &[(sel, Body::Gives(number))]);
         assert_eq!(receiver.recv().unwrap().join().unwrap(), number);
+    }
+
+    /// Puts a new class just above `class`. Its `+initialize`, which the next send must run, adds a method.
+    fn insert_class(&mut self, class: usize, sel: usize, number: usize) {
+        let above = self.classes[class].superclass.unwrap();
+        let mut builder = ClassBuilder::new(&unique("Inserted"), self.classes[above].real);
+        let is_first = AtomicBool::new(true);
+        builder.class_method(Object::INITIALIZE, move |class, ()| {
+            if is_first.swap(false, Ordering::Relaxed) {
+                class.replace_method(SELECTORS[sel], move |_: &Object, ()| number).unwrap();
+            }
+        });
+        let real = builder.build().unwrap();
+        self.classes[class].real.set_superclass(real).unwrap();
+        self.classes[class].superclass = Some(self.classes.len());
+        self.describe(real, Some(above), &[(sel, Body::Gives(number))]);
+        self.check();
+        self.add_instance(real);
     }
 
     fn apply(&mut self, number: usize, (kind, [a, b, sel]): (u8, [usize; 3])) {
@@ -262,6 +284,7 @@ impl World {
             }
             16 => self.add_slow_class(class, sel, number),
             17 => self.add_class(subclass_with_no_vtable(real), Some(class), &[]),
+            18 if class != 0 => self.insert_class(class, sel, number),
             _ => {}
         }
     }
@@ -270,7 +293,7 @@ impl World {
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_change_reaches_sends_that_have_become_direct() {
-    let steps = prop::collection::vec((0..18_u8, [0..99_usize, 0..99, 0..2]), 10);
+    let steps = prop::collection::vec((0..19_u8, [0..99_usize, 0..99, 0..2]), 10);
     let mut runner = runner(1);
     // A class cannot be put back as it was, so each case has a process.
     for case in 0..if cfg!(debug_assertions) { 10 } else { 150 } {
@@ -281,6 +304,10 @@ fn every_change_reaches_sends_that_have_become_direct() {
             world.add_class(Class::of::<Middle>(), Some(0), &[]);
             if case % 4 != 0 {
                 world.add_class(Class::of::<Bottom>(), Some(1), &[(1, Body::Extends(1, 4))]);
+            }
+            if case % 4 > 1 {
+                let below = ClassBuilder::new("BelowBottom", Class::of::<Bottom>());
+                world.add_class(below.build().unwrap(), Some(2), &[]);
             }
             world.check();
             for (number, step) in (6..).zip(steps) {
