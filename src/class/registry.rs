@@ -138,13 +138,6 @@ fn declared_in(class: &'static runtime::Class) -> impl Iterator<Item = &'static 
     methods.filter(|method| class.is_metaclass() || !method.is_class_method)
 }
 
-/// The instance methods of a class's blocks, in the order of their places in its vtable.
-pub(crate) fn instance_methods(
-    blocks: &[&'static Block],
-) -> impl Iterator<Item = &'static Declared> {
-    blocks.iter().flat_map(|block| block.methods()).filter(|method| !method.is_class_method)
-}
-
 /// The `#[class]`es and the root, from `class` up.
 fn infos(class: &'static runtime::Class) -> impl Iterator<Item = &'static ClassInfo> {
     let typed = class.instance_class().typed_lineage().filter(|class| class.is_ours());
@@ -359,9 +352,6 @@ impl ClassInfo {
                 .copied()
                 .collect()
         });
-        if matches!(self.kind, Kind::Subclass { .. }) {
-            definition.places = instance_methods(&blocks).count();
-        }
         blocks.sort_by_key(|block| (block.source == Source::Category, block.line));
         for block in &blocks {
             let kind = match (block.source, &self.kind) {
@@ -373,6 +363,9 @@ impl ClassInfo {
             if block.methods().any(|method| method.is_abstract) {
                 ANY_ABSTRACT.store(true, Ordering::Relaxed);
             }
+        }
+        if matches!(self.kind, Kind::Subclass { .. }) {
+            definition.placed = definition.methods.iter().map(|method| method.sel).collect();
         }
         // What the class writes for itself comes before what it derives.
         for derived in blocks.iter().flat_map(|block| block.derived_methods()) {

@@ -12,7 +12,7 @@ use minobjc_runtime::selector::SelCell;
 use minobjc_runtime::{Id, Imp, Sel};
 
 use super::{Declared, Source};
-use crate::class::registry::{ClassInfo, instance_methods};
+use crate::class::registry::ClassInfo;
 use crate::message::selector::AnySite;
 use crate::message::send::{IS_DEBUG, code_above, probe, probe_further, route_miss, send_above};
 use crate::message::signature::{AnyArgs, AnyOutput, Invariant, Spread};
@@ -153,13 +153,12 @@ unsafe fn route_further(
 
 #[inline(never)]
 fn settle(site: &'static AnySite, info: &'static ClassInfo) {
-    let (blocks, is_ours) = (info.blocks(), |method: &Declared| std::ptr::eq(method.site, site));
-    let method = blocks.iter().flat_map(|block| block.methods()).find(|method| is_ours(method));
-    let (class, below) = (info.class(), Reach::Below(instance_methods(&blocks).position(is_ours)));
+    let mut methods = info.blocks().into_iter().flat_map(|block| block.methods());
+    let (class, method) = (info.class(), methods.find(|method| std::ptr::eq(method.site, site)));
     let (class, reach, method) = match method {
         Some(method) if method.is_class_method => (class.metaclass(), Reach::Exactly, Some(method)),
         // A `&Object` can be anything, even an object of another root or a disposed class.
-        _ => (class, below, method.filter(|_| !info.may_be_anything())),
+        _ => (class, Reach::Below, method.filter(|_| !info.may_be_anything())),
     };
     site.gate.settle((class, false), reach, site.sel(), method.and_then(Declared::direct_imp));
 }

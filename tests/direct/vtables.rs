@@ -3,6 +3,8 @@
 
 use minobjc::{Class, ClassBuilder, Obj, class, init, methods};
 use minobjc_runtime::class::{Definition, Origin};
+use minobjc_runtime::direct::vtable::HAS_VTABLES;
+use minobjc_runtime::direct::{Gate, Reach};
 
 use crate::common::{isolated, raw};
 use crate::{VTABLES, assert_hot, instance, skips_the_cache, subclass_with_no_vtable};
@@ -158,10 +160,17 @@ fn a_drop_finds_nothing_in_the_vtable_of_its_stand_in() {
 #[test]
 fn a_class_may_have_more_methods_than_a_vtable_has_places() {
     let mut above = raw::class(None, &[]);
-    for name in ["Huge", "Huger"] {
+    for (name, has_room) in [("Huge", true), ("Huger", false)] {
         let plain = Definition::new(name, Some(above), Origin::Built);
+        let [first, last] = ["first", "last"].map(raw::sel);
+        let placed = [vec![first; 100_000], vec![last]].concat();
         // SAFETY: it has no methods or state.
-        above = unsafe { Definition { places: 100_000, ..plain }.define() }.unwrap();
+        above = unsafe { Definition { placed, ..plain }.define() }.unwrap();
+        for (sel, has_place) in [(first, has_room && HAS_VTABLES), (last, false)] {
+            let gate: &Gate = Box::leak(Box::new(Gate::new()));
+            gate.settle((above, false), Reach::Below, sel, None);
+            assert_eq!((gate.key(), gate.has_place()), (Some(sel), has_place));
+        }
     }
     raw::put(above, raw::sel("seven"), raw::returning(7));
     assert_eq!(raw::send(raw::instance(above), raw::sel("seven")), 7);

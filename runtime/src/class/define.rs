@@ -74,8 +74,8 @@ pub struct Definition<'a> {
     /// The selectors of those of its instance methods, and of its class methods, that no subclass
     /// may override.
     pub sealed: [Vec<Sel>; 2],
-    /// How many places it adds to the [`vtable`]. A class with `storage` has no vtable.
-    pub places: usize,
+    /// The selectors for which it adds places to the [`vtable`]. A class with `storage` has no vtable.
+    pub placed: Vec<Sel>,
     /// Its notes. Each [`MethodCopy`](vtable::MethodCopy) among them must be true.
     pub notes: Vec<Note>,
     /// The memory for the class and the metaclass, if a compiler has set it aside.
@@ -100,7 +100,7 @@ impl<'a> Definition<'a> {
             methods: Vec::new(),
             class_methods: Vec::new(),
             sealed: Default::default(),
-            places: 0,
+            placed: Vec::new(),
             notes: Vec::new(),
             storage: None,
             announce: None,
@@ -228,7 +228,7 @@ impl<'a> Definition<'a> {
     /// # Safety
     /// The storage, if any, is as `define` requires.
     unsafe fn write_pair(&mut self, lock: &mut RuntimeGuard) -> &'static Class {
-        let mut places = vtable::places_after(self.superclass, self.places);
+        let mut places = vtable::places_after(self.superclass, self.placed.len());
         let [class, meta] = match self.storage {
             None => {
                 let room = usize::from(places.end) * size_of::<usize>();
@@ -258,6 +258,7 @@ impl<'a> Definition<'a> {
             is_hidden: self.is_hidden,
             is_concrete: false.into(),
             places: 0..0,
+            placed: Box::default(),
             runtime: super::this_runtime(),
             layer: AtomicPtr::default(),
             constructor: None,
@@ -265,7 +266,7 @@ impl<'a> Definition<'a> {
             state: Default::default(),
         };
         let [data, meta_data] = Box::leak(Box::new([new_data(), new_data()]));
-        data.places = places;
+        (data.places, data.placed) = (places, std::mem::take(&mut self.placed).into());
         data.is_local = self.local_under.is_some() || self.superclass.is_some_and(Class::is_local);
         data.constructor = match own_constructor {
             Some(build) => {

@@ -86,6 +86,8 @@ pub(crate) struct Data {
     is_concrete: AtomicBool,
     /// The places that the class adds to the [vtable](crate::direct::vtable).
     pub places: Range<u16>,
+    /// Their selectors, and any for which there was no room.
+    pub placed: Box<[Sel]>,
     /// What [`this_runtime`] is in the runtime that made the class.
     runtime: usize,
     /// The last layer of instance state.

@@ -42,9 +42,8 @@ pub struct Gate {
 pub enum Reach {
     /// The lookup always starts in the one class.
     Exactly,
-    /// The receiver is, or once was, an instance of the class or of one below it. This is the
-    /// method's number among those for which the class has places in its vtable.
-    Below(Option<usize>),
+    /// The receiver is, or once was, an instance of the class or of one below it.
+    Below,
 }
 
 /// By selector, the words of gates and vtables that hold what is true only until the next change,
@@ -109,8 +108,8 @@ impl Gate {
         let mut is_open = expected.is_some_and(|imp| Some(imp as usize) == found);
         let mut visited = 0_u32;
         let mut offset = None;
-        if let Reach::Below(index) = reach {
-            offset = index.and_then(|index| class.vtable_offset(index, &lock));
+        if reach == Reach::Below {
+            offset = class.vtable_offset(sel, &lock);
             is_open &= !class.state(&lock).has_strays;
             class.visit_down(&mut lock, |below, lock| {
                 is_open &= below == class || below.state(lock).methods.find(sel).is_none();

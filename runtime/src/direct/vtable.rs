@@ -57,9 +57,10 @@ impl Class {
         self.data().places.end.into()
     }
 
-    /// How far from a class the entry for this one's `index`th method is, if every receiver has it.
-    pub(super) fn vtable_offset(&self, index: usize, lock: &RuntimeGuard) -> Option<usize> {
-        let (place, state) = (self.data().places.clone().nth(index)?, self.state(lock));
+    /// How far from a class the entry that this one adds for `sel` is, if every receiver has it.
+    pub(super) fn vtable_offset(&self, sel: Sel, lock: &RuntimeGuard) -> Option<usize> {
+        let (data, state) = (self.data(), self.state(lock));
+        let (place, _) = data.places.clone().zip(&data.placed).find(|&(_, &it)| it == sel)?;
         (!state.has_strays && !state.has_misfits)
             .then(|| (size_of::<Word>() * (usize::from(place) + 1)).wrapping_neg())
     }
