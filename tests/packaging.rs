@@ -200,28 +200,42 @@ fn a_plug_in_subclasses_and_extends_its_host_while_threads_send() {
             "[package]\nname = '{name}'\nedition = '2024'\n[lib]\ncrate-type = ['{kind}']\n[dependencies]\n{minobjc}\n{dependencies}"
         )
     };
+    let plug_in =
+        |name| package(name, "dylib", "shared.path = '../shared'\nblades.path = '../blades'");
     let files = [
         ("src/main.rs", include_str!("plugins/host.rs")),
         ("shared/Cargo.toml", &package("shared", "dylib", "")),
         ("shared/src/lib.rs", include_str!("plugins/shared.rs")),
-        ("saw/Cargo.toml", &package("saw", "dylib", "shared.path = '../shared'")),
+        ("blades/Cargo.toml", &package("blades", "rlib", "")),
+        ("blades/src/lib.rs", include_str!("plugins/blades.rs")),
+        ("plane/Cargo.toml", &plug_in("plane")),
+        ("plane/src/lib.rs", include_str!("plugins/plane.rs")),
+        ("saw/Cargo.toml", &plug_in("saw")),
         ("saw/src/lib.rs", include_str!("plugins/saw.rs")),
         ("stranger/Cargo.toml", &package("stranger", "cdylib", "")),
         ("stranger/src/lib.rs", include_str!("plugins/stranger.rs")),
     ];
     let manifest = format!(
-        "shared.path = 'shared'\nlibc = '0.2'\nminobjc-runtime.path = '{}/runtime'\n[workspace]\nmembers = ['saw', 'stranger']",
+        "shared.path = 'shared'\nlibc = '0.2'\nminobjc-runtime.path = '{}/runtime'\n[workspace]\nmembers = ['plane', 'saw', 'stranger']",
         root().display()
     );
     let project = Project::by_path("host", &manifest, &files);
     for (profile, directory) in [("dev", "debug"), ("release", "release")] {
-        run(&mut project.cargo(&["build", "-phost", "-psaw", "-pstranger", "--profile", profile]));
+        run(&mut project.cargo(&[
+            "build",
+            "-phost",
+            "-pplane",
+            "-psaw",
+            "-pstranger",
+            "--profile",
+            profile,
+        ]));
         let output = run(&mut project.cargo(&["run", "--quiet", "--profile", profile]));
         assert_has(
             output,
             &[
-                "loaded [Saw]\n",
-                "a saw: sharp tool, 7\nthe plug-in sees: tool, 100\n",
+                "loaded [Blade, Saw, Wide]\n",
+                "a saw: sharp tool, 7\nthe plug-in sees: tool, 100\na plane: 400\n",
                 "has a separate copy of the minobjc runtime",
                 "the class Tool belongs to a separate copy of the minobjc runtime",
                 "cannot open the plug-in",

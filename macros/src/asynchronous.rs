@@ -42,7 +42,7 @@ pub fn desugar(
     if let Some(body) = body {
         // The body may have `super.` in it, and so is not parsed again.
         let future = quote! {
-            ::std::boxed::Box::pin(async move {
+            ::minobjc::__private::Box::pin(async move {
                 #(#[allow(clippy::redundant_locals)] #moved)*
                 if let ::minobjc::__private::Some(__minobjc_never) = ::minobjc::__private::None::<#output> {
                     return __minobjc_never;

@@ -12,7 +12,7 @@ use syn::ext::IdentExt;
 use syn::{Type, parse_quote};
 
 use crate::message::Message;
-use crate::tokens::{mentions, regroup};
+use crate::tokens::regroup;
 
 /// What one block has to do with copies.
 pub struct Copies<'a> {
@@ -23,6 +23,7 @@ pub struct Copies<'a> {
     callers: BTreeMap<usize, Vec<&'a Message>>,
 }
 
+/// No role may have an underscore, or two methods could get one name.
 fn hidden(message: &Message, role: &str) -> Ident {
     let here = Span::call_site().located_at(message.name.span());
     format_ident!("__minobjc_{}_{role}", message.name.unraw(), span = here)
@@ -43,9 +44,7 @@ impl<'a> Copies<'a> {
             |it: &syn::Attribute| ["allow", "expect"].iter().any(|x| it.path().is_ident(x));
         let is_plain = self.methods.iter().any(|it| std::ptr::eq(*it, method))
             && method.inner.iter().all(is_lint)
-            // In a nested item, `self` is something else.
-            && !mentions(&body, "fn")
-            && !mentions(&body, "macro_rules");
+            && !may_define_code(body.clone());
         if !(method.overrides && is_plain) {
             return None;
         }
@@ -54,7 +53,7 @@ impl<'a> Copies<'a> {
             let index =
                 self.methods.iter().position(|it| it.name == *name && method.name != *name)?;
             sent.push(index);
-            let mut sender = hidden(self.methods[index], "in_copy");
+            let mut sender = hidden(self.methods[index], "sender");
             sender.set_span(name.span());
             Some(quote!(#sender::<__MinobjcSubclass>))
         });
@@ -72,9 +71,10 @@ impl<'a> Copies<'a> {
         let (definition, inner) = (method.body_signature(&copy, generic), &method.inner);
         let cmd = Ident::new("__minobjc_cmd", Span::mixed_site());
         let imp = method.function(&method.imp_name(), quote!(), &cmd, &arguments);
+        let allowed = method.allowed();
         quote! {
             #(#inner)* #[inline(always)] #definition #body
-            #[inline] #[doc(hidden)] pub #imp { #this.#copy::<()>(#cmd, #(#arguments),*) }
+            #allowed #[inline] #[doc(hidden)] pub #imp { #this.#copy::<()>(#cmd, #(#arguments),*) }
         }
     }
 
@@ -104,16 +104,17 @@ impl<'a> Copies<'a> {
         });
         let generic = quote!(__MinobjcSubclass: ::minobjc::__private::Subclass);
         let mut sender = method.declaration().clone();
-        sender.ident = hidden(method, "in_copy");
+        sender.ident = hidden(method, "sender");
         sender.generics.params.push(parse_quote!(#generic));
         let (name, constant, finder) = (&method.name, method.constant(), hidden(method, "callers"));
         let (this, arguments, found) = (method.this(), method.argument_names(), find(method));
+        let allowed = method.allowed();
         quote! {
             const _: () = {
                 pub struct __MinobjcCallers;
                 unsafe impl ::minobjc::__private::Callers for __MinobjcCallers {
-                    fn copies<#generic>() -> ::std::vec::Vec<::minobjc::__private::Method> {
-                        let mut __minobjc_copies = ::std::vec::Vec::new();
+                    fn copies<#generic>() -> ::minobjc::__private::Vec<::minobjc::__private::Method> {
+                        let mut __minobjc_copies = ::minobjc::__private::Vec::new();
                         #(#copies)*
                         __minobjc_copies
                     }
@@ -123,6 +124,7 @@ impl<'a> Copies<'a> {
                     #[doc(hidden)]
                     pub fn #finder(&self) -> __MinobjcCallers { __MinobjcCallers }
 
+                    #allowed
                     #[inline(always)]
                     #[track_caller]
                     #sender {
@@ -148,13 +150,47 @@ impl<'a> Copies<'a> {
                 type Class = #class;
                 const OVERRIDES: &'static [::minobjc::__private::Method] = &[#(#methods),*];
             }
-            #[allow(warnings, clippy::all)]
-            trait __MinobjcNoCallers { #(fn #finders(&self) {})* }
-            impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNoCallers for __MinobjcRoot {}
         };
-        let member = |finder| quote!(::minobjc::__private::Member::<#class>::copies::<__MinobjcOverrides, _>(|__minobjc_above| __minobjc_above.#finder()));
+        let member = |finder| {
+            quote! {
+                ::minobjc::__private::Member::<#class>::copies::<__MinobjcOverrides, _>(|__minobjc_above| {
+                    // Any further out, it would be in scope for a class inside one of the methods.
+                    #[allow(warnings, clippy::all)]
+                    trait __MinobjcNoCallers { fn #finder(&self) {} }
+                    impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNoCallers for __MinobjcRoot {}
+                    __minobjc_above.#finder()
+                })
+            }
+        };
         ((!finders.is_empty()).then_some(items), finders.iter().map(member).collect())
     }
+}
+
+/// The macros that are known to define nothing.
+const PLAIN_MACROS: &str = "assert assert_eq assert_ne debug_assert debug_assert_eq debug_assert_ne \
+    format matches panic stringify todo unimplemented unreachable vec write writeln";
+
+/// Whether a body may have a function in it, where `self` is something else, or a closure or an
+/// `async` block, which would have another `TypeId` in each copy.
+fn may_define_code(body: TokenStream) -> bool {
+    use TokenTree::{Group, Ident, Literal, Punct};
+    let is_name = |it: &syn::Ident| syn::parse2::<syn::Ident>(it.to_token_stream()).is_ok();
+    let tokens: Vec<_> = body.into_iter().collect();
+    (0..tokens.len()).any(|index| match (tokens[..index].last(), &tokens[index..]) {
+        (_, [Group(group), ..]) => may_define_code(group.stream()),
+        (_, [Ident(name), Punct(it), Group(_) | Ident(_), ..]) if it.as_char() == '!' => {
+            is_name(name) && !PLAIN_MACROS.split(' ').any(|plain| name == plain)
+        }
+        (_, [Ident(it), ..]) => it == "fn" || it == "async",
+        // After an operand, it is an operator.
+        (before, [Punct(it), ..]) if it.as_char() == '|' => match before {
+            Some(Ident(it)) => !is_name(it),
+            Some(Group(it)) => it.delimiter() != Delimiter::Parenthesis,
+            Some(Punct(it)) => it.as_char() != '|',
+            before => !matches!(before, Some(Literal(_))),
+        },
+        _ => false,
+    })
 }
 
 /// Replaces the name in each `self.name(…)` for which `rename` has another. What a macro is given
@@ -180,4 +216,20 @@ fn rewrite_sends(
         _ => tokens[index].to_token_stream(),
     };
     (0..tokens.len()).map(rewrite).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_a_body_that_surely_defines_no_code_is_copied() {
+        let may = |body: &str| super::may_define_code(body.parse().unwrap());
+        for plain in ["a | b || f() | 1 | c", "if !(a != b) { assert!(!c) }", "static N: u8 = 0;"] {
+            assert!(!may(plain), "{plain}");
+        }
+        let closures = ["|| a", "f(a, |b| b)", "move |a| a", "if a {} |b| b", "vec![|a| a]"];
+        let others = ["fn f() {}", "async {}", "once!(a)", "macro_rules! m {}"];
+        for body in closures.into_iter().chain(others) {
+            assert!(may(body), "{body}");
+        }
+    }
 }

@@ -254,8 +254,14 @@ impl Message {
             };
             (quote!(inline(always)), send)
         };
+        let allowed = self.allowed();
+        quote!(#(#cfgs)* #(#outer)* #allowed #[#inline] #[track_caller] #visibility #public { #send })
+    }
+
+    /// The method's `#[allow]`s, for each function that repeats its signature.
+    pub fn allowed(&self) -> TokenStream {
         let allowed = self.inner.iter().filter(|attribute| attribute.path().is_ident("allow"));
-        quote!(#(#cfgs)* #(#outer)* #(#allowed)* #[#inline] #[track_caller] #visibility #public { #send })
+        quote!(#(#allowed)*)
     }
 
     pub fn imp_name(&self) -> Ident {

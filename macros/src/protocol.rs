@@ -87,7 +87,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
                 static __MINOBJC_PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new::<::minobjc::#root>(
                     #name,
                     &[#(<dyn #parents as ::minobjc::ProtocolType>::__PROTOCOL),*],
-                    || ::std::vec![#(#listed),*],
+                    || ::minobjc::__private::vec![#(#listed),*],
                 );
                 &__MINOBJC_PROTOCOL
             };

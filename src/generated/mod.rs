@@ -9,6 +9,9 @@ mod state;
 
 pub use core::option::Option::{None, Some};
 pub use minobjc_runtime::selector::SelCell;
+pub use std::boxed::Box;
+pub use std::vec;
+pub use std::vec::Vec;
 
 pub use copies::{Callers, Method, Overridden, Subclass};
 pub(crate) use derived::display;

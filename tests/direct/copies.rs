@@ -1,5 +1,6 @@
 //! Copies of an inherited method for the subclasses that override what it sends to `self`.
 
+use std::any::{Any, TypeId};
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 
@@ -225,5 +226,80 @@ fn a_body_means_the_same_in_a_copy() {
             let result = pin!(top.later()).poll(&mut Context::from_waker(Waker::noop()));
             assert_eq!(result, Poll::Ready(*step));
         }
+    });
+}
+
+#[test]
+#[deny(mismatched_lifetime_syntaxes)]
+fn what_copies_add_clashes_with_nothing() {
+    #[class]
+    struct View;
+    #[methods]
+    impl View {
+        fn zoom_in(&self) -> usize;
+    }
+    #[class(extends = View)]
+    struct Map;
+    #[methods]
+    impl Map {
+        #[allow(mismatched_lifetime_syntaxes, clippy::needless_lifetimes)]
+        fn zoom<'a>(&'a self) -> &str {
+            "in"
+        }
+
+        #[overrides]
+        fn zoom_in(&self) -> usize {
+            self.zoom().len()
+        }
+
+        fn inset(&self) -> Obj<View> {
+            #[class(extends = View)]
+            struct Inset;
+            #[methods]
+            impl Inset {
+                #[overrides]
+                fn zoom_in(&self) -> usize {
+                    3
+                }
+            }
+            instance(Class::of::<Inset>())
+        }
+    }
+    let map = instance::<Map>(Class::of::<Map>());
+    assert_eq!([map.zoom_in(), map.inset().zoom_in()], [2, 3]);
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_closure_has_one_type_however_hot_its_method() {
+    #[class]
+    struct Asker;
+    #[methods]
+    impl Asker {
+        fn ask(&self) -> TypeId;
+    }
+    #[class(extends = Asker)]
+    struct Keyed;
+    #[methods]
+    impl Keyed {
+        fn prepare(&self) {}
+
+        #[overrides]
+        fn ask(&self) -> TypeId {
+            self.prepare();
+            Any::type_id(&|| ())
+        }
+    }
+    #[class(extends = Keyed)]
+    struct Prepared;
+    #[methods]
+    impl Prepared {
+        #[overrides]
+        fn prepare(&self) {}
+    }
+    isolated(&[], || {
+        let asker = instance::<Asker>(Class::of::<Prepared>());
+        let first = asker.ask();
+        assert!((0..HOT).all(|_| asker.ask() == first));
     });
 }

@@ -13,7 +13,7 @@ fn teeth_of(tool: &Tool) -> u32 {
 fn main() {
     let beside = |name| std::env::current_exe().unwrap().with_file_name(name);
     let (tool, sends) = (Obj::new(Tool::new()), AtomicUsize::new(0));
-    let classes = std::thread::scope(|scope| {
+    let mut classes = std::thread::scope(|scope| {
         for _ in 0..2 {
             scope.spawn(|| {
                 while tool.price() + teeth_of(&tool) == 1 {
@@ -25,11 +25,16 @@ fn main() {
         while sends.load(Ordering::Relaxed) < 100_000 {}
         unsafe { load_plugin(beside("libsaw.so")) }.unwrap()
     });
+    classes.sort_by_key(|class| class.name());
     println!("loaded {classes:?}");
 
-    let saw: Obj<Tool> = classes[0].new_instance().unwrap().downcast().unwrap();
+    let saw: Obj<Tool> = classes[1].new_instance().unwrap().downcast().unwrap();
     println!("a saw: {}, {}", saw.name(), teeth_of(&saw));
     println!("the plug-in sees: {}", saw.call("inspect", &[tool.clone().into()]).unwrap());
+
+    let classes = unsafe { load_plugin(beside("libplane.so")) }.unwrap();
+    let plane = classes.iter().find(|class| class.name() == "Plane").unwrap();
+    println!("a plane: {}", teeth_of(&plane.new_instance().unwrap().downcast().unwrap()));
 
     // The collector knows the probes inlined in the program and in the plug-in.
     if !cfg!(debug_assertions) {

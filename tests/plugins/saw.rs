@@ -1,5 +1,6 @@
 //! A plug-in with a subclass and a category.
 
+use blades::Blade;
 use minobjc::{Init, Obj, category, class, init, methods};
 use shared::Tool;
 
@@ -34,6 +35,7 @@ impl Saw {
         // A category that comes late has no place in vtables, where `Saw`'s own methods come next.
         for _ in 0..200 {
             assert_eq!((self.edge(), self.origin()), ("edge", "origin"));
+            assert_eq!([blades::wide().length(), blades::wide().width()], [30, 2]);
         }
         format!("{}, {}", other.name(), other.price() + teeth_of(&other))
     }
@@ -52,5 +54,13 @@ impl Inflation for Tool {
 
     fn price(&self) -> u32 {
         100
+    }
+}
+
+#[category]
+impl Length for Blade {
+    fn length(&self) -> u32 {
+        _ = _cmd;
+        30
     }
 }
