@@ -8,7 +8,7 @@
 //! the gate. So nothing that changes a method needs to know of vtables.
 //!
 //! A site does not check that a place exists. Its gate names one only while no receiver can lack it:
-//! see [`Class::gain_misfits`].
+//! see `Class::gain_misfits`.
 
 use std::any::Any;
 use std::num::NonZero;
