@@ -305,7 +305,7 @@ fn every_instruction_has_a_whole_backtrace_and_its_source() {
         // Stepping over calls, this passes through the sends as far as nil. It uses no script.
         // lldb takes a jump to another function for a call, so the stubs get breakpoints.
         let mut commands = vec!["break minobjc_msgSend_uncached", "break minobjc_msgNil"];
-        commands.extend(["nexti", "bt"].repeat(900));
+        commands.extend(["nexti", "bt"].repeat(1100));
         let output = debugger.launch(&commands);
         let backtraces =
             output.split(if debugger == Gdb { "\n#0 " } else { "* frame #0:" }).skip(1);
