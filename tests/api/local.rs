@@ -121,6 +121,7 @@ fn they_inherit_override_cast_and_adopt() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_link_is_not_read_while_it_is_being_changed() {
     #[class(local)]
     struct Chain {
