@@ -8,11 +8,11 @@
 //!
 //! The macros make the body generic over a [`Subclass`]. The original is the copy for `()`.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::marker::PhantomData;
 use std::mem::transmute;
 
-use minobjc_runtime::direct::vtable::MethodCopy;
+use minobjc_runtime::direct::vtable::copy_note;
 use minobjc_runtime::{Id, Imp, Sel};
 
 use super::Indirect;
@@ -92,12 +92,19 @@ impl Method {
     }
 
     /// What the vtables below `subclass` need to know of this copy.
-    pub(super) fn as_copy_for(&self, subclass: &ClassInfo) -> Option<MethodCopy> {
+    ///
+    /// # Safety
+    /// It must be a copy for overrides of `subclass`, and the note must go to no other class.
+    pub(super) unsafe fn note_for(
+        &self,
+        subclass: &ClassInfo,
+    ) -> Option<Box<dyn Any + Send + Sync>> {
         // A function may have several addresses, so the original's must be the one registered.
         let blocks = subclass.above().flat_map(ClassInfo::blocks);
         let mut methods = blocks.flat_map(|block| block.methods());
         let original = methods.find(|method| std::ptr::eq(method.site, self.site))?.imp();
-        Some(MethodCopy { sel: self.site.sel(), original, copy: self.imp })
+        // SAFETY: as the caller promises.
+        Some(unsafe { copy_note(self.site.sel(), original, self.imp) })
     }
 }
 

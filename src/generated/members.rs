@@ -309,7 +309,8 @@ impl Block {
             .flat_map(|it| if let AnyMember::Derived(all) = it { all() } else { Vec::new() })
     }
 
-    /// What reflection shows, and the copies for vtables. Threads that race to define the class all get the same.
+    /// What reflection shows, and the copies for vtables. Threads that race to define the class all
+    /// get the same.
     fn notes(&self) -> &Notes {
         let selector = |site: &AnySite| AnySelector(site.sel());
         let note = |member: &AnyMember| -> Option<Box<dyn Any + Send + Sync>> {
@@ -329,7 +330,8 @@ impl Block {
             let copies = members
                 .clone()
                 .flat_map(|it| if let AnyMember::Copies(all) = it { all() } else { Vec::new() })
-                .filter_map(|copy| Some(Box::new(copy.as_copy_for(self.class)?) as _));
+                // SAFETY: `Member::copies` took overrides of this block's class, which gets the notes.
+                .filter_map(|copy| unsafe { copy.note_for(self.class) });
             Box::new(members.filter_map(note).chain(copies).collect())
         })
     }

@@ -76,7 +76,7 @@ pub struct Definition<'a> {
     pub sealed: [Vec<Sel>; 2],
     /// The selectors for which it adds places to the [`vtable`]. A class with `storage` has no vtable.
     pub placed: Vec<Sel>,
-    /// Its notes. Each [`MethodCopy`](vtable::MethodCopy) among them must be true.
+    /// Its notes.
     pub notes: Vec<Note>,
     /// The memory for the class and the metaclass, if a compiler has set it aside.
     pub storage: Option<[NonNull<Class>; 2]>,

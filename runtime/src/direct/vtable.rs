@@ -32,15 +32,20 @@ pub(crate) fn places_after(superclass: Option<&Class>, methods: usize) -> Range<
     start as u16..end as u16
 }
 
-/// A note on a class that stands for a Rust type: for its instances, `copy` does what `original`
-/// does, only faster. Vtables from that class down hold the copy.
-pub struct MethodCopy {
-    /// The selector that the original was written for.
-    pub sel: Sel,
-    /// What the cache holds.
-    pub original: Imp,
-    /// What the vtable holds in its place.
-    pub copy: Imp,
+/// See [`copy_note`]. It is private, so that safe code can neither make one nor move one to another class.
+struct MethodCopy {
+    sel: Sel,
+    original: Imp,
+    copy: Imp,
+}
+
+/// A note for a class that stands for a Rust type. From that class down, where a cache holds
+/// `original` for `sel`, the vtable holds `copy`.
+///
+/// # Safety
+/// For instances of any class that gets the note, `copy` must do what `original` does.
+pub unsafe fn copy_note(sel: Sel, original: Imp, copy: Imp) -> Box<dyn Any + Send + Sync> {
+    Box::new(MethodCopy { sel, original, copy })
 }
 
 impl Class {
