@@ -29,6 +29,11 @@ fn hidden(message: &Message, role: &str) -> Ident {
     format_ident!("__minobjc_{}_{role}", message.name.unraw(), span = here)
 }
 
+/// The name of a copy's `InCopy`, which is hidden from the user's code.
+fn proof() -> Ident {
+    Ident::new("__minobjc_in_copy", Span::mixed_site())
+}
+
 impl<'a> Copies<'a> {
     /// For a plain `impl` block with these methods.
     pub fn new(class: &'a Type, methods: impl Iterator<Item = &'a Message>) -> Self {
@@ -63,18 +68,22 @@ impl<'a> Copies<'a> {
         (!sent.is_empty()).then_some(body)
     }
 
-    /// The generic function with this body, and the IMP, which is its copy for no subclass.
+    /// The generic function with this body, its copies, and the IMP, which is for no subclass.
     pub fn define(method: &Message, body: &TokenStream) -> TokenStream {
-        let (copy, this, arguments) =
-            (hidden(method, "copy"), method.this(), method.argument_names());
-        let generic = quote!(__MinobjcSubclass: ::minobjc::__private::Subclass);
-        let (definition, inner) = (method.body_signature(&copy, generic), &method.inner);
+        let (name, this, arguments) =
+            (hidden(method, "body"), method.this(), method.argument_names());
+        let (generic, proof) = (quote!(__MinobjcSubclass: ::minobjc::__private::Subclass), proof());
+        let extra = quote!(#proof: ::minobjc::__private::InCopy<__MinobjcSubclass>,);
+        let definition = method.body_signature(&name, generic.clone(), extra);
         let cmd = Ident::new("__minobjc_cmd", Span::mixed_site());
+        let copy = method.function(&hidden(method, "copy"), generic, &cmd, &arguments);
         let imp = method.function(&method.imp_name(), quote!(), &cmd, &arguments);
-        let allowed = method.allowed();
+        let (inner, allowed) = (&method.inner, method.allowed());
+        let rest = quote!(unsafe { ::minobjc::__private::InCopy::new() }, #cmd, #(#arguments),*);
         quote! {
             #(#inner)* #[inline(always)] #definition #body
-            #allowed #[inline] #[doc(hidden)] pub #imp { #this.#copy::<()>(#cmd, #(#arguments),*) }
+            #allowed #[inline] unsafe #copy { #this.#name::<__MinobjcSubclass>(#rest) }
+            #allowed #[inline] #[doc(hidden)] pub #imp { #this.#name::<()>(#rest) }
         }
     }
 
@@ -106,6 +115,7 @@ impl<'a> Copies<'a> {
         let mut sender = method.declaration().clone();
         sender.ident = hidden(method, "sender");
         sender.generics.params.push(parse_quote!(#generic));
+        sender.inputs.insert(1, parse_quote!(_: ::minobjc::__private::InCopy<__MinobjcSubclass>));
         let (name, constant, finder) = (&method.name, method.constant(), hidden(method, "callers"));
         let (this, arguments, found) = (method.this(), method.argument_names(), find(method));
         let allowed = method.allowed();
@@ -193,14 +203,15 @@ fn may_define_code(body: TokenStream) -> bool {
     })
 }
 
-/// Replaces the name in each `self.name(…)` for which `rename` has another. What a macro is given
-/// stays as it is, since the macro may print it.
+/// Replaces the name in each `self.name(…)` for which `rename` has another, and puts the [`proof`]
+/// before its arguments. What a macro is given stays as it is, since the macro may print it.
 fn rewrite_sends(
     body: TokenStream,
     rename: &mut dyn FnMut(&Ident) -> Option<TokenStream>,
 ) -> TokenStream {
     use TokenTree::{Group, Ident, Punct};
-    let tokens: Vec<_> = body.into_iter().collect();
+    let (tokens, proof) = (Vec::from_iter(body), proof());
+    let mut first = None;
     let rewrite = |index| match (&tokens[..index], &tokens[index..]) {
         ([.., Ident(this), Punct(dot)], [Ident(name), Group(arguments), ..])
             if this == "self"
@@ -208,10 +219,13 @@ fn rewrite_sends(
                 && arguments.delimiter() == Delimiter::Parenthesis
                 && let Some(renamed) = rename(name) =>
         {
+            first = Some(quote!(#proof,));
             renamed
         }
-        (before, [Group(group), ..]) if !matches!(before, [.., Punct(it)] if it.as_char() == '!') => {
-            regroup(group, rewrite_sends(group.stream(), rename))
+        (before, [Group(group), ..]) if !matches!(before, [.., Punct(it)] if it.as_char() == '!') =>
+        {
+            let (first, inside) = (first.take(), rewrite_sends(group.stream(), rename));
+            regroup(group, quote!(#first #inside))
         }
         _ => tokens[index].to_token_stream(),
     };

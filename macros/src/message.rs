@@ -279,11 +279,17 @@ impl Message {
         self.function(&self.imp_name(), quote!(), &quote!(_), &patterns)
     }
 
-    /// The signature of a function that has the user's body, and perhaps a `generic` parameter.
-    pub fn body_signature(&self, name: &Ident, generic: TokenStream) -> TokenStream {
+    /// The signature of a function that has the user's body, and perhaps a `generic` parameter and
+    /// an `extra` argument.
+    pub fn body_signature(
+        &self,
+        name: &Ident,
+        generic: TokenStream,
+        extra: TokenStream,
+    ) -> TokenStream {
         let patterns = &self.patterns;
         let cmd = if mentions(quote!(#(#patterns)*), "_cmd") { quote!(_) } else { quote!(_cmd) };
-        self.function(name, generic, &cmd, patterns)
+        self.function(name, generic, &quote!(#extra #cmd), patterns)
     }
 
     /// The signature of a function that can be an IMP of this method.

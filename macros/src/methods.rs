@@ -150,7 +150,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             imps.push(Copies::define(message, &supers.rewrite(body)));
         } else {
             let body = supers.rewrite(function.block.to_token_stream());
-            let definition = message.body_signature(&message.imp_name(), quote!());
+            let definition = message.body_signature(&message.imp_name(), quote!(), quote!());
             let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
             let inline = (!says_how).then(|| quote!(#[inline]));
             let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));

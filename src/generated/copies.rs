@@ -117,6 +117,27 @@ const fn is_same(mut a: &[u8], mut b: &[u8]) -> bool {
     a.is_empty() && b.is_empty()
 }
 
+/// Says that `self` is the receiver of a copy for `K`. A copy's body has one under a name that the
+/// user's code cannot write, so safe code cannot pass off another object as that receiver.
+pub struct InCopy<K>(Invariant<K>);
+
+impl<K> InCopy<K> {
+    /// # Safety
+    /// It may go only with a receiver that is or once was an instance of the class of `K`.
+    #[inline(always)]
+    pub unsafe fn new() -> Self {
+        Self(PhantomData)
+    }
+}
+
+impl<K> Clone for InCopy<K> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K> Copy for InCopy<K> {}
+
 /// A send to `self` in a copy for `K`, which overrides that method.
 pub struct Overridden<K, S>(Method, Invariant<(K, S)>);
 

@@ -13,7 +13,7 @@ pub use std::boxed::Box;
 pub use std::vec;
 pub use std::vec::Vec;
 
-pub use copies::{Callers, Method, Overridden, Subclass};
+pub use copies::{Callers, InCopy, Method, Overridden, Subclass};
 pub(crate) use derived::display;
 pub use derived::{Derived, compares_everything, debug, eq, hash};
 pub(crate) use members::Declared;

@@ -231,6 +231,7 @@ fn a_body_means_the_same_in_a_copy() {
 
 #[test]
 #[deny(mismatched_lifetime_syntaxes)]
+#[forbid(unsafe_code)]
 fn what_copies_add_clashes_with_nothing() {
     #[class]
     struct View;
