@@ -25,38 +25,43 @@ macro_rules! for_both_roots {
     };
 }
 
-mod change;
-mod class;
-mod dynamic;
-mod generated;
-mod message;
-mod object;
+// Each imports only from those before it.
+mod types;
 
-pub use change::builder::{Category, ClassBuilder, StateKey};
+mod send;
+
+mod define;
+
+mod by_name;
+mod change;
+
+pub use by_name::kept::Message;
+pub use change::builder::{Category, ClassBuilder};
+pub use change::chain::Original;
 pub use change::hooks::HookGuard;
 #[cfg(target_os = "linux")]
 pub use change::plugin::load_plugin;
-pub use change::swizzle::{Original, Swizzle, SwizzleGuard};
-pub use class::Class;
-pub use class::protocol::{Protocol, ProtocolType};
-pub use class::reflect::{InstanceVariable, Method, Property};
-pub use dynamic::convert::Convert;
-pub use dynamic::kept::Message;
-pub use dynamic::value::{Type, Value};
-pub use message::forward::{Call, Invocation};
-pub use message::selector::{AnySelector, Selector};
-pub use message::signature::{Arguments, Signature};
+pub use change::state::StateKey;
+pub use change::swizzle::{Swizzle, SwizzleGuard};
+pub use define::reflect::{InstanceVariable, Method, Property};
+pub use define::tagged::{Small, Tagged};
 pub use minobjc_runtime::lookup::trace_sends;
 pub use minobjc_runtime::{Error, ErrorKind};
-pub use object::associated::AssociationKey;
-pub use object::atomic::{AtomicValue, Plain};
-pub use object::handle::{Obj, Weak};
-pub use object::init::Init;
-pub use object::tagged::{Small, Tagged};
-pub use object::types::{
+pub use types::associated::AssociationKey;
+pub use types::atomic::{AtomicValue, Plain};
+pub use types::call::{Call, Invocation};
+pub use types::class::Class;
+pub use types::handle::{Obj, Weak};
+pub use types::init::Init;
+pub use types::object::{LocalObject, Object};
+pub use types::protocol::{Protocol, ProtocolType};
+pub use types::selector::{AnySelector, Selector};
+pub use types::signature::{Arguments, Signature};
+pub use types::traits::{
     ClassType, Holds, Inheritable, Inherits, Instantiable, KindOf, ObjectType, Root,
 };
-pub use object::{LocalObject, Object};
+pub use types::values::convert::Convert;
+pub use types::values::value::{Type, Value};
 
 /// Makes a struct a class, whose fields are its state.
 ///
@@ -90,7 +95,7 @@ pub use minobjc_macros::class;
 /// | `fn f(&self, …);` | an abstract method: no instance can be made until a subclass overrides it |
 /// | `async fn f(…)` | a method that returns a boxed [future](Root::Future) |
 /// | `#[sealed]` | one that no subclass may override |
-/// | `#[overrides]` | checked to override an inherited method; inherited callers may then inline it |
+/// | `#[overrides]` | checked to override an inherited method |
 /// | `#[selector("name:")]` | given this selector in place of its own name |
 /// | `super.f(…)` | a send of `f` that starts in the superclass |
 ///
@@ -146,7 +151,31 @@ pub mod recipes {}
 #[doc = include_str!("../README.md")]
 struct Readme;
 
+/// What the macros expand to. It is no part of the interface.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::generated::*;
+    pub use core::option::Option::{None, Some};
+    pub use minobjc_runtime::selector::SelCell;
+    pub use std::boxed::Box;
+    pub use std::vec;
+    pub use std::vec::Vec;
+
+    pub use crate::define::about::*;
+    pub use crate::define::accessors::*;
+    pub use crate::define::derived::{compares_everything, debug, eq, hash};
+    pub use crate::define::inherited::*;
+    pub use crate::define::members::Member;
+    pub use crate::define::root::responds;
+    pub use crate::send::ladder::{
+        Indirect, NO_SELECTOR, SuperSend, SuperSite, erase, indirect, messenger, send,
+    };
+    pub use crate::types::block::{Block, Source};
+    pub use crate::types::info::{ClassInfo, fail};
+    pub use crate::types::init::Base;
+    pub use crate::types::protocol::{Conforming, Viewed};
+    pub use crate::types::selector::Site;
+    pub use crate::types::signature::{Checked, Gives, Owned, Sig, Takes};
+    pub use crate::types::traits::{Derived, as_root, superclass_of};
+
+    pub use crate::define::index::register;
 }

@@ -1,4 +1,4 @@
-//! How long rustc takes over many classes in a debug build, beside the same traits.
+//! Other builds of the benchmarks, and how long rustc takes over many classes in a debug build.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -52,6 +52,40 @@ fn program(with_classes: bool) -> String {
     format!("{items} fn main() {{ {main} }}")
 }
 
+/// A program in which every class overrides, or implements, the methods of one base.
+fn overriding_program(with_classes: bool) -> String {
+    let (mut declared, mut defined, mut calls) = (String::new(), String::new(), String::new());
+    let mark = if with_classes { "#[overrides]" } else { "" };
+    for (index, [parameters, result, body, arguments]) in METHODS.iter().enumerate() {
+        let signature = format!("fn m{index}(&self{parameters}) -> {result}");
+        _ = writeln!(declared, "{signature};");
+        _ = writeln!(defined, "{mark} {signature} {{ {body} }}");
+        _ = writeln!(calls, "std::hint::black_box(it.m{index}({arguments}));");
+    }
+    let (mut items, handle) = if with_classes {
+        let base = "#[minobjc::class] struct Base; #[minobjc::methods] impl Base";
+        (format!("{base} {{ {declared} }}"), "minobjc::Obj<Base>")
+    } else {
+        (format!("trait Base {{ {declared} }}"), "std::rc::Rc<dyn Base>")
+    };
+    let mut main = String::new();
+    for class in 0..CLASSES {
+        let (name, fields) = (format!("C{class}"), "{ value: u64, name: String }");
+        let state = format!("{name} {{ value: 1, name: String::new() }}");
+        let object = if with_classes {
+            _ = writeln!(items, "#[minobjc::class(extends = Base)] struct {name} {fields}");
+            _ = writeln!(items, "#[minobjc::methods] impl {name} {{ {defined} }}");
+            format!("minobjc::Obj::new(minobjc::init!(minobjc::init!(Base), {state})).upcast()")
+        } else {
+            _ = writeln!(items, "struct {name} {fields} impl Base for {name} {{ {defined} }}");
+            format!("std::rc::Rc::new({state})")
+        };
+        _ = writeln!(items, "fn use{class}() {{ call_all({object}) }}");
+        _ = writeln!(main, "use{class}();");
+    }
+    format!("{items} fn call_all(it: {handle}) {{ {calls} }} fn main() {{ {main} }}")
+}
+
 /// Makes a debug build of a program that uses minobjc.
 pub fn compile(name: &str, source: &str) -> PathBuf {
     static LIBRARY: Once = Once::new();
@@ -71,6 +105,12 @@ pub fn compile(name: &str, source: &str) -> PathBuf {
 
 pub fn report() {
     compile("empty", "fn main() {}");
+    println!();
+    report_one(&format!("debug build of {CLASSES} classes x {} methods", METHODS.len()), program);
+    report_one("the same, if all override one class's", overriding_program);
+}
+
+fn report_one(title: &str, program: fn(bool) -> String) {
     let build = |with_classes| {
         let (source, start) = (program(with_classes), Instant::now());
         let built = compile(if with_classes { "classes" } else { "traits" }, &source);
@@ -81,8 +121,16 @@ pub fn report() {
     let mut pairs: Vec<_> = (0..3).map(|_| [build(true), build(false)]).collect();
     pairs.sort_by(|a, b| (a[0] / a[1]).total_cmp(&(b[0] / b[1])));
     let [classes, traits] = pairs[1];
-    let title = format!("debug build of {CLASSES} classes x {} methods", METHODS.len());
-    println!("\n{title:<44}{:>10.2}   times the same traits, {traits:.2} s", classes / traits);
+    println!("{title:<44}{:>10.2}   times the same traits, {traits:.2} s", classes / traits);
+}
+
+/// The whole programs, in a debug build that times them once.
+pub fn programs_in_debug() -> PathBuf {
+    let here = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/compare");
+    let (programs, round) = (here.join("programs/mod.rs"), here.join("round.rs"));
+    let main = "let mut round = Round::default(); programs::run(&mut round); round.print()";
+    let modules = format!("#[path = {programs:?}] mod programs; #[path = {round:?}] mod round;");
+    compile("programs", &format!("{modules} use round::Round; fn main() {{ {main} }}"))
 }
 
 /// These benchmarks, built with the feature `portable`.

@@ -4,51 +4,34 @@
 //! over the rounds, of a ratio within one round. `docs/performance.md` describes the workloads.
 
 mod builds;
+mod features;
 mod growth;
 mod lifetime;
 mod pauses;
 mod policies;
 mod programs;
+mod round;
 mod runtimes;
 mod sends;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
-use std::time::Instant;
+
+use round::Round;
 
 const ROUNDS: usize = 21;
 
 /// Each round is a new process, since a process's addresses bias all its branch predictions alike.
 const ONE_ROUND: &str = "--one-round";
 
-/// One round's measurements, in nanoseconds or bytes.
-#[derive(Default)]
-struct Round(BTreeMap<String, f64>);
-
 impl Round {
-    /// Keeps the least of the values recorded under one name, as noise only adds.
-    fn record(&mut self, name: &str, value: f64) {
-        self.0
-            .entry(name.to_owned())
-            .and_modify(|least| *least = least.min(value))
-            .or_insert(value);
-    }
-
     /// Records the names and values that a program prints.
     fn record_program(&mut self, prefix: &str, program: &Path, argument: &str) {
         for line in runtimes::output(Command::new(program).arg(argument)).lines() {
             let (name, value) = line.split_once(' ').expect("a name and a value");
             self.record(&format!("{prefix}{name}"), value.parse().expect("a number"));
         }
-    }
-
-    /// Times `work`, which does `count` operations.
-    fn time<R>(&mut self, name: &str, count: usize, work: impl FnOnce() -> R) -> R {
-        let start = Instant::now();
-        let result = work();
-        self.record(name, start.elapsed().as_nanos() as f64 / count as f64);
-        result
     }
 }
 
@@ -101,14 +84,12 @@ fn report(results: &Results) {
             let [ours, gnustep, gcc] = runtimes::NAMES.map(in_c);
             results.row(title, baseline, [safe, raw, ours, gnustep, gcc]);
         };
-    for (title, name) in [
-        ("Richards' scheduler", "richards"),
-        ("a tree interpreter", "interpreter"),
-        ("symbolic algebra", "algebra"),
-        ("a getter with one implementation", "getter"),
-    ] {
-        row(title, "dyn", [over(format!("{name}/safe"), format!("{name}/dyn")), None], &|_| None);
+    let over_dyn = |name: &str| [over(format!("{name}/safe"), format!("{name}/dyn")), None];
+    for (name, title) in programs::ALL {
+        row(title, "dyn", over_dyn(name), &|_| None);
+        row("the same, in a debug build", "dyn", over_dyn(&format!("debug/{name}")), &|_| None);
     }
+    row("a getter with one implementation", "dyn", over_dyn("getter"), &|_| None);
     for (title, name) in [
         ("one class, one selector", "one"),
         ("8 classes x 8 selectors, a run of 64", "run"),
@@ -131,7 +112,7 @@ fn report(results: &Results) {
     for (title, name, baseline) in [
         ("1,000 x 32, selectors interned far apart", "scattered", "wide"),
         ("one class, two threads at once", "threads", "threads"),
-        ("one class, where vtables cannot be used", "stray", "one"),
+        ("one class, where vtables cannot be used", "no-slot", "one"),
         ("a super send", "super", "one"),
         ("a send to a closure", "closure", "one"),
         ("a send through a swizzle", "swizzled", "one"),
@@ -140,6 +121,15 @@ fn report(results: &Results) {
         ("a send through an invocation", "invocation", "one"),
         ("a call by name, with two integers", "name", "one"),
         ("a miss", "miss", "one"),
+        ("a send to a local forwarding target", "local-target", "one"),
+        ("as_protocol and one call", "protocol", "one"),
+        ("the same, two threads at once", "protocol-2", "one"),
+        ("a setter with one observer", "observed", "one"),
+        ("the same, two threads at once", "observed-2", "one"),
+        ("the same, of a local object", "local-observed", "one"),
+        ("a spied method", "spied", "one"),
+        ("the same, two threads at once", "spied-2", "one"),
+        ("the same, of a local object", "local-spied", "one"),
     ] {
         row(
             title,
@@ -148,7 +138,7 @@ fn report(results: &Results) {
             &|_| None,
         );
     }
-    for name in ["richards", "interpreter", "algebra", "one", "run", "mixed", "wide"] {
+    for name in programs::ALL.map(|it| it.0).into_iter().chain(["one", "run", "mixed", "wide"]) {
         let cell = over(format!("portable/{name}/safe"), format!("{name}/safe"));
         let title = format!("the portable messenger: {name}");
         results.row(&title, "assembly", [cell, None, None, None, None]);
@@ -224,15 +214,17 @@ fn main() {
         let mut round = Round::default();
         programs::run(&mut round);
         sends::Workloads::new().run(&mut round);
+        features::run(&mut round);
         lifetime::run(&mut round);
-        return round.0.iter().for_each(|(name, value)| println!("{name} {value}"));
+        return round.print();
     }
     let (programs, this) = (runtimes::build(), std::env::current_exe().expect("it is running"));
-    let portable = builds::with_portable_messenger();
+    let (portable, debug) = (builds::with_portable_messenger(), builds::programs_in_debug());
     let round = |_| {
         let mut round = Round::default();
         round.record_program("", &this, ONE_ROUND);
         round.record_program("portable/", &portable, ONE_ROUND);
+        round.record_program("debug/", &debug, ONE_ROUND);
         runtimes::run(&programs, &mut round);
         round
     };

@@ -13,7 +13,7 @@ use minobjc_runtime::{Imp, Sel};
 
 use crate::Round;
 
-const SENDS: usize = 1 << 21;
+pub const SENDS: usize = 1 << 21;
 /// The length of a random sequence: more than a branch predictor can learn.
 const RANDOM: usize = 1 << 16;
 
@@ -187,7 +187,7 @@ fn opaque(mut value: usize) -> usize {
 }
 
 #[inline(never)]
-fn sum(count: usize, each: impl Fn(usize) -> usize) -> usize {
+pub fn sum(count: usize, each: impl Fn(usize) -> usize) -> usize {
     // Every loop starts a cache line, as those in C do, or its place would decide a ratio.
     // SAFETY: it is padding.
     unsafe { asm!(".p2align 6", options(nomem, nostack, preserves_flags)) };
@@ -322,10 +322,10 @@ impl Workloads {
             round.time(name, SENDS / 16, || sum(SENDS / 16, |_| object.send(Base::A, ())));
         }
 
-        let [left, stray] = [(); 2].map(|()| Obj::new(init!(Left)));
-        stray.set_class(Class::of::<Object>()).expect("neither has state");
+        let [left, moved] = [(); 2].map(|()| Obj::new(init!(Left)));
+        moved.set_class(Class::of::<Object>()).expect("neither has state");
         for _ in 0..3 {
-            round.time("stray/safe", SENDS, || sum(SENDS, |_| left.a()));
+            round.time("no-slot/safe", SENDS, || sum(SENDS, |_| left.a()));
         }
 
         let lone = Obj::new(init!(Lone { value: 0 }));

@@ -4,7 +4,8 @@
 use std::any::TypeId;
 use std::sync::atomic::AtomicU8;
 
-use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Origin, class_named};
+use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Origin};
+use minobjc_runtime::foreign::class_named;
 use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Class, Imp, Sel};
 

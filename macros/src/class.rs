@@ -165,7 +165,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
             impl ::core::ops::Deref for #class {
                 type Target = __MinobjcSuper;
                 #[inline(always)]
-                fn deref(&self) -> &__MinobjcSuper { ::minobjc::__private::upcast(self) }
+                fn deref(&self) -> &__MinobjcSuper { unsafe { ::core::mem::transmute::<&Self, &__MinobjcSuper>(self) } }
             }
             impl ::core::convert::AsRef<__MinobjcRoot> for #class {
                 #[inline(always)]

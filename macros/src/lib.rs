@@ -7,9 +7,9 @@
 mod asynchronous;
 mod attributes;
 mod class;
-mod copies;
 mod derives;
 mod implied;
+mod inherited;
 mod initializers;
 mod message;
 mod methods;

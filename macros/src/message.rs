@@ -3,11 +3,12 @@
 use std::hash::{DefaultHasher, Hasher};
 
 use proc_macro2::{Ident, Span, TokenStream};
-use quote::{ToTokens, format_ident, quote, quote_spanned};
+use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Attribute, Error, FnArg, LitStr, Pat, Result, Type, parse_quote};
 
 use crate::attributes::take;
+use crate::inherited::finder_name;
 use crate::signature::{self, Types};
 use crate::tokens::{mentions, name_self};
 
@@ -40,6 +41,8 @@ pub struct Message {
     pub is_sealed: bool,
     pub is_abstract: bool,
     pub never_direct: bool,
+    /// It is in a plain `impl` block.
+    pub is_inherent: bool,
     /// The `self` of an instance method.
     this: Option<syn::token::SelfValue>,
     /// What a class method calls its receiver.
@@ -155,6 +158,7 @@ impl Message {
             is_sealed,
             is_abstract: false,
             never_direct: false,
+            is_inherent: false,
             this,
             class: class_name,
             patterns,
@@ -207,17 +211,8 @@ impl Message {
 
     /// An expression that sends the message from inside a function with that signature.
     pub fn send(&self, receiver: &TokenStream, selector: &TokenStream) -> TokenStream {
-        self.send_as(&quote!(_), receiver, selector)
-    }
-
-    fn send_as(
-        &self,
-        class: &dyn ToTokens,
-        receiver: &TokenStream,
-        selector: &TokenStream,
-    ) -> TokenStream {
         let arguments = self.argument_names();
-        quote!(::minobjc::__private::send::<#class, _>(#receiver, #selector, (#(#arguments,)*)))
+        quote!(::minobjc::__private::send(#receiver, #selector, (#(#arguments,)*)))
     }
 
     pub fn this(&self) -> TokenStream {
@@ -238,16 +233,20 @@ impl Message {
         // A debug build never calls directly, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) {
             let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
-            (quote!(inline), self.send_as(class, &receiver, selector))
+            let send = quote! {
+                let __minobjc_this = ::minobjc::__private::erase::<#class>(#receiver);
+                let (__minobjc_imp, __minobjc_cmd) = unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) };
+                __minobjc_imp(__minobjc_this, __minobjc_cmd, #(#arguments),*)
+            };
+            (quote!(inline), send)
         } else if self.never_direct {
-            let way =
-                quote!(unsafe { ::minobjc::__private::Indirect::<#class, _>::new(#selector) });
+            let way = quote!(unsafe { ::minobjc::__private::Indirect::new(#selector) });
             (quote!(inline(always)), quote!((#way).send(#receiver, (#(#arguments,)*))))
         } else {
             let send = if is_accessor { quote!(send_seldom) } else { quote!(send) };
             let imp = self.imp_name();
             let send = quote! {
-                match unsafe { ::minobjc::__private::indirect::<#class, _>(#selector) } {
+                match unsafe { ::minobjc::__private::indirect(#selector) } {
                     ::minobjc::__private::None => #owner::#imp(#receiver, ::minobjc::__private::NO_SELECTOR, #(#arguments),*),
                     ::minobjc::__private::Some(__minobjc_way) => __minobjc_way.#send(#receiver, (#(#arguments,)*)),
                 }
@@ -259,13 +258,16 @@ impl Message {
     }
 
     /// The method's `#[allow]`s, for each function that repeats its signature.
-    pub fn allowed(&self) -> TokenStream {
+    fn allowed(&self) -> TokenStream {
         let allowed = self.inner.iter().filter(|attribute| attribute.path().is_ident("allow"));
         quote!(#(#allowed)*)
     }
 
     pub fn imp_name(&self) -> Ident {
-        imp_name(&self.name, &self.selector.value())
+        let name = imp_name(&self.name, &self.selector.value());
+        // The trait that has it is in scope for a class inside one of its methods, whose `super` sends
+        // must find only inherent IMPs.
+        if self.is_inherent { name } else { format_ident!("{name}_in_trait", span = name.span()) }
     }
 
     /// What the body calls its receiver.
@@ -276,30 +278,18 @@ impl Message {
     /// The signature of the IMP, as a trait declares it.
     pub fn imp_declaration(&self) -> TokenStream {
         let patterns: Vec<_> = self.patterns.iter().map(|_| quote!(_)).collect();
-        self.function(&self.imp_name(), quote!(), &quote!(_), &patterns)
+        self.function(&quote!(_), &patterns)
     }
 
-    /// The signature of a function that has the user's body, and perhaps a `generic` parameter and
-    /// an `extra` argument.
-    pub fn body_signature(
-        &self,
-        name: &Ident,
-        generic: TokenStream,
-        extra: TokenStream,
-    ) -> TokenStream {
+    /// The signature of the IMP, which has the user's body.
+    pub fn imp_signature(&self) -> TokenStream {
         let patterns = &self.patterns;
         let cmd = if mentions(quote!(#(#patterns)*), "_cmd") { quote!(_) } else { quote!(_cmd) };
-        self.function(name, generic, &quote!(#extra #cmd), patterns)
+        self.function(&cmd, patterns)
     }
 
-    /// The signature of a function that can be an IMP of this method.
-    pub fn function(
-        &self,
-        name: &Ident,
-        generic: TokenStream,
-        cmd: &dyn ToTokens,
-        patterns: &[impl ToTokens],
-    ) -> TokenStream {
+    fn function(&self, cmd: &dyn ToTokens, patterns: &[impl ToTokens]) -> TokenStream {
+        let name = self.imp_name();
         let Types { lifetimes, arguments, output, .. } = &self.types;
         let (receiver, r) = (self.receiver(), &lifetimes[0]);
         let receiver = match self.this {
@@ -307,7 +297,7 @@ impl Message {
             None => quote!(#receiver: &'static ::minobjc::Class),
         };
         quote! {
-            extern "C-unwind" fn #name<#(#lifetimes,)* #generic>(
+            extern "C-unwind" fn #name<#(#lifetimes),*>(
                 #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: #arguments),*
             ) -> #output
         }
@@ -340,24 +330,6 @@ impl Message {
             #visibility fn #name(&self) -> ::minobjc::Selector<#signature> #sized { #selector }
         }
     }
-
-    /// Fails to compile, at the user's line, unless a superclass has a method like this one.
-    pub fn override_check(&self, class: &Type, selector: &TokenStream) -> Option<TokenStream> {
-        let (cfgs, here) = (&self.cfgs, Span::call_site().located_at(self.name.span()));
-        (self.overrides && self.is_instance()).then(|| {
-            let found = find_inherited(&self.name, &quote!(__minobjc_above));
-            let check = quote_spanned!(here=> ::minobjc::__private::check_override(::core::convert::identity(#selector), ::minobjc::__private::Inherited::selector(#found)));
-            quote! {
-                #(#cfgs)* const _: () = {
-                    fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super) { #check }
-                };
-            }
-        })
-    }
-}
-
-fn finder_name(name: &Ident) -> Ident {
-    format_ident!("__minobjc_{}_selector", name.unraw(), span = name.span())
 }
 
 /// The name of the IMP of a method whose selector is `selector`. Two methods whose IMPs have one
@@ -370,25 +342,4 @@ pub fn imp_name(name: &Ident, selector: &str) -> Ident {
         suffix = format!("_{:x}", hasher.finish() as u32);
     }
     format_ident!("__minobjc{suffix}_{}_imp", name.unraw(), span = name.span())
-}
-
-/// Calls the nearest finder for `name` from `above` up. With none, it gives a type of that name for
-/// the compiler to complain of: the stand-in takes `&mut self`, so method lookup comes to it last.
-pub fn find_inherited(name: &Ident, above: &TokenStream) -> TokenStream {
-    let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
-    quote_spanned! {here=> {
-        #[allow(warnings, clippy::all)]
-        trait __MinobjcNotInherited {
-            type Missing;
-            fn #finder(&mut self) -> Self::Missing { loop {} }
-        }
-        #[allow(warnings, clippy::all)]
-        const _: () = {
-            enum #name {}
-            impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {
-                type Missing = #name;
-            }
-        };
-        #above.#finder()
-    }}
 }

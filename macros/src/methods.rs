@@ -14,10 +14,9 @@ use syn::{
 };
 
 use crate::attributes::take;
-use crate::copies::Copies;
 use crate::message::Message;
 use crate::supers::Supers;
-use crate::{asynchronous, initializers};
+use crate::{asynchronous, inherited, initializers};
 
 /// Where a block comes from.
 pub enum Kind {
@@ -35,7 +34,7 @@ pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> T
             #[allow(unused_imports)]
             use ::minobjc::__private::Otherwise as _;
             // If it is no class, this fails just as each method does, and the compiler says so once.
-            let _ = ::minobjc::__private::send::<#class, ::minobjc::__private::Owned<(), ()>>;
+            let _ = ::minobjc::__private::erase::<#class>;
             ::minobjc::__private::Block::new::<#class>(
                 ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
             )
@@ -86,6 +85,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         asynchronous::desugar(&mut function.sig, Some(&mut function.block), &root)?;
         let mut message = Message::parse(function.attrs.clone(), &function.sig, &class)?;
         message.is_abstract = is_abstract;
+        message.is_inherent = trait_.is_none();
         message.never_direct = is_abstract || is_never_direct(&function.block);
         if category.is_some() && (is_abstract || message.is_sealed) {
             return Err(Error::new_spanned(
@@ -125,8 +125,6 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     let siblings: Vec<_> = methods.iter().map(|(it, _)| (it, selector_of(it))).collect();
     let (mut declared, mut imps_declared, mut imps, mut checks) = (vec![], vec![], vec![], vec![]);
     let mut codecs = BTreeMap::new();
-    let mut copies =
-        Copies::new(&class, siblings.iter().map(|it| it.0).filter(|_| trait_.is_none()));
     for ((message, function), (_, selector)) in methods.iter().zip(&siblings) {
         let Message { cfgs, outer, inner, .. } = message;
         match (&trait_, category) {
@@ -146,22 +144,20 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         kept.push(message.sender(&function.vis, &class, selector, (&owner, is_accessor)));
 
         let supers = Supers { class: &class, method: message, siblings: &siblings };
-        if let Some(body) = copies.generic_body(message, function.block.to_token_stream()) {
-            imps.push(Copies::define(message, &supers.rewrite(body)));
-        } else {
-            let body = supers.rewrite(function.block.to_token_stream());
-            let definition = message.body_signature(&message.imp_name(), quote!(), quote!());
-            let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
-            let inline = (!says_how).then(|| quote!(#[inline]));
-            let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
-            let unused = message.is_abstract.then(|| quote!(#[allow(unused_variables)]));
-            imps.push(quote!(#(#cfgs)* #(#inner)* #unused #inline #visibility #definition #body));
-        }
+        let body = supers.rewrite(function.block.to_token_stream());
+        let definition = message.imp_signature();
+        let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
+        let inline = (!says_how).then(|| quote!(#[inline]));
+        let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
+        let unused = message.is_abstract.then(|| quote!(#[allow(unused_variables)]));
+        imps.push(quote!(#(#cfgs)* #(#inner)* #unused #inline #visibility #definition #body));
         if trait_.is_some() {
             let declaration = message.imp_declaration();
             imps_declared.push(quote!(#(#cfgs)* #declaration;));
         }
-        checks.extend(message.override_check(&class, selector));
+        if message.overrides && message.is_instance() {
+            checks.push((message, selector));
+        }
         for (text, codec) in message.types.codecs() {
             let codec = quote!(#(#cfgs)* #codec);
             codecs.insert(if cfgs.is_empty() { text } else { codec.to_string() }, codec);
@@ -194,8 +190,8 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             )
         }
     };
-    let (for_copies, copies) = copies.finish();
-    members.extend(codecs.into_values().chain(copies));
+    members.extend(codecs.into_values());
+    let checks = inherited::check_overrides(&class, &checks);
     let registration = register(&class, source, &members);
     Ok(quote! {
         #public
@@ -205,8 +201,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         #[allow(clippy::too_many_arguments, clippy::unused_unit)]
         const _: () = {
             #private
-            #for_copies
-            #(#checks)*
+            #checks
             #registration
         };
     })

@@ -52,7 +52,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
         match &function.default {
             None => {
                 declared.push(quote!(#(#cfgs)* #(#outer)* #(#inner)* #declaration;));
-                senders.push(quote!(#(#cfgs)* #[track_caller] #declaration { #send }));
+                senders.push(quote!(#(#cfgs)* #[inline] #[track_caller] #declaration { #send }));
             }
             Some(default) => {
                 let (patterns, names) = message.rebinding();
@@ -92,6 +92,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
                 &__MINOBJC_PROTOCOL
             };
 
+            #[inline]
             fn __view(__minobjc_object: ::minobjc::__private::Viewed<'_>) -> ::core::option::Option<&Self> {
                 match __minobjc_object {
                     ::minobjc::__private::Viewed::#root(__minobjc_object) => ::minobjc::__private::Some(__minobjc_object),

@@ -7,7 +7,8 @@ use syn::parse::Parser;
 use syn::punctuated::Punctuated;
 use syn::{Expr, Token, Type};
 
-use crate::message::{Message, find_inherited, imp_name, spelling};
+use crate::inherited;
+use crate::message::{Message, imp_name, spelling};
 use crate::tokens::regroup;
 
 /// Rewrites the super sends in one method's body.
@@ -68,7 +69,7 @@ impl Supers<'_> {
             Some((sibling, selector)) => (sibling.selector.value(), selector.clone()),
             None if method.is_instance() => {
                 let found =
-                    find_inherited(name, &quote!(::minobjc::__private::superclass_of(#receiver)));
+                    inherited::find(name, &quote!(::minobjc::__private::superclass_of(#receiver)));
                 let here = Span::call_site().located_at(name.span());
                 (
                     spelling(name),
@@ -76,7 +77,7 @@ impl Supers<'_> {
                 )
             }
             None => {
-                let found = find_inherited(name, &quote!(__minobjc_above));
+                let found = inherited::find(name, &quote!(__minobjc_above));
                 (
                     spelling(name),
                     quote! {
@@ -91,11 +92,16 @@ impl Supers<'_> {
                 )
             }
         };
-        if !method.is_instance() {
-            return quote!(::minobjc::__private::send_class_super::<#class, _>(#receiver, #selector, (#(#arguments,)*)));
+        let site = quote!({
+            static __MINOBJC_SUPER: ::minobjc::__private::SuperSite = ::minobjc::__private::SuperSite::new(#function, #text);
+            unsafe { __MINOBJC_SUPER.of::<#class>() }
+        });
+        if !method.is_instance() || cfg!(debug_assertions) {
+            let send = if method.is_instance() { quote!(by_messenger) } else { quote!(to_class) };
+            return quote!(::minobjc::__private::SuperSend::#send(#site, #receiver, #selector, (#(#arguments,)*)));
         }
 
-        // Method lookup finds the nearest inherited IMP of this name, or else the root's stand-in.
+        // Method lookup finds the nearest inherited IMP of this name, or else one of the root's that is never called.
         let imp = imp_name(name, &text);
         let numbered = |prefix| -> Vec<_> {
             let name =
@@ -104,11 +110,8 @@ impl Supers<'_> {
         };
         let (values, types) = (numbered("value"), numbered("Type"));
         quote! {
-            ::minobjc::__private::SuperSite::send(
-                {
-                    static __MINOBJC_SUPER: ::minobjc::__private::SuperSite = ::minobjc::__private::SuperSite::new(#function, #text);
-                    &__MINOBJC_SUPER
-                },
+            ::minobjc::__private::SuperSend::send(
+                #site,
                 #receiver,
                 #selector,
                 (#(#arguments,)*),

@@ -1,9 +1,9 @@
 //! The messenger for targets that have none in assembly.
 //!
 //! Rust cannot jump to a method with arguments that it does not know. So this only finds the IMP,
-//! and the sender calls it. The probe is in the runtime's `cache/reuse.rs`.
+//! and the sender calls it. The probe is in the runtime's `kernel/cache/probe.rs`.
 
-use minobjc_runtime::messengers::{self, Messengers};
+use minobjc_runtime::messengers::Messengers;
 use minobjc_runtime::{Class, Id, Imp, Sel, forward};
 
 /// The IMP for `sel`, if it is in its home bucket in the cache of `class`.
@@ -18,7 +18,7 @@ pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
 }
 
 /// The IMP cached for `sel` in `class`.
-#[allow(non_snake_case, reason = "it has the name of its twin in assembly")]
+#[allow(non_snake_case, reason = "it has the name of the one in assembly")]
 #[inline]
 pub extern "C" fn minobjc_cache_getImp(class: &Class, sel: Sel) -> Option<Imp> {
     // SAFETY: the runtime's build script chose this messenger.
@@ -37,7 +37,7 @@ pub fn install() {
     // SAFETY: an IMP is cast back before it is called. No table is freed, so there are no ranges to
     // know, and only the assembly's forwarding stub asks for `send`.
     unsafe {
-        messengers::install(|| {
+        minobjc_runtime::install(|| {
             let forward =
                 std::mem::transmute::<unsafe extern "C-unwind" fn(Id, Sel), Imp>(unrecognized);
             Messengers {

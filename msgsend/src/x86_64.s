@@ -76,7 +76,7 @@
 .macro CallMethodStret
     lea r11, [rip + minobjc_msgForward]     // a failed lookup is cached as the forwarding stub,
     cmp r10, r11                            // which needs to know where the receiver is
-    je minobjc_msgForward_stret             // so use its twin
+    je minobjc_msgForward_stret             // so use the stret one
     jmp r10                                 // into the method
 .endm
 

@@ -8,9 +8,11 @@ use std::mem::ManuallyDrop;
 use std::sync::MutexGuard;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::lock::{RuntimeGuard, lock};
-use crate::object::associations;
-use crate::{collector, os, selector};
+use crate::base::lock::{RuntimeGuard, lock};
+use crate::base::os;
+use crate::kernel::object::associations;
+use crate::kernel::selector;
+use crate::reclaim::collector;
 
 struct AllLocks {
     collector: MutexGuard<'static, collector::Collector>,
@@ -33,8 +35,7 @@ extern "C" fn at_start() {
     protect();
 }
 
-/// Registers the fork handlers. Called before any lock is taken, in case start-up has not got to it.
-#[inline]
+/// Registers the fork handlers. Called before the first class too, in case start-up has not got to it.
 pub(crate) fn protect() {
     // A `Once` could itself be caught half way by a fork. Threads that race here register the
     // handlers twice instead, which they tolerate.
@@ -64,6 +65,6 @@ extern "C" fn parent() {
 extern "C" fn child() {
     if let Some(mut locks) = TAKEN.take().map(ManuallyDrop::into_inner) {
         locks.collector.forget_threads();
-        crate::initialize::INITIALIZING.get_mut(&mut locks.runtime).abandon_other_threads();
+        crate::kernel::initialize::INITIALIZING.get_mut(&mut locks.runtime).abandon_other_threads();
     }
 }

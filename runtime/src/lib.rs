@@ -2,44 +2,38 @@
 //!
 //! This crate is an implementation detail with no stable interface. Depend on `minobjc`.
 //!
-//! A send that misses its cache arrives in [`lookup`], which searches [`class`]es and fills the
-//! [`cache`]. Tables that a cache has outgrown go to the [`collector`].
+//! `kernel/` is what Apple's objc4 also has, and `base/` is what it stands on. The other folders are
+//! its clients: the kernel tells them of each change, and knows nothing else of them.
 
 #[macro_use]
-mod events;
+mod base;
+mod kernel;
 
-pub mod cache;
-pub mod class;
-pub mod collector;
-pub mod direct;
-mod error;
+pub mod closures;
+pub mod fast;
+pub mod foreign;
+mod reclaim;
+
 mod fork;
-pub mod forward;
-mod initialize;
-mod lock;
-pub mod lookup;
-pub mod messengers;
-pub mod object;
-pub mod os;
-mod permanent;
-mod prefetch;
-pub mod sanitizer;
-pub mod selector;
-pub mod stack;
 
-pub use class::Class;
-pub use error::{Error, ErrorKind};
-pub use lock::Guarded;
-pub use object::Id;
-pub use selector::Sel;
+pub use base::error::{Error, ErrorKind};
+pub use base::lock::{Guarded, times_locked};
+pub use base::{names, os, sanitizer};
+pub use kernel::{Class, Id, Imp, Sel, imp_at};
+pub use kernel::{cache, class, forward, lookup, messengers, object, selector};
+pub use reclaim::collector;
 
-/// A method's code. Its real type is `fn(receiver, selector, arguments…) -> result`, in the C ABI.
-#[doc(alias = "IMP")]
-pub type Imp = unsafe extern "C-unwind" fn();
+static CLIENTS: &[&dyn kernel::clients::Client] =
+    &[&fast::Withdrawals, &closures::Records, &reclaim::Tables];
 
-/// The IMP at `address`, or `None` for zero. Calling it is what is unsafe.
-#[inline(always)]
-pub fn imp_at(address: usize) -> Option<Imp> {
-    // SAFETY: `Option<fn>` is a nullable pointer, and a function pointer need only be non-null.
-    unsafe { std::mem::transmute(std::ptr::with_exposed_provenance::<()>(address)) }
+/// Starts the runtime with these messengers, unless that is done. No class can be defined before,
+/// so no cache can be read by code that the collector does not know.
+///
+/// # Safety
+/// Each field must be what its documentation says, and no range may be left out.
+pub unsafe fn install(messengers: impl FnOnce() -> messengers::Messengers) {
+    fork::protect();
+    kernel::clients::install(&CLIENTS);
+    // SAFETY: as the caller promises.
+    unsafe { messengers::install(messengers) };
 }

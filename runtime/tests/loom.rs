@@ -11,7 +11,7 @@ use loom::sync::atomic as sync;
 use loom::sync::atomic::{AtomicU32, AtomicU64 as Counter, AtomicUsize, Ordering::*};
 use loom::thread;
 
-#[path = "../src/cache/words.rs"]
+#[path = "../src/kernel/cache/words.rs"]
 #[allow(dead_code)]
 mod words;
 use words::{Bucket, Generation, MaskStorage, patch, unless_reused, wipe};

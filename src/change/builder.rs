@@ -1,25 +1,25 @@
 //! Building classes and categories at run time, with closures as methods.
 
-use std::alloc::Layout;
-use std::fmt;
+use std::any::Any;
 use std::marker::PhantomData;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
-use minobjc_runtime::class::{
-    Construct, Definition, Hook, MethodKind, NewMethod, Note, Origin, State,
-};
-use minobjc_runtime::{self as runtime, Error, Id, refuse};
+use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Note, Origin};
+use minobjc_runtime::closures::Position;
+use minobjc_runtime::{self as runtime, Error, refuse};
 use once_cell::race::OnceRef;
 
-use crate::change::closure::{Closure, keep_unless_refused};
-use crate::change::swizzle::Target;
-use crate::class::registry::{self, check_distinct};
-use crate::generated::{Readable, Writable};
-use crate::message::signature::{Invariant, Owned};
-use crate::object::types::as_root;
-use crate::{
-    Class, Holds, InstanceVariable, LocalObject, Object, ObjectType, Original, Property, Protocol,
-    Root, Selector, Signature,
+use super::chain::Original;
+use super::closure::{Pending, keep_unless_refused};
+use super::state::{NewState, StateKey};
+use crate::define::accessors::{Readable, Writable};
+use crate::define::class::check_distinct;
+use crate::define::index;
+use crate::define::protocols::adopt;
+use crate::define::reflect::Property;
+use crate::types::{
+    Class, Holds, Invariant, LocalObject, Object, ObjectType, Owned, Protocol, Root, Selector,
+    Signature, as_root,
 };
 
 /// Methods and protocols to add to a class all at once, with [`Class::attach`].
@@ -27,8 +27,8 @@ use crate::{
 /// A mistake in any of them is reported then. Closures that become methods are never dropped.
 #[derive(Default)]
 pub struct Category {
-    methods: Vec<Closure>,
-    class_methods: Vec<Closure>,
+    methods: Vec<Pending>,
+    class_methods: Vec<Pending>,
     notes: Vec<Note>,
     /// For each class that a closure takes its receiver as: a check, and a selector to blame.
     receivers: Vec<(ReceiverCheck, &'static str)>,
@@ -53,7 +53,7 @@ impl Category {
         + 'static,
     ) -> &mut Self {
         self.receivers.push((Class::check_receiver::<T>, selector.name()));
-        self.methods.push(Closure::new(selector, MethodKind::Category, method));
+        self.methods.push(Pending::new(selector, MethodKind::Category, method));
         self
     }
 
@@ -66,7 +66,7 @@ impl Category {
         + Sync
         + 'static,
     ) -> &mut Self {
-        self.class_methods.push(Closure::new(selector, MethodKind::Category, method));
+        self.class_methods.push(Pending::new(selector, MethodKind::Category, method));
         self
     }
 
@@ -92,12 +92,12 @@ impl Category {
         self.error.map_or(Ok(()), Err)?;
         self.receivers.iter().try_for_each(|(check, selector)| check(base, selector))?;
         let closures = [self.methods, self.class_methods];
-        let lists = closures
+        let mut lists = closures
             .each_ref()
             .map(|list| list.iter().map(|closure| closure.method).collect::<Vec<_>>());
         check_distinct(name, '-', lists[0].iter())?;
         check_distinct(name, '+', lists[1].iter())?;
-        Protocol::check_adopted(name, Some(base.raw()), &lists[0], &self.notes)?;
+        adopt(name, Some(base.raw()), &mut lists[0], &self.notes)?;
         keep_unless_refused(closures.into_iter().flatten(), || add(lists, self.notes))
     }
 }
@@ -137,21 +137,12 @@ impl Class {
 pub struct ClassBuilder<R = Object> {
     name: String,
     superclass: &'static Class,
-    class: &'static Built,
+    /// The class, once it is built, for its overrides.
+    class: Arc<OnceRef<'static, runtime::Class>>,
     members: Category,
-    /// The layout so far, which saturates rather than overflow.
-    size: usize,
-    align: usize,
-    slots: Vec<Slot>,
+    state: NewState,
+    properties: Vec<Property>,
     root: Invariant<R>,
-}
-
-type Built = OnceRef<'static, runtime::Class>;
-
-/// One value in the class's state.
-struct Slot {
-    construct: Hook,
-    destruct: Option<Hook>,
 }
 
 impl ClassBuilder {
@@ -173,17 +164,13 @@ impl ClassBuilder<LocalObject> {
 impl<R: Root> ClassBuilder<R> {
     fn start(name: &str, superclass: &Class) -> Self {
         let superclass = Class::wrap(superclass.raw());
-        let layout = superclass.raw().instance_layout();
-        let class: &Built = Box::leak(Box::default());
         Self {
             name: name.to_owned(),
             superclass,
-            class,
-            // As a note the cell stays reachable, which leak checkers want of what lasts for ever.
-            members: Category { notes: vec![class], ..Category::new() },
-            size: layout.size(),
-            align: layout.align(),
-            slots: Vec::new(),
+            class: Arc::default(),
+            members: Category::new(),
+            state: NewState::after(superclass),
+            properties: Vec::new(),
             root: PhantomData,
         }
     }
@@ -198,22 +185,7 @@ impl<R: Root> ClassBuilder<R> {
     where
         R: Holds<V>,
     {
-        let layout = Layout::new::<V>();
-        let offset = self.size.checked_next_multiple_of(layout.align()).unwrap_or(usize::MAX);
-        (self.size, self.align) =
-            (offset.saturating_add(layout.size()), self.align.max(layout.align()));
-        let name: &'static str = name.to_owned().leak();
-        self.members.notes.push(Box::leak(Box::new(InstanceVariable::new::<V>(name, offset))));
-
-        // SAFETY: the runtime calls each hook once for each instance, which has a `V` at this offset.
-        let construct =
-            move |object: Id| unsafe { object.cast::<V>().byte_add(offset).write(initial()) };
-        // SAFETY: as above.
-        let destruct =
-            move |object: Id| unsafe { object.cast::<V>().byte_add(offset).drop_in_place() };
-        let destruct = std::mem::needs_drop::<V>().then(|| Box::new(destruct) as Hook);
-        self.slots.push(Slot { construct: Box::new(construct), destruct });
-        StateKey { class: self.class, name, offset, value: PhantomData }
+        self.state.add(name, initial)
     }
 
     /// Like [`state`](Self::state), and adds the methods `name` and `set_name`.
@@ -231,8 +203,7 @@ impl<R: Root> ClassBuilder<R> {
         if let (Some(getter), Some(setter)) = (getter, setter) {
             self.method(getter, move |this: &R, ()| key.get(this).read());
             self.method(setter, move |this: &R, (value,)| key.get(this).write(value));
-            let property = Property::new::<V>(key.name, getter.into(), Some(setter.into()));
-            self.members.notes.push(Box::leak(Box::new(property)));
+            self.properties.push(Property::new::<V>(key.name, getter.into(), Some(setter.into())));
         }
         key
     }
@@ -263,12 +234,12 @@ impl<R: Root> ClassBuilder<R> {
         + Sync
         + 'static,
     ) -> &mut Self {
-        let (class, index) = (self.class, self.members.methods.len());
+        let (class, index) = (self.class.clone(), self.members.methods.len());
         self.method::<T, S>(selector, move |receiver, args| {
             let class = class.get().expect("a class is built before its methods run");
             // SAFETY: this closure runs only as a method of `class`, which has a superclass.
             method(receiver, args, unsafe {
-                Original::new(as_root(receiver), selector.sel(), Target::Above(class))
+                Original::new(as_root(receiver), Position::end(class, selector.sel()))
             })
         });
         self.members.methods[index].method.kind = MethodKind::Override;
@@ -300,7 +271,7 @@ impl<R: Root> ClassBuilder<R> {
     /// If the name is invalid or taken, an instance would exceed 2 GiB, or a method is refused as
     /// by [`Class::attach`].
     pub fn build(self) -> Result<&'static Class, Error> {
-        let Self { name, superclass, class, members, size, align, slots, .. } = self;
+        let Self { name, superclass, class, members, state, properties, .. } = self;
         if R::IS_LOCAL && !superclass.is_local() {
             refuse!(
                 IncompatibleClass,
@@ -308,17 +279,8 @@ impl<R: Root> ClassBuilder<R> {
             );
         }
         // A `#[class]` of this name has first claim, even if it has not been used yet.
-        registry::define_named(&name);
-        let mut ivars: Vec<_> = members
-            .notes
-            .iter()
-            .filter_map(|&note| InstanceVariable::from_note(note))
-            .map(InstanceVariable::name)
-            .collect();
-        ivars.sort_unstable();
-        if let Some([twice, _]) = ivars.array_windows().find(|[a, b]| a == b) {
-            refuse!(Duplicate, "{name} has two instance variables called {twice}");
-        }
+        index::define_named(&name);
+        let (state, ivars) = state.finish(&name)?;
         members.commit(&name, superclass, |[mut methods, mut class_methods], notes| {
             for method in methods
                 .iter_mut()
@@ -327,103 +289,26 @@ impl<R: Root> ClassBuilder<R> {
             {
                 method.kind = MethodKind::Own;
             }
+            let boxes = ivars.into_iter().map(|it| Box::new(it) as Box<dyn Any + Send + Sync>);
+            let boxes: Vec<_> =
+                boxes.chain(properties.into_iter().map(|it| Box::new(it) as _)).collect();
+            let own: Vec<_> = boxes.into_iter().map(Box::into_raw).collect();
+            // SAFETY: they are freed only if the class is refused.
+            let kept = own.iter().map(|&note| unsafe { &*note } as Note);
             let definition = Definition {
-                state: (!slots.is_empty()).then(|| state(size, align, slots)),
+                state,
                 methods,
                 class_methods,
-                notes,
-                announce: Some(class),
+                notes: kept.chain(notes).collect(),
+                announce: Some(&class),
                 ..Definition::new(&name, Some(superclass.raw()), Origin::Built)
             };
             // SAFETY: each closure has its selector's signature, and its receiver was checked. The
-            // slots lie after the superclass's state, within `size`.
-            unsafe { definition.define() }.map(Class::wrap)
+            // state lies after the superclass's. A class that was refused has kept no note.
+            unsafe {
+                let free = |note| drop(Box::from_raw(note));
+                definition.define().map(Class::wrap).inspect_err(|_| own.into_iter().for_each(free))
+            }
         })
-    }
-}
-
-/// Destroys some of an object's slots when dropped, in order, and carries on if one panics.
-struct Destroy<'a>(Id, std::slice::Iter<'a, Slot>);
-
-impl Drop for Destroy<'_> {
-    fn drop(&mut self) {
-        while let Some(slot) = self.1.next() {
-            let rest = Destroy(self.0, self.1.clone());
-            slot.destruct.iter().for_each(|destruct| destruct(self.0));
-            std::mem::forget(rest);
-        }
-    }
-}
-
-fn state(size: usize, align: usize, slots: Vec<Slot>) -> State {
-    let needs_drop = slots.iter().any(|slot| slot.destruct.is_some());
-    let slots = std::sync::Arc::new(slots);
-    let all = slots.clone();
-    let construct = move |object| {
-        for (index, slot) in slots.iter().enumerate() {
-            let built = Destroy(object, slots[..index].iter());
-            (slot.construct)(object);
-            std::mem::forget(built);
-        }
-    };
-    let destruct = move |object| drop(Destroy(object, all.iter()));
-    State {
-        size,
-        align,
-        construct: Construct::With(Box::new(construct)),
-        destruct: needs_drop.then(|| Box::new(destruct) as Hook),
-    }
-}
-
-/// The key to one value in the state of a class built at run time.
-pub struct StateKey<V, R = Object> {
-    class: &'static Built,
-    name: &'static str,
-    offset: usize,
-    value: Invariant<(V, R)>,
-}
-
-impl<V, R: Root> StateKey<V, R> {
-    /// This value in `object`, if it has it.
-    pub fn try_get(self, object: &R) -> Option<&V> {
-        let layer = self.class.get()?.layer()?;
-        // SAFETY: an object whose class has this layer has a `V` built at this offset, and keeps it
-        // for as long as it can be borrowed.
-        Class::of_object(object)
-            .raw()
-            .has_layer(layer)
-            .then(|| unsafe { Id::from_ref(object).cast().byte_add(self.offset).as_ref() })
-    }
-
-    /// This value in `object`.
-    ///
-    /// # Panics
-    /// If the object is not an instance of the class that has it.
-    #[track_caller]
-    pub fn get(self, object: &R) -> &V {
-        let Some(value) = self.try_get(object) else {
-            let owner =
-                self.class.get().map_or("a class that has not been built", |class| class.name());
-            panic!(
-                "an instance of {:?} has no `{}`, which belongs to {owner}",
-                Class::of_object(object),
-                self.name
-            );
-        };
-        value
-    }
-}
-
-impl<V, R> Clone for StateKey<V, R> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<V, R> Copy for StateKey<V, R> {}
-
-impl<V, R> fmt::Debug for StateKey<V, R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "StateKey({})", self.name)
     }
 }

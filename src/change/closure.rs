@@ -1,42 +1,28 @@
 //! Closures as methods.
 
+use std::any::Any;
 use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
-use minobjc_runtime::class::{self as runtime, Code, MethodKind, NewMethod};
-use minobjc_runtime::{Error, Id, Sel, refuse};
+use minobjc_runtime::class::{MethodKind, NewMethod};
+use minobjc_runtime::closures::Closure;
+use minobjc_runtime::{Error, Id, Imp, Sel, refuse};
 
-use crate::message::messenger::trampoline;
-use crate::message::send::typed;
-use crate::message::signature::{AnyArgs, AnyOutput, Handler, Spread};
-use crate::object::types::view;
-use crate::{Class, ObjectType, Selector, Signature};
+use crate::send::messenger::{discard_trampoline, trampoline};
+use crate::types::{
+    AnyArgs, AnyOutput, Class, Handler, ObjectType, Selector, Signature, Spread, typed, view,
+};
 
-/// A closure that has an IMP, but is not yet any class's method. Dropping this drops it.
-pub(crate) struct Closure {
+/// A closure that has an IMP, but is not yet any class's method. Dropping this frees all of it.
+pub(crate) struct Pending {
     pub method: NewMethod,
-    bound: Option<NonNull<Bound<dyn Send + Sync>>>,
+    pub record: Option<NonNull<Closure>>,
+    trampoline: Option<Imp>,
 }
 
 // SAFETY: it owns the closure, which is `Send`.
-unsafe impl Send for Closure {}
-
-/// What a closure's entry gets the address of, in place of the selector.
-#[repr(C)]
-pub(crate) struct Bound<D: ?Sized> {
-    /// Written before the entry can be called.
-    record: MaybeUninit<runtime::Closure>,
-    pub data: D,
-}
-
-impl<D> Bound<D> {
-    #[inline(always)]
-    pub fn record(&self) -> &runtime::Closure {
-        // SAFETY: `Closure::bind` wrote it before it let the address out.
-        unsafe { self.record.assume_init_ref() }
-    }
-}
+unsafe impl Send for Pending {}
 
 struct Run<T, S>(PhantomData<(T, S)>);
 
@@ -55,11 +41,8 @@ where
         // SAFETY: the receiver is a `T`, and the word is the closure unless that is empty. It works
         // for all lifetimes, and the macros refuse a signature that implies that one is `'static`.
         unsafe {
-            let closure: &F = if is_empty::<F>() {
-                NonNull::dangling().as_ref()
-            } else {
-                &(*word.cast::<Bound<F>>()).data
-            };
+            let closure: &F =
+                if is_empty::<F>() { NonNull::dangling().as_ref() } else { &*word.cast() };
             closure(view(receiver), args)
         }
     }
@@ -79,7 +62,7 @@ impl<S: Signature> Handler<AnyArgs<S>, AnyOutput<S>> for Stub<S> {
     }
 }
 
-impl Closure {
+impl Pending {
     /// The IMP suits any receiver that is a `T`.
     pub fn new<T, S, F>(selector: Selector<S>, kind: MethodKind, closure: F) -> Self
     where
@@ -87,36 +70,34 @@ impl Closure {
         S: Signature,
         F: for<'r, 'a, 'b> Fn(&'r T, S::Args<'r, 'a, 'b>) -> S::Output<'r> + Send + Sync + 'static,
     {
+        let entry = AnyArgs::<S>::entry::<(Run<T, S>, F), AnyOutput<S>>();
         let mut this = if is_empty::<F>() {
-            let imp = AnyArgs::<S>::entry::<(Run<T, S>, F), AnyOutput<S>>();
-            Self { method: NewMethod::new(selector.sel(), imp), bound: None }
+            Self { method: NewMethod::new(selector.sel(), entry), record: None, trampoline: None }
         } else {
-            Self::bind::<Run<T, S>, S, F>(selector, closure).0
+            Self::bind(selector, entry, Box::new(closure), false)
         };
         this.method.kind = kind;
         this
     }
 
-    /// A method that runs the handler `(H, D)` with the address of `data`, which is also returned.
-    pub fn bind<H, S, D>(selector: Selector<S>, data: D) -> (Self, NonNull<Bound<D>>)
-    where
-        (H, D): Handler<AnyArgs<S>, AnyOutput<S>>,
-        S: Signature,
-        D: Send + Sync + 'static,
-    {
-        let (sel, entry) = (selector.sel(), AnyArgs::<S>::entry::<(H, D), AnyOutput<S>>());
-        let bound =
-            NonNull::from(Box::leak(Box::new(Bound { record: MaybeUninit::uninit(), data })));
-        let code = Code { entry, word: bound.as_ptr().cast() };
-        let record = match trampoline(entry, code.word, typed(sel)) {
-            Some(imp) => runtime::Closure::with_trampoline(code, imp),
-            None => {
-                runtime::Closure::with_stub(code, AnyArgs::<S>::entry::<Stub<S>, AnyOutput<S>>())
-            }
-        };
-        // SAFETY: the box is new. It is freed only if the record never reaches a class.
-        let record: &'static _ = unsafe { (*bound.as_ptr()).record.write(record) };
-        (Self { method: record.as_method(sel), bound: Some(bound) }, bound)
+    /// A method that runs `entry` with `data`, as [`Closure::new`] describes.
+    pub fn bind<S: Signature>(
+        selector: Selector<S>,
+        entry: Imp,
+        data: Box<dyn Any + Send + Sync>,
+        is_hook: bool,
+    ) -> Self {
+        let (sel, mut made) = (selector.sel(), None);
+        let record = Closure::new(entry, data, is_hook, |code| {
+            made = trampoline(code.entry, code.word, typed(sel));
+            made.unwrap_or_else(|| {
+                sel.note_stub();
+                AnyArgs::<S>::entry::<Stub<S>, AnyOutput<S>>()
+            })
+        });
+        // SAFETY: the record is freed only if it never reaches a class.
+        let method = unsafe { record.as_ref() }.as_method(sel);
+        Self { method, record: Some(record), trampoline: made }
     }
 
     /// Runs `add`, and keeps the closure for ever unless that returns an error.
@@ -126,19 +107,22 @@ impl Closure {
     }
 }
 
-/// Runs `add`, and drops `closures` only if it returns an error. After a panic they may be methods.
-pub(crate) fn keep_unless_refused<R>(
-    closures: impl IntoIterator<Item = Closure>,
+/// Runs `add`, and drops `parts` only if it returns an error. After a panic a class may have them.
+pub(crate) fn keep_unless_refused<P, R>(
+    parts: impl IntoIterator<Item = P>,
     add: impl FnOnce() -> Result<R, Error>,
 ) -> Result<R, Error> {
-    let closures: Vec<_> = closures.into_iter().map(ManuallyDrop::new).collect();
-    add().inspect_err(|_| closures.into_iter().map(ManuallyDrop::into_inner).for_each(drop))
+    let parts: Vec<_> = parts.into_iter().map(ManuallyDrop::new).collect();
+    add().inspect_err(|_| parts.into_iter().map(ManuallyDrop::into_inner).for_each(drop))
 }
 
-impl Drop for Closure {
+impl Drop for Pending {
     fn drop(&mut self) {
-        // SAFETY: it came from a box, and its IMP never became a method.
-        drop(self.bound.map(|bound| unsafe { Box::from_raw(bound.as_ptr()) }));
+        // SAFETY: the IMP never became a method, so nothing else has either of these.
+        unsafe {
+            self.trampoline.inspect(|&it| discard_trampoline(it, typed(self.method.sel)));
+            self.record.inspect(|&record| Closure::discard(record));
+        }
     }
 }
 
@@ -169,9 +153,9 @@ impl Class {
         + 'static,
     ) -> Result<(), Error> {
         self.check_receiver::<T>(selector.name())?;
-        Closure::new(selector, MethodKind::Own, method).install(|new| {
+        Pending::new(selector, MethodKind::Own, method).install(|new| {
             // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
-            if !unsafe { self.raw().replace_method_if(None, new) }? {
+            if !unsafe { self.raw().add_method(new) }? {
                 refuse!(Duplicate, "{} already exists", self.raw().method_name(new.sel));
             }
             Ok(())
@@ -191,7 +175,7 @@ impl Class {
     ) -> Result<(), Error> {
         self.check_receiver::<T>(selector.name())?;
         // SAFETY: the closure has the selector's signature, and this class's instances are `T`s.
-        Closure::new(selector, MethodKind::Own, method)
+        Pending::new(selector, MethodKind::Own, method)
             .install(|new| unsafe { self.raw().replace_method(new) }.map(drop))
     }
 }

@@ -1,8 +1,11 @@
 //! Changes at run time: built classes, categories and hooks, all with closures as methods.
 
 pub(crate) mod builder;
-pub(crate) mod closure;
+pub(crate) mod chain;
+mod closure;
+mod hierarchy;
 pub(crate) mod hooks;
 #[cfg(target_os = "linux")]
 pub(crate) mod plugin;
+pub(crate) mod state;
 pub(crate) mod swizzle;

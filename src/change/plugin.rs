@@ -7,9 +7,8 @@ use std::path::Path;
 use minobjc_runtime::class::minobjc_runtime_identity;
 use minobjc_runtime::{Error, refuse};
 
-use crate::Class;
-use crate::class::registry;
-use crate::generated::intercept_registration;
+use crate::define::index;
+use crate::types::{Class, registration};
 
 /// Opens a library for good, defines its classes and attaches its categories, and returns the
 /// classes. Other threads may be sending meanwhile.
@@ -33,7 +32,7 @@ pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>,
     // No other thread may find a class of which only some blocks have been registered.
     // SAFETY: the caller vouches for the library.
     let (library, blocks) =
-        intercept_registration(|| unsafe { libc::dlopen(name.as_ptr(), flags) });
+        registration::intercept(|| unsafe { libc::dlopen(name.as_ptr(), flags) });
     if library.is_null() {
         // SAFETY: `dlopen` has just failed on this thread, so there is a message.
         let reason = unsafe { CStr::from_ptr(libc::dlerror()) }.to_string_lossy();
@@ -47,5 +46,5 @@ pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>,
             "the plug-in {path:?} has a separate copy of the minobjc runtime: it and the program must share one through a `dylib`"
         );
     }
-    Ok(registry::add_blocks(blocks)?.into_iter().map(Class::wrap).collect())
+    index::add_blocks(blocks)
 }

@@ -287,7 +287,8 @@ fn nothing_turns_one_kind_into_the_other() {
 
 #[test]
 fn c_is_given_no_local_class_and_can_make_nothing_of_one() {
-    use minobjc_runtime::class::{Definition, Origin, all_classes, class_named, class_named_if};
+    use minobjc_runtime::class::{Definition, Origin, class_named_if};
+    use minobjc_runtime::foreign::{all_classes, class_named};
     let class = class_named_if("Counter", |_| true).unwrap();
     assert!(class_named("Counter").is_none() && !all_classes().contains(&class));
     assert_has(class.create_instance(0).unwrap_err(), &["local Counter"]);

@@ -137,9 +137,9 @@ fn undone_hooks_leave_nothing_in_the_way_whatever_the_order() {
     let check = |(order, class): (Vec<usize>, usize)| {
         let (classes, objects) = family();
         let imp = || {
-            let class = minobjc_runtime::class::class_named(classes[1].name()).unwrap();
+            let class = minobjc_runtime::foreign::class_named(classes[1].name()).unwrap();
             let sel = minobjc_runtime::Sel::intern("trail").unwrap();
-            sel.namesakes().find_map(|sel| class.method(sel)).unwrap().imp() as usize
+            sel.same_name().find_map(|sel| class.method(sel)).unwrap().imp() as usize
         };
         let (before, mut left) = (imp(), vec!["d", "c", "b", "a", "method"]);
         let mut hooks = ["a", "b", "c", "d"].map(|name| Some((name, hook(classes[class], name))));

@@ -323,7 +323,7 @@ fn so_does_one_parked_in_a_safe_send() {
         }
         minobjc_runtime::cache::protect_freed_tables();
         let object = Obj::new(init!(Sited {}));
-        let class = minobjc_runtime::class::class_named("Sited").unwrap();
+        let class = minobjc_runtime::foreign::class_named("Sited").unwrap();
         for (address, _) in own_instructions(range_in(site as *const () as usize)) {
             for parking in parkings() {
                 site(&object);

@@ -6,7 +6,6 @@
 #[allow(unused_imports, clippy::undocumented_unsafe_blocks)]
 mod common;
 
-mod copies;
 mod model;
 mod observable;
 mod threads;
@@ -21,7 +20,7 @@ use minobjc_runtime::class::{Definition, Origin};
 use common::{raw, unique};
 
 const RELEASE: bool = !cfg!(debug_assertions);
-const VTABLES: bool = RELEASE && minobjc_runtime::direct::vtable::HAS_VTABLES;
+const VTABLES: bool = RELEASE && minobjc_runtime::fast::vtable::HAS_VTABLES;
 
 /// More sends than it takes for a method to be called directly.
 const HOT: usize = 200;
@@ -37,7 +36,7 @@ fn assert_hot(expected: usize, send: impl Fn() -> usize) {
 /// Whether the gate of the method whose constant this is lets it be called directly.
 fn is_open(selector: Selector<impl Signature>) -> bool {
     // SAFETY: nothing is sent.
-    unsafe { minobjc::__private::indirect::<Object, _>(selector) }.is_none()
+    unsafe { minobjc::__private::indirect(selector) }.is_none()
 }
 
 fn is_cached(class: &Class, name: &str) -> bool {

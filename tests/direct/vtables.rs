@@ -1,10 +1,10 @@
 //! Sends to overridden methods, which a release build makes through vtables. Those to receivers
-//! that lack a method's place must not.
+//! that lack a method's slot must not.
 
 use minobjc::{Class, ClassBuilder, Obj, class, init, methods};
 use minobjc_runtime::class::{Definition, Origin};
-use minobjc_runtime::direct::vtable::HAS_VTABLES;
-use minobjc_runtime::direct::{Gate, Reach};
+use minobjc_runtime::fast::vtable::HAS_VTABLES;
+use minobjc_runtime::fast::{Gate, Reach};
 
 use crate::common::{isolated, raw};
 use crate::{VTABLES, assert_hot, instance, skips_the_cache, subclass_with_no_vtable};
@@ -37,7 +37,7 @@ impl Left {
     }
 }
 
-/// It has another method in the place of `Left::side`.
+/// It has another method in the slot of `Left::side`.
 #[class(extends = Top)]
 struct Right;
 
@@ -90,21 +90,21 @@ fn a_class_that_was_given_its_storage_has_no_vtable() {
 
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
-fn an_object_that_has_changed_class_may_have_another_method_in_that_place() {
+fn an_object_that_has_changed_class_may_have_another_method_in_that_slot() {
     isolated(&[], || {
         let left = instance::<Left>(with_both("OfLeft", Class::of::<Left>()));
         let right = instance::<Right>(with_both("OfRight", Class::of::<Right>()));
         assert_hot(30, || left.side() + right.other());
         left.set_class(right.class()).unwrap();
         assert_hot(30, || right.other() + left.side());
-        // The places of a class that it has not left are still right.
+        // The slots of a class that it has not left are still right.
         assert_eq!(skips_the_cache(&left, "number", || _ = Top::number(&left)), VTABLES);
     });
 }
 
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
-fn a_class_keeps_its_places_under_a_new_superclass() {
+fn a_class_keeps_its_slots_under_a_new_superclass() {
     isolated(&[], || {
         let class = with_both("Moved", Class::of::<Right>());
         let (moved, other) = (instance::<Right>(class), instance::<Left>(Class::of::<Left>()));
@@ -121,7 +121,7 @@ fn a_class_keeps_its_places_under_a_new_superclass() {
 
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
-fn a_class_that_moves_down_lacks_the_places_between() {
+fn a_class_that_moves_down_lacks_the_slots_between() {
     isolated(&[], || {
         // Before each class is the one defined last, whose words are not methods.
         let left = instance::<Left>(with_both("OfLeft", Class::of::<Left>()));
@@ -135,7 +135,7 @@ fn a_class_that_moves_down_lacks_the_places_between() {
 
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
-fn a_drop_finds_nothing_in_the_vtable_of_its_stand_in() {
+fn a_drop_finds_nothing_in_the_vtable_that_it_sinks_to() {
     #[class(extends = Left)]
     struct Dropping;
     #[methods]
@@ -158,18 +158,18 @@ fn a_drop_finds_nothing_in_the_vtable_of_its_stand_in() {
 }
 
 #[test]
-fn a_class_may_have_more_methods_than_a_vtable_has_places() {
+fn a_class_may_have_more_methods_than_a_vtable_has_slots() {
     let mut above = raw::class(None, &[]);
     for (name, has_room) in [("Huge", true), ("Huger", false)] {
         let plain = Definition::new(name, Some(above), Origin::Built);
         let [first, last] = ["first", "last"].map(raw::sel);
-        let placed = [vec![first; 100_000], vec![last]].concat();
+        let slots = [vec![first; 100_000], vec![last]].concat();
         // SAFETY: it has no methods or state.
-        above = unsafe { Definition { placed, ..plain }.define() }.unwrap();
-        for (sel, has_place) in [(first, has_room && HAS_VTABLES), (last, false)] {
+        above = unsafe { Definition { slots, ..plain }.define() }.unwrap();
+        for (sel, has_slot) in [(first, has_room && HAS_VTABLES), (last, false)] {
             let gate: &Gate = Box::leak(Box::new(Gate::new()));
-            gate.settle((above, false), Reach::Below, sel, None);
-            assert_eq!((gate.key(), gate.has_place()), (Some(sel), has_place));
+            gate.settle(Reach::Below(above), sel, None);
+            assert_eq!((gate.key(), gate.has_slot()), (Some(sel), has_slot));
         }
     }
     raw::put(above, raw::sel("seven"), raw::returning(7));

@@ -66,7 +66,7 @@ fn a_class_can_be_cast_to_apples_structs() {
         .find(|[sel, _]| *sel > 1)
         .unwrap();
     assert_eq!(unsafe { std::ffi::CStr::from_ptr(sel as *const _) }, c"hash");
-    let root = minobjc_runtime::class::class_named("Object").unwrap();
+    let root = minobjc_runtime::foreign::class_named("Object").unwrap();
     let unsigned = if minobjc_runtime::cache::SIGNED { usize::MAX >> 16 } else { usize::MAX };
     assert_eq!(
         (imp ^ address(class)) & unsigned,

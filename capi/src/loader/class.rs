@@ -3,7 +3,8 @@
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use minobjc_runtime::class::{Definition, MethodKind, Note, Origin, State, class_named};
+use minobjc_runtime::class::{Definition, MethodKind, Note, Origin, State};
+use minobjc_runtime::foreign::class_named;
 use minobjc_runtime::{Class, Guarded, Imp, Sel};
 
 use super::{abi, members};

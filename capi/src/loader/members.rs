@@ -17,7 +17,7 @@ pub fn selector(name: abi::Name) -> Sel {
 pub fn methods(list: &abi::List<abi::Method>, kind: MethodKind) -> Vec<NewMethod> {
     let convert = |method: &abi::Method| {
         Some(NewMethod {
-            closure: None,
+            note: None,
             sel: selector(method.name),
             imp: method.imp?,
             types: method.types.get(),

@@ -3,7 +3,7 @@
 use std::mem::transmute;
 use std::ptr::NonNull;
 
-use minobjc_runtime::class::{Construct, Hook, State};
+use minobjc_runtime::class::{Construct, Destruct, Hook, State};
 use minobjc_runtime::{Class, Error, Id, Imp, Sel};
 
 use super::allocated::{self, State as Allocated};
@@ -31,7 +31,13 @@ pub fn state(size: usize, align: usize, own_imp: impl Fn(Sel) -> Option<Imp>) ->
         }) as Hook)
     };
     let construct = hook(sel!(".cxx_construct")).map_or(Construct::Zeroed, Construct::With);
-    State { size, align, construct, destruct: hook(sel!(".cxx_destruct")) }
+    State {
+        size,
+        align,
+        key: 0,
+        construct,
+        destruct: hook(sel!(".cxx_destruct")).map(Destruct::With),
+    }
 }
 
 /// A new instance, with `extra` zeroed bytes after it. The caller gets its reference.

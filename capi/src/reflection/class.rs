@@ -5,7 +5,8 @@ use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicI32, Ordering};
 
-use minobjc_runtime::class::{all_classes, class_named, flush_all_caches};
+use minobjc_runtime::class::flush_all_caches;
+use minobjc_runtime::foreign::{all_classes, class_named};
 use minobjc_runtime::{Class, Guarded};
 
 use super::layouts::Allocated;

@@ -66,6 +66,7 @@ pub extern "C-unwind" fn class_addIvar(
     let (layout, align) = (class.instance_layout(), 1_usize << log_align.min(62));
     let offset = layout.size().next_multiple_of(align);
     let state = State {
+        key: 0,
         size: offset.saturating_add(size),
         align: layout.align().max(align),
         construct: Construct::Zeroed,

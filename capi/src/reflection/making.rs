@@ -4,7 +4,8 @@ use std::any::Any;
 use std::ptr::NonNull;
 
 use minobjc_runtime::Class;
-use minobjc_runtime::class::{Definition, NewMethod, Note, Origin, class_named};
+use minobjc_runtime::class::{Definition, NewMethod, Note, Origin};
+use minobjc_runtime::foreign::class_named;
 
 use super::class::{Version, is_under_construction, keep_classes};
 use super::ivar::Ivar;

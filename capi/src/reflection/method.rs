@@ -102,7 +102,7 @@ pub extern "C-unwind" fn class_copyMethodList(
     let mut methods = class.map(Class::own_methods).unwrap_or_default();
     methods.retain(|method| {
         method.sel().typed().is_none()
-            || method.sel().twin().is_some_and(|twin| twin.name() == method.sel().name())
+            || method.sel().bridged().is_some_and(|twin| twin.name() == method.sel().name())
     });
     copy_list(&methods, count)
 }
@@ -145,7 +145,7 @@ pub extern "C-unwind" fn class_addMethod(
 ) -> bool {
     let Some((class, sel)) = class.zip(sel) else { return false };
     // SAFETY: C vouches for its method.
-    or_warn(unsafe { class.replace_method_if(None, new_method(sel, imp, types)) }) == Some(true)
+    or_warn(unsafe { class.add_method(new_method(sel, imp, types)) }) == Some(true)
 }
 
 #[unsafe(no_mangle)]
@@ -187,7 +187,7 @@ pub extern "C-unwind" fn method_setImplementation(
 pub extern "C-unwind" fn method_exchangeImplementations(a: Option<&Method>, b: Option<&Method>) {
     if let Some((a, b)) = a.zip(b) {
         // SAFETY: C vouches that each suits the other's place.
-        unsafe { a.exchange(b) };
+        _ = unsafe { a.exchange(b) };
     }
 }
 

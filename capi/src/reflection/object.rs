@@ -62,7 +62,7 @@ pub extern "C-unwind" fn object_setClass(
             && (has_rust_root(new) || !has_rust_root(old))
     };
     // SAFETY: the object is alive, and C promises that it can be an instance of `new`.
-    or_warn(unsafe { object.id().set_class_if(new, fits) })
+    or_warn(unsafe { object.id().set_class_if(new, |old| Ok(fits(old))) })
 }
 
 #[unsafe(no_mangle)]

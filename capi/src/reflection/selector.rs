@@ -25,12 +25,12 @@ pub extern "C-unwind" fn sel_getName(sel: Option<Sel>) -> *const c_char {
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn sel_isEqual(a: Option<Sel>, b: Option<Sel>) -> bool {
     // A bridged message from Rust has the typed selector as its `_cmd`.
-    a == b || b.is_some() && a.and_then(Sel::twin) == b
+    a == b || b.is_some() && a.and_then(Sel::bridged) == b
 }
 
 /// A selector is the address of its name, so any C string may be asked about.
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn sel_isMapped(name: Text) -> bool {
     let found = name.get().and_then(|name| Sel::find(name.to_bytes(), None));
-    found.into_iter().flat_map(Sel::namesakes).any(|sel| sel.as_ptr() == name.as_ptr())
+    found.into_iter().flat_map(Sel::same_name).any(|sel| sel.as_ptr() == name.as_ptr())
 }

@@ -50,11 +50,11 @@ mod ranges;
 mod site;
 mod trampoline;
 
-use minobjc_runtime::messengers::{self, Messengers};
+use minobjc_runtime::messengers::Messengers;
 use minobjc_runtime::object::tagged;
 use minobjc_runtime::{Class, Id, Imp, Sel, forward, lookup};
 pub use site::first_probe;
-pub use trampoline::trampoline;
+pub use trampoline::{discard_trampoline, trampoline};
 
 /// Room for `xsave` up to the upper halves of zmm0 to zmm15, where the standard format has them.
 const SAVE_AREA: usize = 1664;
@@ -126,7 +126,7 @@ unsafe extern "C" {
 pub fn install() {
     // SAFETY: these are the messengers, and the linker has gathered every range of this library.
     unsafe {
-        messengers::install(|| {
+        minobjc_runtime::install(|| {
             #[cfg(target_arch = "x86_64")]
             detect_vector_state();
             debugger::keep();

@@ -19,17 +19,23 @@ unsafe extern "C" {
     safe static minobjc_trampoline_stret: [u8; SIZE];
 }
 
-/// An IMP that calls `entry` with `data` in place of the selector. It is never freed.
+/// For each kind: the unused addresses in its newest block, and the trampolines that were discarded.
+static UNUSED: Guarded<[(Range<usize>, Vec<usize>); 2]> =
+    Guarded::new([(0..0, Vec::new()), (0..0, Vec::new())]);
+
+/// An IMP that calls `entry` with `data` in place of the selector. It lasts for good, unless it
+/// is given to [`discard_trampoline`].
 ///
 /// `returns_in_memory` is as [`crate::returns_in_memory`] says of the result.
 pub fn trampoline(entry: Imp, data: *const (), returns_in_memory: bool) -> Result<Imp, Error> {
-    /// The unused addresses in the newest block of each kind.
-    static UNUSED: Guarded<[Range<usize>; 2]> = Guarded::new([0..0, 0..0]);
     let kind = usize::from(returns_in_memory);
     let template = [&minobjc_trampoline, &minobjc_trampoline_stret][kind];
 
     let code = UNUSED.with(|unused| {
-        let unused = &mut unused[kind];
+        let (unused, discarded) = &mut unused[kind];
+        if let Some(code) = discarded.pop() {
+            return Ok(code);
+        }
         if unused.start == unused.end {
             match os::map_code_and_data(BLOCK, |code| code.as_chunks_mut().0.fill(*template)) {
                 Ok(block) => unused.start = block.as_ptr().expose_provenance(),
@@ -41,7 +47,15 @@ pub fn trampoline(entry: Imp, data: *const (), returns_in_memory: bool) -> Resul
         Ok(unused.start - SIZE)
     })?;
     let words = std::ptr::with_exposed_provenance_mut::<[*const (); 2]>(code + BLOCK);
-    // SAFETY: these words are in the data block, and belong to this trampoline, which is new.
+    // SAFETY: these words are in the data block, and belong to this trampoline, which is unused.
     unsafe { words.write([data, entry as *const ()]) };
     Ok(imp_at(code).expect("mappings are not at zero"))
+}
+
+/// Lets a trampoline be used again.
+///
+/// # Safety
+/// It must come from [`trampoline`], with the same `returns_in_memory`, and never be called again.
+pub unsafe fn discard_trampoline(trampoline: Imp, returns_in_memory: bool) {
+    UNUSED.with(|unused| unused[usize::from(returns_in_memory)].1.push(trampoline as usize));
 }

@@ -6,7 +6,7 @@ use std::ffi::{c_char, c_int};
 use std::ptr::{self, NonNull};
 
 use minobjc_runtime::Class;
-use minobjc_runtime::class::class_named;
+use minobjc_runtime::foreign::class_named;
 
 use crate::base::handler::Handler;
 use crate::base::object::Object;

@@ -1,0 +1,65 @@
+//! Finds an inherited method while compiling, by a hidden function that `Deref` leads to.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+use syn::Type;
+use syn::ext::IdentExt;
+
+use crate::message::Message;
+
+/// The name of the function that gives a method's selector.
+pub fn finder_name(name: &Ident) -> Ident {
+    format_ident!("__minobjc_{}_selector", name.unraw(), span = name.span())
+}
+
+/// Where no superclass has a finder for one of `names`, these items give one. Its result is a type
+/// of that name, for the compiler to complain of. It takes `&mut self`, so method lookup comes to it
+/// last.
+fn fallbacks(names: &[&Ident]) -> TokenStream {
+    let finders = names.iter().map(|name| finder_name(name));
+    quote! {
+        #[allow(warnings, clippy::all)]
+        mod __minobjc_missing { #(pub enum #names {})* }
+        #[allow(warnings, clippy::all)]
+        trait __MinobjcNotInherited {
+            #(fn #finders(&mut self) -> __minobjc_missing::#names { loop {} })*
+        }
+        impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {}
+    }
+}
+
+/// Calls the nearest finder for `name` from `above` up.
+pub fn find(name: &Ident, above: &TokenStream) -> TokenStream {
+    let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
+    let fallbacks = fallbacks(&[name]);
+    quote_spanned!(here=> { #fallbacks #above.#finder() })
+}
+
+/// Fails to compile, at the user's line, unless a superclass has a method like each of these, whose
+/// selectors are beside them.
+pub fn check_overrides(
+    class: &Type,
+    overrides: &[(&Message, &TokenStream)],
+) -> Option<TokenStream> {
+    let mut names: Vec<_> = overrides.iter().map(|(method, _)| &method.name).collect();
+    // One name can be there under several `cfg`s.
+    names.sort_unstable();
+    names.dedup();
+    let fallbacks = fallbacks(&names);
+    let checks = overrides.iter().map(|(Message { name, cfgs, .. }, selector)| {
+        let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
+        let above = quote!(__minobjc_above);
+        quote_spanned! {here=>
+            #(#cfgs)* ::minobjc::__private::check_override(::core::convert::identity(#selector), ::minobjc::__private::Inherited::selector({ #above.#finder() }));
+        }
+    });
+    (!names.is_empty()).then(|| {
+        quote! {
+            #[allow(unused_braces)]
+            fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super) {
+                #fallbacks
+                #(#checks)*
+            }
+        }
+    })
+}

@@ -1,0 +1,103 @@
+//! Where the chains of one object's hooks start. A send finds them with no lock, and writes nothing.
+//!
+//! The object has a side number, which is the index of its side here until its memory is freed.
+
+use std::ptr;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
+
+use super::Link;
+use crate::base::lock::{Locked, RuntimeGuard, lock};
+use crate::kernel::{Id, Sel};
+
+/// The start of the chain for one selector. It is freed with its object.
+pub(super) struct Head {
+    pub link: Link,
+    pub sel: Sel,
+    next: *mut Head,
+}
+
+/// The number of a head's link, which is greater than any hook's.
+pub(super) const NEWEST: u64 = if cfg!(target_has_atomic = "64") { !0 } else { !0_u32 as u64 };
+
+#[derive(Default)]
+struct Side {
+    heads: AtomicPtr<Head>,
+    /// The word of the object's header that its side number replaced.
+    displaced: AtomicU32,
+}
+
+/// Numbered from one. Each segment is twice as long as the one before, so no side ever moves.
+static SEGMENTS: [OnceLock<Box<[Side]>>; 28] = [const { OnceLock::new() }; _];
+
+/// The greatest number so far, and those that are free again.
+static NUMBERS: Locked<(u32, Vec<u32>)> = Locked::new((0, Vec::new()));
+
+#[inline(always)]
+fn side(number: u32) -> Option<&'static Side> {
+    let segment = number.checked_ilog2()?;
+    SEGMENTS.get(segment as usize)?.get()?.get((number ^ 1 << segment) as usize)
+}
+
+/// The heads of the object's chains.
+///
+/// # Safety
+/// The object must be counted, and its memory not freed while they are used.
+#[inline(always)]
+pub(super) unsafe fn heads(object: Id) -> impl Iterator<Item = &'static Head> {
+    // SAFETY: as the caller promises. Each pointer is null or a head of the object's.
+    unsafe {
+        let side = object.side_number().and_then(side);
+        let mut next = side.map_or(ptr::null_mut(), |side| side.heads.load(Ordering::Acquire));
+        std::iter::from_fn(move || next.as_ref().inspect(|head| next = head.next))
+    }
+}
+
+/// The head of the object's chain for `sel`, which is made if there is none.
+///
+/// # Safety
+/// The object must be alive and counted.
+pub(super) unsafe fn head_for(object: Id, sel: Sel, lock: &mut RuntimeGuard) -> &'static Head {
+    // SAFETY: as the caller promises.
+    let (found, number) = unsafe { (heads(object).find(|it| it.sel == sel), object.side_number()) };
+    found.unwrap_or_else(|| {
+        let side = number.and_then(side).unwrap_or_else(|| {
+            let (number, side) = allocate(lock);
+            // SAFETY: the object is alive, and has no number.
+            side.displaced.store(unsafe { object.set_side_number(number) }, Ordering::Relaxed);
+            side
+        });
+        let head = Head { link: Link::default(), sel, next: side.heads.load(Ordering::Relaxed) };
+        head.link.number.store(NEWEST as _, Ordering::Relaxed);
+        let head = Box::into_raw(Box::new(head));
+        side.heads.store(head, Ordering::Release);
+        // SAFETY: it is a new box.
+        unsafe { &*head }
+    })
+}
+
+fn allocate(lock: &mut RuntimeGuard) -> (u32, &'static Side) {
+    let (greatest, free) = NUMBERS.get_mut(lock);
+    let number = free.pop().unwrap_or_else(|| {
+        *greatest += 1;
+        *greatest
+    });
+    let length = 1 << number.ilog2();
+    // So many hooked objects would take some hundred gigabytes.
+    let Some(segment) = SEGMENTS.get(number.ilog2() as usize) else { std::process::abort() };
+    let sides =
+        segment.get_or_init(|| std::iter::repeat_with(Side::default).take(length).collect());
+    (number, &sides[number as usize - length])
+}
+
+/// Frees the side of an object that is being freed, and returns the word that its number replaced.
+pub(super) fn free(number: u32) -> u32 {
+    let (mut lock, side) = (lock(), side(number).expect("it was allocated"));
+    let mut next = side.heads.swap(ptr::null_mut(), Ordering::Relaxed);
+    while !next.is_null() {
+        // SAFETY: each head is a box. Its chain is empty, since a hook holds its object's memory.
+        next = unsafe { Box::from_raw(next) }.next;
+    }
+    NUMBERS.get_mut(&mut lock).1.push(number);
+    side.displaced.load(Ordering::Relaxed)
+}

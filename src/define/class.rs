@@ -1,0 +1,167 @@
+//! Defines a class from the blocks that its macros left, on its first use.
+
+use std::any::{TypeId, type_name};
+use std::mem::needs_drop;
+use std::sync::atomic::Ordering;
+
+use minobjc_runtime::class::{
+    Construct, Definition, Destruct, MethodKind, NewMethod, Origin, State,
+};
+use minobjc_runtime::object::tagged;
+use minobjc_runtime::{self as runtime, Error, Id, refuse};
+
+use super::index;
+use super::protocols::adopt;
+use crate::types::info::ANY_ABSTRACT;
+use crate::types::{ClassInfo, Instantiable, Kind, Object, ObjectType, Source};
+
+impl ClassInfo {
+    pub(crate) const fn new<T: 'static>(name: &'static str, kind: Kind) -> Self {
+        Self::with(name, TypeId::of::<T>(), kind, Self::try_class)
+    }
+
+    /// # Safety
+    /// `T` must start with a `Base<T, S>`, and have no other field unless `has_fields`.
+    pub const unsafe fn subclass<T: Instantiable, S: Instantiable>(
+        name: &'static str,
+        has_fields: bool,
+        path: Option<&'static str>,
+        fail: fn(&Error) -> !,
+    ) -> Self {
+        let (superclass, state) = (|| S::__INFO, state::<T, S>);
+        Self::new::<T>(
+            name,
+            Kind::Subclass { superclass, state, has_fields, paths: (path, type_name::<T>), fail },
+        )
+    }
+
+    /// Whether the class may have another's name: it is inside a function, like a test's mock, and
+    /// was not given a name. A program's own `LocalObject` comes before the root, too.
+    fn may_share_name(&self) -> bool {
+        match self.kind {
+            Kind::Subclass { paths: (Some(outside), path), .. } => {
+                outside.replace("r#", "") != path().replace("r#", "")
+            }
+            ref kind => matches!(kind, Kind::LocalRoot),
+        }
+    }
+
+    /// What the class is listed under, if its name finds another.
+    fn key(&self) -> Option<String> {
+        let owner = index::classes_called(self.name)
+            .into_iter()
+            .min_by_key(|info| info.may_share_name())?;
+        (!std::ptr::eq(owner, self) && self.may_share_name())
+            .then(|| format!("{}\0{self:p}", self.name))
+    }
+
+    /// Threads that race here get the same class, since the runtime knows it by its `TypeId`.
+    pub(super) fn try_class(&'static self) -> Result<&'static runtime::Class, Error> {
+        self.class.get_or_try_init(|| {
+            let superclass = self.above().next().map(Self::try_class).transpose()?;
+            let mut definition =
+                Definition::new(self.name, superclass, Origin::Type(&self.type_id));
+            let key = self.key();
+            definition.key = key.as_deref();
+            definition.info = Some(self);
+            let root_metaclass = || Object::__INFO.try_class().map(runtime::Class::metaclass);
+            match self.kind {
+                Kind::RootMetaclass => return root_metaclass(),
+                Kind::Root => {
+                    minobjc_msgsend::install();
+                    super::root::bridge_hooks()?;
+                }
+                Kind::LocalRoot => definition.local_under = Some(root_metaclass()?),
+                Kind::Tagged(_) => definition.uncounted = true,
+                Kind::Subclass { state, has_fields, .. } => definition.state = state(has_fields),
+            }
+            self.gather(&mut definition)?;
+            // SAFETY: a block holds only IMPs and constructors that were checked against this type,
+            // and the state describes the type.
+            let class = unsafe { definition.define() }?;
+            if let Kind::Tagged(tag) = self.kind {
+                // SAFETY: the class is uncounted, and its methods take a `Tagged`.
+                unsafe { tagged::register(tag, class) };
+            }
+            Ok(class)
+        })
+    }
+
+    fn gather(&'static self, definition: &mut Definition) -> Result<(), Error> {
+        let with_it = matches!(self.kind, Kind::Root).then_some(crate::types::Class::__INFO);
+        let mut blocks = index::gather([self].into_iter().chain(with_it));
+        blocks.sort_by_key(|block| (block.source == Source::Category, block.line));
+        for block in &blocks {
+            let kind = match (block.source, &self.kind) {
+                (Source::Category, _) => MethodKind::Category,
+                (Source::Inherent, Kind::Root | Kind::LocalRoot) => MethodKind::Default,
+                _ => MethodKind::Own,
+            };
+            block.add_to(definition, kind);
+            if block.methods().any(|method| method.is_abstract) {
+                ANY_ABSTRACT.store(true, Ordering::Relaxed);
+            }
+        }
+        if matches!(self.kind, Kind::Subclass { .. }) {
+            definition.slots = definition.methods.iter().map(|method| method.sel).collect();
+        }
+        // What the class writes for itself comes before what it derives.
+        for derived in blocks.iter().flat_map(|block| block.derived_methods()) {
+            if !definition.methods.iter().any(|own| own.sel.name() == derived.sel.name()) {
+                definition.methods.push(derived);
+            }
+        }
+        for (sign, methods) in [('-', &definition.methods), ('+', &definition.class_methods)] {
+            let own = methods.iter().filter(|method| method.kind != MethodKind::Category);
+            check_distinct(self.name, sign, own)?;
+        }
+        let Definition { superclass, methods, notes, .. } = definition;
+        adopt(self.name, *superclass, methods, notes)
+    }
+}
+
+/// Refuses two methods for one selector, one of which would be lost.
+pub(crate) fn check_distinct<'a>(
+    class: &str,
+    sign: char,
+    methods: impl Iterator<Item = &'a NewMethod>,
+) -> Result<(), Error> {
+    let mut sels: Vec<_> = methods.map(|method| method.sel).collect();
+    sels.sort_unstable();
+    if let Some([twice, _]) = sels.array_windows().find(|[a, b]| a == b) {
+        refuse!(Duplicate, "{sign}[{class} {twice}] is defined twice");
+    }
+    Ok(())
+}
+
+fn state<T: Instantiable, S: Instantiable>(has_fields: bool) -> Option<State> {
+    /// # Safety
+    /// The object must be a dying `T`, whose own fields have not been dropped.
+    unsafe fn destruct<T>(object: Id) {
+        // SAFETY: as the caller promises. It drops the fields of `T` alone.
+        unsafe { object.cast::<T>().drop_in_place() }
+    }
+    let destruct = if needs_drop::<T>() { Some(destruct::<T> as unsafe fn(Id)) } else { None };
+    describe_state(
+        has_fields,
+        size_of::<T>(),
+        [align_of::<T>(), align_of::<S::__Storage>()],
+        destruct,
+    )
+}
+
+/// The part of [`state`] that need not be compiled for each class.
+fn describe_state(
+    has_fields: bool,
+    size: usize,
+    [align, inherited]: [usize; 2],
+    destruct: Option<unsafe fn(Id)>,
+) -> Option<State> {
+    (has_fields || destruct.is_some() || align != inherited).then(|| State {
+        size,
+        align,
+        key: 0,
+        construct: if has_fields { Construct::Never } else { Construct::Zeroed },
+        destruct: destruct.map(Destruct::Function),
+    })
+}

@@ -1,0 +1,255 @@
+//! Makes the members of a block, with the types that prove them right, and adds them to their class.
+
+use std::any::{Any, type_name};
+use std::marker::PhantomData;
+use std::mem::{ManuallyDrop, transmute};
+use std::sync::atomic::Ordering;
+
+use minobjc_runtime::Id;
+use minobjc_runtime::class::{Definition, MethodKind, NewMethod, Note};
+
+use super::about::Sendable;
+use super::reflect::{InstanceVariable, Property};
+use crate::types::block::{Accessors, AnyMember, Function, Notes};
+use crate::types::signature::ImpOf;
+use crate::types::values::codec::{Codec, Forms};
+use crate::types::{
+    AnySelector, AnySite, Arguments, Block, Class, Declared, Init, Instantiable, Invariant,
+    ObjectType, Owned, Protocol, Selector, Signature, Source,
+};
+
+/// A member of the class `T`.
+#[repr(transparent)]
+pub struct Member<T>(AnyMember, Invariant<T>);
+
+/// Brings a signature's lifetimes into scope.
+type Lifetimes<'r, 'a, 'b> = PhantomData<(&'r (), &'a (), &'b ())>;
+/// Lets a closure assume that the types of a signature are well formed.
+type Types<'r, 'a, 'b, S> =
+    PhantomData<(<S as Signature>::Args<'r, 'a, 'b>, <S as Signature>::Output<'r>)>;
+
+/// One function pointer as another.
+///
+/// # Safety
+/// Both must be function pointers.
+pub(super) const unsafe fn erase<F, G>(function: F) -> G {
+    union Cast<F, G> {
+        from: ManuallyDrop<F>,
+        to: ManuallyDrop<G>,
+    }
+    // SAFETY: all function pointers are alike.
+    ManuallyDrop::into_inner(unsafe { Cast { from: ManuallyDrop::new(function) }.to })
+}
+
+impl<T> Member<T> {
+    const fn declare(
+        site: &'static AnySite,
+        function: &'static str,
+        is_class_method: bool,
+        imp: Function,
+    ) -> Self {
+        let method = Declared {
+            site,
+            function,
+            is_class_method,
+            is_abstract: false,
+            never_direct: false,
+            overrides: false,
+            is_sealed: false,
+            imp,
+        };
+        Self(AnyMember::Method(method), PhantomData)
+    }
+
+    /// An instance method that borrows nothing but its receiver.
+    pub const fn owned<A: Arguments + 'static, R: 'static>(
+        selector: Selector<Owned<A, R>>,
+        function: &'static str,
+        imp: A::Method<T, R>,
+    ) -> Self {
+        // SAFETY: it is a function pointer.
+        Self::declare(selector.site(), function, false, Function::Itself(unsafe { erase(imp) }))
+    }
+
+    /// Any instance method. That `imp` can give its function for all lifetimes is the proof that
+    /// the function has the signature `S`.
+    pub const fn method<S: Signature>(
+        selector: Selector<S>,
+        function: &'static str,
+        imp: for<'r, 'a, 'b> fn(
+            Lifetimes<'r, 'a, 'b>,
+            Types<'r, 'a, 'b, S>,
+        ) -> ImpOf<'r, 'a, 'b, &'r T, S>,
+    ) -> Self {
+        // SAFETY: it is a function pointer. Its arguments have no size, and it returns another.
+        Self::declare(selector.site(), function, false, Function::GivenBy(unsafe { erase(imp) }))
+    }
+
+    /// A class method.
+    pub const fn class_method<S: Signature>(
+        selector: Selector<S>,
+        function: &'static str,
+        imp: for<'r, 'a, 'b> fn(
+            Lifetimes<'r, 'a, 'b>,
+            Types<'r, 'a, 'b, S>,
+        ) -> ImpOf<'r, 'a, 'b, &'static Class, S>,
+    ) -> Self {
+        // SAFETY: as for `method`.
+        Self::declare(selector.site(), function, true, Function::GivenBy(unsafe { erase(imp) }))
+    }
+
+    /// Claims that the method overrides an inherited one.
+    pub const fn overrides(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.overrides = true;
+        }
+        self
+    }
+
+    /// Forbids overriding the method.
+    pub const fn sealed(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.is_sealed = true;
+        }
+        self
+    }
+
+    /// Says that the method is not to be called directly.
+    pub const fn never_direct(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.never_direct = true;
+        }
+        self
+    }
+
+    /// Says that the method has no body.
+    pub const fn bodiless(mut self) -> Self {
+        if let AnyMember::Method(method) = &mut self.0 {
+            method.is_abstract = true;
+        }
+        self
+    }
+
+    /// A type that a signature has.
+    pub const fn converts<V: 'static>(forms: Forms<V>, sendable: Option<Sendable<V>>) -> Self {
+        Self(AnyMember::Codec(Codec::owned(forms, sendable.is_some())), PhantomData)
+    }
+
+    /// The same for `&V`, or with `is_optional` for `Option<&V>`.
+    pub const fn lends<V: ?Sized + 'static>(forms: Forms<V>, is_optional: bool) -> Self {
+        Self(AnyMember::Codec(Codec::borrowed(forms, is_optional)), PhantomData)
+    }
+
+    /// The methods that stand for the class's derives.
+    pub const fn derived() -> Self
+    where
+        T: ObjectType,
+    {
+        Self(AnyMember::Derived(super::derived::methods::<T>), PhantomData)
+    }
+
+    /// A field.
+    pub const fn ivar<V>(name: &'static str, offset: usize) -> Self {
+        let ivar =
+            AnyMember::Ivar { name, type_name: type_name::<V>, offset, size: size_of::<V>() };
+        Self(ivar, PhantomData)
+    }
+
+    /// A property.
+    pub const fn property<V>(name: &'static str, sites: Accessors) -> Self {
+        Self(AnyMember::Property { name, type_name: type_name::<V>, sites }, PhantomData)
+    }
+
+    /// An adopted protocol.
+    pub const fn protocol(protocol: &'static Protocol) -> Self {
+        Self(AnyMember::Protocol(protocol), PhantomData)
+    }
+
+    /// The initialiser that `alloc` uses, unless there is an earlier one.
+    pub const fn constructor(init: fn() -> Init<T>) -> Self
+    where
+        T: Instantiable,
+    {
+        /// # Safety
+        /// `init` must be a `fn() -> Init<T>`, and the object a new `T`.
+        unsafe fn write<T: Instantiable>(init: fn(), object: Id) {
+            // SAFETY: as the caller promises.
+            unsafe { transmute::<fn(), fn() -> Init<T>>(init)().write(object.cast().as_ptr()) }
+        }
+        // SAFETY: it is a function pointer, and only `write` calls it.
+        let init = unsafe { erase(init) };
+        Self(AnyMember::Constructor { init, write: write::<T> }, PhantomData)
+    }
+}
+
+impl Block {
+    /// A block for the class `T`.
+    pub const fn new<T: ObjectType>(
+        source: Source,
+        line: u32,
+        members: &'static [Member<T>],
+    ) -> Self {
+        // SAFETY: `Member` is transparent.
+        let members = unsafe { std::slice::from_raw_parts(members.as_ptr().cast(), members.len()) };
+        Self::with(T::__INFO, source, line, members)
+    }
+
+    pub(crate) fn derived_methods(&self) -> impl Iterator<Item = NewMethod> + use<> {
+        self.members
+            .iter()
+            .flat_map(|it| if let AnyMember::Derived(all) = it { all() } else { Vec::new() })
+    }
+
+    /// What reflection shows. Threads that race to define the class all get the same.
+    fn notes(&self) -> &Notes {
+        let selector = |site: &AnySite| AnySelector(site.sel());
+        let note = |member: &AnyMember| -> Option<Box<dyn Any + Send + Sync>> {
+            Some(match *member {
+                AnyMember::Ivar { name, type_name, offset, size } => {
+                    Box::new(InstanceVariable { name, type_name: type_name(), offset, size })
+                }
+                AnyMember::Property { name, type_name, sites: (getter, setter) } => {
+                    let (getter, setter) = (selector(getter), setter.map(selector));
+                    Box::new(Property { name, type_name: type_name(), getter, setter })
+                }
+                _ => return None,
+            })
+        };
+        self.notes.get_or_init(|| Box::new(self.members.iter().filter_map(note).collect()))
+    }
+
+    /// Adds the members to the definition of their class, with methods of this `kind`.
+    pub(crate) fn add_to(&'static self, definition: &mut Definition, kind: MethodKind) {
+        definition.notes.extend(self.notes().iter().map(|note| &**note as Note));
+        for member in self.members {
+            match *member {
+                AnyMember::Method(ref method) => {
+                    method.site.block.store(std::ptr::from_ref(self).cast_mut(), Ordering::Release);
+                    let claims = method.overrides && kind == MethodKind::Own;
+                    let kind = if claims { MethodKind::Override } else { kind };
+                    if method.is_sealed {
+                        definition.sealed[usize::from(method.is_class_method)]
+                            .push(method.site.sel());
+                    }
+                    // The instance methods of `Class` are the root class's class methods.
+                    let list = if method.is_class_method || self.class.is_metaclass() {
+                        &mut definition.class_methods
+                    } else {
+                        &mut definition.methods
+                    };
+                    list.push(NewMethod {
+                        kind,
+                        ..NewMethod::new(method.site.sel(), method.imp())
+                    });
+                }
+                AnyMember::Protocol(protocol) => definition.notes.push(protocol),
+                AnyMember::Constructor { init, write } => {
+                    // SAFETY: the runtime calls this on a new instance of the class or a subclass.
+                    let construct = move |object| unsafe { write(init, object) };
+                    definition.constructor.get_or_insert_with(|| Box::new(construct));
+                }
+                _ => {}
+            }
+        }
+    }
+}

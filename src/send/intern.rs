@@ -1,0 +1,50 @@
+//! Interning typed selectors, each of which brings the code that depends on its signature.
+
+use std::any::TypeId;
+
+use minobjc_runtime::selector::Typed;
+use minobjc_runtime::{Error, Sel};
+
+use super::forward::Forwarder;
+use super::messenger;
+use super::values::send_values;
+use crate::types::selector::Site;
+use crate::types::{AnyArgs, AnyOutput, Selector, Shape, Signature, Spread, signature};
+
+impl<S: Signature> Site<S> {
+    /// A site for the selector `name`.
+    pub const fn new(name: &'static str) -> Self {
+        Self::with(name, Selector::<S>::intern)
+    }
+}
+
+impl<S: Signature> Selector<S> {
+    /// The selector called `name`. Selectors are never freed.
+    ///
+    /// # Errors
+    /// If the name is empty, is longer than 4,096 bytes, or contains a NUL.
+    #[doc(alias = "sel_registerName")]
+    #[inline]
+    pub fn new(name: &str) -> Result<Self, Error> {
+        // SAFETY: it is interned with the signature `S`.
+        Self::intern(name).map(|sel| unsafe { Self::from_sel(sel) })
+    }
+
+    #[inline]
+    fn intern(name: &str) -> Result<Sel, Error> {
+        // SAFETY: `typed` describes `S`.
+        unsafe { Sel::intern_typed(name, TypeId::of::<S>(), Self::typed) }
+    }
+
+    fn typed() -> Typed {
+        let shape = Box::new(Shape::of::<S>(send_values::<S>));
+        Typed {
+            id: TypeId::of::<S>(),
+            text: shape.text(),
+            shape,
+            forward: AnyArgs::<S>::entry::<Forwarder<S>, AnyOutput<S>>(),
+            borrows_receiver: signature::borrows_receiver::<S>(),
+            returns_in_memory: messenger::returns_in_memory::<AnyOutput<S>>(),
+        }
+    }
+}

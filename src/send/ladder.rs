@@ -1,0 +1,521 @@
+//! Every way from a call site to a method. Each rung is tried only if the one before has failed.
+//!
+//! | The send | In a debug build | In a release build |
+//! |---|---|---|
+//! | `object.f()` | [`messenger`], then [`look_up`] | a direct call ([`indirect`]), the vtable or a probe ([`Indirect::send`]), [`probe_apart`], then `look_up` |
+//! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` |
+//! | `super.f()` | the messenger, then [`code_above`] | a direct call, then `code_above` |
+//!
+//! A debug build ends in the messenger, so that a debugger can step through it. The macros choose
+//! the column for the sends that they write, and this crate for `send`. Each goes by its own
+//! `debug_assertions`, and every rung is right in either build.
+//!
+//! No send checks a signature. A typed selector finds only methods added under that selector, or
+//! its own forwarding stub, and both have its signature.
+
+use std::hint::cold_path;
+use std::marker::PhantomData;
+use std::mem::transmute;
+use std::sync::atomic::{AtomicPtr, Ordering};
+
+use minobjc_msgsend::{first_probe, minobjc_cache_getImp};
+use minobjc_runtime::closures::Code;
+use minobjc_runtime::fast::vtable::HAS_VTABLES;
+use minobjc_runtime::fast::{Gate, Reach};
+use minobjc_runtime::selector::SelCell;
+use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
+
+use super::{forward, messenger};
+use crate::types::signature::ImpOf;
+use crate::types::{
+    AnySelector, AnySite, Class, ClassInfo, Declared, Invariant, ObjectType, Opaque, Selector,
+    Signature, Source, Spread, superclass_of, typed,
+};
+
+/// Whether sends with a selector are to be stepped through, rather than quick.
+pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
+
+// ---- `object.f()` in a debug build ----
+
+/// The receiver without its type, so that [`messenger`] is not compiled again for each class.
+#[inline(always)]
+pub fn erase<T: ObjectType>(receiver: &T) -> &Opaque {
+    // SAFETY: an `Opaque` has no size, and gives access to nothing.
+    unsafe { transmute::<&T, &Opaque>(receiver) }
+}
+
+/// The messenger as a function of the method's type, and the selector to give it.
+///
+/// # Safety
+/// The selector must be a method's own constant, and the receiver of the type that declares that
+/// method, or its class. The function must be called with just this receiver and selector.
+#[track_caller]
+pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
+    selector: Selector<S>,
+    receiver: &'r Opaque,
+) -> (ImpOf<'r, 'a, 'b, &'r Opaque, S>, AnySelector) {
+    union Cast<F: Copy> {
+        erased: Imp,
+        typed: F,
+    }
+    let site = selector.site();
+    // SAFETY: as the caller promises. A gate has a messenger only once its site has a selector. Both
+    // ways lead to the receiver's method for that, which has the signature `S`.
+    unsafe {
+        let erased = match site.gate.messenger() {
+            Some(messenger) => messenger,
+            None => allow_messenger(Id::from_ref(receiver), site),
+        };
+        (Cast { erased }.typed, AnySelector(site.cell.filled()))
+    }
+}
+
+/// Interns the selector, and lets later sends skip this if each is sure to find a method.
+///
+/// # Safety
+/// The receiver must be alive.
+#[track_caller]
+unsafe fn allow_messenger(receiver: Id, site: &'static AnySite) -> Imp {
+    let sel = site.sel();
+    if let Some(messenger) = messenger::for_sends(typed(sel))
+        && let Some((reach, Some(_))) = reach_of(site)
+    {
+        site.gate.allow_messenger(reach, sel, messenger);
+    }
+    // SAFETY: as the caller promises.
+    unsafe { look_up(receiver, sel, true) }
+}
+
+/// Where a site's lookups start, and its method unless the receiver could be anything at all.
+fn reach_of(site: &AnySite) -> Option<(Reach, Option<&'static Declared>)> {
+    let (block, method) = site.method()?;
+    let class = block.class.class();
+    Some(if method.is_class_method {
+        (Reach::Exactly(class.metaclass()), Some(method))
+    } else {
+        // A `&Object` can be an object of another root, or a disposed class.
+        (Reach::Below(class), Some(method).filter(|_| !block.class.may_be_anything()))
+    })
+}
+
+// ---- `object.f()` in a release build ----
+
+/// The selector that a method gets when it is called directly. None that reads it ever is.
+pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NONE);
+
+/// A send that is not a direct call.
+pub struct Indirect<S>(&'static AnySite, Invariant<S>);
+
+/// `None` if the site may call the method by name, which the compiler can then inline.
+///
+/// # Safety
+/// As for [`Indirect::new`].
+#[inline(always)]
+pub unsafe fn indirect<S: Signature>(selector: Selector<S>) -> Option<Indirect<S>> {
+    // SAFETY: as the caller promises.
+    if selector.site().gate.is_open() { None } else { Some(unsafe { Indirect::new(selector) }) }
+}
+
+impl<S: Signature> Indirect<S> {
+    /// # Safety
+    /// The selector must be a method's own constant, and the receiver of the type that declares that
+    /// method, or its class.
+    #[inline(always)]
+    pub unsafe fn new(selector: Selector<S>) -> Self {
+        Self(selector.site(), PhantomData)
+    }
+
+    /// Takes the method from the receiver's vtable or, if its type has none, from its cache.
+    #[inline(always)]
+    #[track_caller]
+    pub fn send<'r, 'a, 'b, R: ObjectType>(
+        self,
+        receiver: &'r R,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        let (id, site) = (Id::from_ref(receiver), self.0);
+        let found = if HAS_VTABLES && R::__IS_SUBCLASS {
+            // SAFETY: the receiver is borrowed and not tagged, and this is a site of its type's.
+            unsafe { site.gate.read_vtable(id) }
+        } else {
+            probe(receiver, site.gate.key().unwrap_or(Sel::NOWHERE))
+        };
+        let (imp, id) = match found {
+            Some(imp) => (imp, id),
+            None => {
+                cold_path();
+                // SAFETY: the receiver is borrowed, and this is a site of its type's.
+                unsafe { probe_apart(id, site) }
+            }
+        };
+        // SAFETY: this is the receiver's method for the site's selector, which is interned by now
+        // and has the signature `S`, or leads to it.
+        unsafe { args.call(imp, id.cast().as_ptr(), site.key().as_ptr().cast()) }
+    }
+
+    /// The same, kept out of the way where it is seldom needed.
+    #[inline(always)]
+    #[track_caller]
+    pub fn send_seldom<'r, 'a, 'b, R: ObjectType>(
+        self,
+        receiver: &'r R,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        #[cold]
+        #[inline(never)]
+        #[track_caller]
+        fn apart<'r, 'a, 'b, R: ObjectType, S: Signature>(
+            receiver: &'r R,
+            way: Indirect<S>,
+            args: S::Args<'r, 'a, 'b>,
+        ) -> S::Output<'r> {
+            way.send(receiver, args)
+        }
+        cold_path();
+        apart(receiver, self, args)
+    }
+}
+
+/// The probe that all sites share, for a method that has no slot. It saves no register, and returns
+/// the receiver too, so that the site need not save that.
+///
+/// # Safety
+/// The receiver must be alive, and of the type that has the site.
+#[cold]
+#[inline(never)]
+#[track_caller]
+unsafe fn probe_apart(receiver: Id, site: &'static AnySite) -> (Imp, Id) {
+    let key = site.gate.key().filter(|_| !(site.gate.has_slot() || receiver.is_tagged()));
+    // SAFETY: as the caller promises. The receiver is probed only if it is not tagged.
+    unsafe {
+        match key.and_then(|key| first_probe(receiver.load_isa(), key)) {
+            Some(imp) => (imp, receiver),
+            None => warm_up(receiver, site),
+        }
+    }
+}
+
+/// Looks the method up, and readies the rungs above for the next send.
+///
+/// # Safety
+/// As for [`probe_apart`].
+#[inline(never)]
+#[track_caller]
+unsafe fn warm_up(receiver: Id, site: &'static AnySite) -> (Imp, Id) {
+    let (sel, is_counting) = (site.sel(), site.gate.key() == Some(Sel::NOWHERE));
+    if site.gate.is_due()
+        && let Some((reach, method)) = reach_of(site)
+    {
+        site.gate.settle(reach, sel, method.and_then(Declared::direct_imp));
+    }
+    // SAFETY: as the caller promises. A type whose gates have slots has no tagged instances.
+    unsafe {
+        // A site's first sends go through the messenger, for whoever debugs a release build.
+        let imp = look_up(receiver, sel, is_counting);
+        if site.gate.has_slot() {
+            site.gate.fill_vtable(receiver, sel);
+        }
+        (imp, receiver)
+    }
+}
+
+// ---- `object.send(selector)` ----
+
+/// Sends a message to a receiver of which nothing is known.
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[track_caller]
+pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
+    receiver: &'r T,
+    selector: Selector<S>,
+    args: S::Args<'r, 'a, 'b>,
+) -> S::Output<'r> {
+    let (id, key) = (Id::from_ref(receiver), selector.key());
+    let (imp, sel) = match if IS_DEBUG { None } else { probe(receiver, key) } {
+        Some(imp) => (imp, key),
+        None => {
+            cold_path();
+            let sel = selector.sel();
+            // SAFETY: the receiver is borrowed.
+            (unsafe { look_up(id, sel, IS_DEBUG || key == Sel::NOWHERE) }, sel)
+        }
+    };
+    // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
+    unsafe { args.call(imp, id.cast().as_ptr(), sel.as_ptr() as *const ()) }
+}
+
+/// The method for `key`, if that is in its home bucket.
+#[inline(always)]
+fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<Imp> {
+    let receiver = Id::from_ref(receiver);
+    if !T::__ALLOCATED && receiver.is_tagged() {
+        return None;
+    }
+    // SAFETY: the receiver is borrowed, and is not tagged.
+    first_probe(unsafe { receiver.load_isa() }, key)
+}
+
+/// The last rung: the receiver's method, the forwarding stub, or with `by_messenger` a messenger if
+/// there is one. Only here can the panic for a message that nobody understands name the sender's line.
+///
+/// # Safety
+/// The receiver must be alive, and `sel` typed.
+#[inline(never)]
+#[track_caller]
+unsafe fn look_up(receiver: Id, sel: Sel, by_messenger: bool) -> Imp {
+    // SAFETY: the receiver is alive.
+    let class = unsafe { receiver.class() };
+    let (cached, stub) = (minobjc_cache_getImp(class, sel), typed(sel).forward);
+    let messenger = if by_messenger { messenger::for_sends(typed(sel)) } else { None };
+    let imp = match (cached, messenger) {
+        (Some(imp), _) => imp,
+        (None, None) => class.imp_for(sel),
+        // The miss is left to the messenger.
+        (None, Some(_)) => class.method(sel).map_or(stub, |method| method.imp()),
+    };
+    if imp as usize == stub as usize
+        && let Some(error) = forward::certain_failure(receiver, class, sel)
+    {
+        panic!("{error}");
+    }
+    match messenger {
+        Some(messenger) => messenger,
+        None => imp,
+    }
+}
+
+/// Sends a message, and returns the error that [`send`] would panic with.
+pub(crate) fn try_send<'r, 'a, 'b, S: Signature>(
+    receiver: &'r impl ObjectType,
+    selector: Selector<S>,
+    args: S::Args<'r, 'a, 'b>,
+) -> Result<S::Output<'r>, Error> {
+    let (receiver, sel) = (Id::from_ref(receiver), selector.sel());
+    // SAFETY: the receiver is borrowed, and this is its method for a selector of signature `S`.
+    unsafe {
+        match method_of(receiver.class(), sel) {
+            Some(imp) => Ok(args.call(imp, receiver.cast().as_ptr(), sel.as_ptr().cast())),
+            None => forward::forward::<S>(receiver, sel, args),
+        }
+    }
+}
+
+for_both_roots!(
+    impl AnyRoot {
+        /// Sends a message to any object. `args` is a tuple.
+        ///
+        /// # Panics
+        /// If the object does not handle the message, or has it with another signature.
+        #[doc(alias = "objc_msgSend")]
+        #[inline(always)]
+        #[track_caller]
+        pub fn send<'r, 'a, 'b, S: Signature>(
+            &'r self,
+            selector: Selector<S>,
+            args: S::Args<'r, 'a, 'b>,
+        ) -> S::Output<'r> {
+            send(self, selector, args)
+        }
+
+        /// Like [`send`](Self::send), but returns the error that it would panic with.
+        pub fn try_send<'r, 'a, 'b, S: Signature>(
+            &'r self,
+            selector: Selector<S>,
+            args: S::Args<'r, 'a, 'b>,
+        ) -> Result<S::Output<'r>, Error> {
+            try_send(self, selector, args)
+        }
+    }
+);
+
+impl<S: Signature> Selector<S> {
+    /// Sends this message to `receiver` if there is one. Otherwise it drops the arguments.
+    #[doc(alias = "nil")]
+    #[inline(always)]
+    #[track_caller]
+    pub fn send_optional<'r, 'a, 'b, T: ObjectType>(
+        self,
+        receiver: Option<&'r T>,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> Option<S::Output<'r>> {
+        if IS_DEBUG && receiver.is_none() {
+            messenger::show_nil(self.sel());
+        }
+        Some(send(receiver?, self, args))
+    }
+}
+
+// ---- `super.f()` ----
+
+/// One `super.method(…)`.
+pub struct SuperSite {
+    gate: Gate,
+    /// What the messenger is given. Each is written once, before the gate has a messenger.
+    sel: SelCell,
+    class: AtomicPtr<runtime::Class>,
+    /// The Rust name and the selector of the method that the site would call directly: the nearest
+    /// above that has them in a plain `impl` block.
+    names: (&'static str, &'static str),
+}
+
+/// A send from a [`SuperSite`] in a method of `T`.
+pub struct SuperSend<T>(&'static SuperSite, Invariant<T>);
+
+impl SuperSite {
+    /// A site for the function `function`, whose selector is `selector`.
+    pub const fn new(function: &'static str, selector: &'static str) -> Self {
+        let class = AtomicPtr::new(std::ptr::null_mut());
+        Self { gate: Gate::new(), sel: SelCell::new(), class, names: (function, selector) }
+    }
+
+    /// # Safety
+    /// Every send from one site must be for the same `T`, by the same function and selector.
+    #[inline(always)]
+    pub unsafe fn of<T>(&'static self) -> SuperSend<T> {
+        SuperSend(self, PhantomData)
+    }
+
+    /// The code to run, while there is no messenger. It is `None` once there is.
+    fn allow_messenger(&'static self, class: &'static runtime::Class, sel: Sel) -> Option<Code> {
+        if let Some(messenger) = messenger::for_super(typed(sel)) {
+            let (null, order) = (std::ptr::null_mut(), Ordering::AcqRel);
+            let pointer = std::ptr::from_ref(class).cast_mut();
+            _ = self.class.compare_exchange(null, pointer, order, Ordering::Acquire);
+            self.gate.allow_messenger(Reach::Above(class), self.sel.get_or_init(|| sel), messenger);
+        }
+        self.gate.messenger().is_none().then(|| code_above(class, sel))
+    }
+
+    /// Sends to the superclass of `class()`.
+    ///
+    /// # Safety
+    /// The receiver must have the layout of that class's instances, and live for `'r`.
+    unsafe fn by_messenger<'r, 'a, 'b, S: Signature>(
+        &'static self,
+        (receiver, class): (Id, fn() -> &'static runtime::Class),
+        selector: Selector<S>,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        // SAFETY: each way leads to a method of signature `S` that suits the receiver. The site's
+        // class is not written again once the gate has had a messenger.
+        unsafe {
+            loop {
+                if let Some(messenger) = self.gate.messenger() {
+                    let class = *transmute::<&AtomicPtr<_>, &&runtime::Class>(&self.class);
+                    let (target, sel) = (messenger::target(receiver, class), self.sel.filled());
+                    return args.call(messenger, &raw const target as _, sel.as_ptr() as _);
+                }
+                if let Some(code) = self.allow_messenger(class(), selector.sel()) {
+                    return args.call(code.entry, receiver.cast().as_ptr(), code.word);
+                }
+            }
+        }
+    }
+
+    /// The code for a send that is not a direct call.
+    #[cold]
+    #[inline(never)]
+    fn warm_up(&'static self, info: &'static ClassInfo, sel: Sel) -> Code {
+        if self.gate.is_due() {
+            let blocks = info.above().flat_map(ClassInfo::blocks);
+            let inherent = blocks.filter(|block| block.source == Source::Inherent);
+            let nearest = inherent.flat_map(|block| block.methods()).find(|method| {
+                (method.function, method.site.name) == self.names && !method.is_class_method
+            });
+            let expected = nearest.and_then(Declared::direct_imp);
+            self.gate.settle(Reach::Above(info.class()), sel, expected);
+        }
+        code_above(info.class(), sel)
+    }
+}
+
+impl<T: ObjectType> SuperSend<T> {
+    /// From an instance method, in a debug build.
+    #[inline(always)]
+    pub fn by_messenger<'r, 'a, 'b, S: Signature>(
+        self,
+        receiver: &'r T,
+        selector: Selector<S>,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        // SAFETY: the receiver is a `T`.
+        unsafe {
+            self.0.by_messenger((Id::from_ref(receiver), || T::__INFO.class()), selector, args)
+        }
+    }
+
+    /// From a class method, in either build.
+    #[inline(always)]
+    pub fn to_class<'r, 'a, 'b, S: Signature>(
+        self,
+        receiver: &'r Class,
+        selector: Selector<S>,
+        args: S::Args<'r, 'a, 'b>,
+    ) -> S::Output<'r> {
+        let metaclass = || T::__INFO.class().metaclass();
+        // SAFETY: every class has the layout that class methods expect.
+        unsafe { self.0.by_messenger((Id::from_ref(receiver), metaclass), selector, args) }
+    }
+
+    /// From an instance method, in a release build. `direct` calls the inherited method by name.
+    #[inline(always)]
+    pub fn send<'r, 'a, 'b, S: Signature>(
+        self,
+        receiver: &'r T,
+        selector: Selector<S>,
+        args: S::Args<'r, 'a, 'b>,
+        direct: impl FnOnce(&'r T::__Super, S::Args<'r, 'a, 'b>) -> S::Output<'r>,
+    ) -> S::Output<'r> {
+        if self.0.gate.is_open() {
+            return direct(superclass_of(receiver), args);
+        }
+        // The arguments stay here, or they would be put in memory before the gate is read.
+        let code = self.0.warm_up(T::__INFO, selector.sel());
+        // SAFETY: the receiver has the layout of `T`, and the code is its superclass's for a
+        // selector of signature `S`.
+        unsafe { args.call(code.entry, Id::from_ref(receiver).cast().as_ptr(), code.word) }
+    }
+}
+
+/// The code for the typed `sel` in the superclass of `class`.
+#[inline(always)]
+pub(crate) fn code_above(class: &'static runtime::Class, sel: Sel) -> Code {
+    #[cold]
+    fn refuse(class: &runtime::Class) -> ! {
+        panic!("{class} has no superclass")
+    }
+    code_in(class.superclass().unwrap_or_else(|| refuse(class)), sel)
+}
+
+/// The code for the typed `sel` in `class`, which need not be the receiver's.
+#[inline(always)]
+pub(crate) fn code_in(class: &'static runtime::Class, sel: Sel) -> Code {
+    #[inline(never)]
+    fn search(class: &'static runtime::Class, sel: Sel) -> Code {
+        class.code_for(sel)
+    }
+    let imp = imp_in(class, sel);
+    // A closure's stub would start again from the receiver's class. And a method of C's must get
+    // C's selector, although it was Rust's that led here.
+    if sel.has_stubs() || sel.bridged().is_some() {
+        search(class, sel)
+    } else {
+        Code::plain(imp, sel)
+    }
+}
+
+/// The IMP for `sel` in `class`: a method or the forwarding stub.
+#[inline(always)]
+fn imp_in(class: &'static runtime::Class, sel: Sel) -> Imp {
+    #[cold]
+    #[inline(never)]
+    fn otherwise(class: &'static runtime::Class, sel: Sel) -> Imp {
+        class.imp_for(sel)
+    }
+    first_probe(class, sel).unwrap_or_else(|| otherwise(class, sel))
+}
+
+/// The method for the typed `sel` in `class`, unless the message would be forwarded.
+#[inline(always)]
+pub(crate) fn method_of(class: &'static runtime::Class, sel: Sel) -> Option<Imp> {
+    Some(imp_in(class, sel)).filter(|&imp| imp as usize != typed(sel).forward as usize)
+}
