@@ -29,7 +29,7 @@ def summarize(host: Host, type_name: str, value: bytes) -> str:
             return runtime.describe(word)
         # Interned, or else a site, whose name follows its cell.
         pointer = int.from_bytes(value[8:16], "little")
-        if word:
+        if not word:
             return runtime.selector(pointer)
         name = runtime.read(runtime.word(pointer + 8), min(runtime.word(pointer + 16), 4096))
         return f"@selector({name.decode(errors='replace')})"

@@ -24,66 +24,42 @@ const METHODS: [[&str; 4]; 10] = [
     [", x: u64", "Option<u64>", "self.value.checked_sub(x)", "5"],
 ];
 
-/// A program that calls every method of every class.
-fn program(with_classes: bool) -> String {
+/// A program that calls every method of every class. Each class declares methods of its own, or else
+/// `overrides` those of one base.
+fn program(with_classes: bool, overrides: bool) -> String {
     let (mut items, mut main) = (String::new(), String::new());
     for class in 0..CLASSES {
         let (mut declared, mut defined, mut calls) = (String::new(), String::new(), String::new());
+        let owner = if overrides { 0 } else { class };
+        let mark = if with_classes && overrides { "#[overrides]" } else { "" };
         for (index, [parameters, result, body, arguments]) in METHODS.iter().enumerate() {
-            let signature = format!("fn m{class}_{index}(&self{parameters}) -> {result}");
+            let signature = format!("fn m{owner}_{index}(&self{parameters}) -> {result}");
             _ = writeln!(declared, "{signature};");
-            _ = writeln!(defined, "{signature} {{ {body} }}");
-            _ = writeln!(calls, "std::hint::black_box(it.m{class}_{index}({arguments}));");
+            _ = writeln!(defined, "{mark} {signature} {{ {body} }}");
+            _ = writeln!(calls, "std::hint::black_box(it.m{owner}_{index}({arguments}));");
         }
         let (name, fields) = (format!("C{class}"), "{ value: u64, name: String }");
         let state = format!("{name} {{ value: 1, name: String::new() }}");
+        if class == owner && !with_classes {
+            _ = writeln!(items, "trait T{class} {{ {declared} }}");
+        } else if class == owner && overrides {
+            _ = writeln!(items, "#[class] struct Base; #[methods] impl Base {{ {declared} }}");
+        }
         let object = if with_classes {
-            _ = writeln!(items, "#[minobjc::class] struct {name} {fields}");
-            _ = writeln!(items, "#[minobjc::methods] impl {name} {{ {defined} }}");
-            format!("minobjc::Obj::new(minobjc::init!({state}))")
+            let (extends, base) =
+                if overrides { ("extends = Base", "init!(Base),") } else { ("", "") };
+            _ = writeln!(items, "#[class({extends})] struct {name} {fields}");
+            _ = writeln!(items, "#[methods] impl {name} {{ {defined} }}");
+            format!("Obj::new(init!({base} {state}))")
         } else {
-            _ = writeln!(items, "struct {name} {fields} trait T{class} {{ {declared} }}");
-            _ = writeln!(items, "impl T{class} for {name} {{ {defined} }}");
-            format!("std::rc::Rc::new({state}) as std::rc::Rc<dyn T{class}>")
+            _ = writeln!(items, "struct {name} {fields} impl T{owner} for {name} {{ {defined} }}");
+            format!("std::rc::Rc::new({state}) as std::rc::Rc<dyn T{owner}>")
         };
         _ = writeln!(items, "fn use{class}() {{ let it = {object}; {calls} }}");
         _ = writeln!(main, "use{class}();");
     }
-    format!("{items} fn main() {{ {main} }}")
-}
-
-/// A program in which every class overrides, or implements, the methods of one base.
-fn overriding_program(with_classes: bool) -> String {
-    let (mut declared, mut defined, mut calls) = (String::new(), String::new(), String::new());
-    let mark = if with_classes { "#[overrides]" } else { "" };
-    for (index, [parameters, result, body, arguments]) in METHODS.iter().enumerate() {
-        let signature = format!("fn m{index}(&self{parameters}) -> {result}");
-        _ = writeln!(declared, "{signature};");
-        _ = writeln!(defined, "{mark} {signature} {{ {body} }}");
-        _ = writeln!(calls, "std::hint::black_box(it.m{index}({arguments}));");
-    }
-    let (mut items, handle) = if with_classes {
-        let base = "#[minobjc::class] struct Base; #[minobjc::methods] impl Base";
-        (format!("{base} {{ {declared} }}"), "minobjc::Obj<Base>")
-    } else {
-        (format!("trait Base {{ {declared} }}"), "std::rc::Rc<dyn Base>")
-    };
-    let mut main = String::new();
-    for class in 0..CLASSES {
-        let (name, fields) = (format!("C{class}"), "{ value: u64, name: String }");
-        let state = format!("{name} {{ value: 1, name: String::new() }}");
-        let object = if with_classes {
-            _ = writeln!(items, "#[minobjc::class(extends = Base)] struct {name} {fields}");
-            _ = writeln!(items, "#[minobjc::methods] impl {name} {{ {defined} }}");
-            format!("minobjc::Obj::new(minobjc::init!(minobjc::init!(Base), {state})).upcast()")
-        } else {
-            _ = writeln!(items, "struct {name} {fields} impl Base for {name} {{ {defined} }}");
-            format!("std::rc::Rc::new({state})")
-        };
-        _ = writeln!(items, "fn use{class}() {{ call_all({object}) }}");
-        _ = writeln!(main, "use{class}();");
-    }
-    format!("{items} fn call_all(it: {handle}) {{ {calls} }} fn main() {{ {main} }}")
+    let imports = if with_classes { "use minobjc::{Obj, class, init, methods};" } else { "" };
+    format!("{imports} {items} fn main() {{ {main} }}")
 }
 
 /// Makes a debug build of a program that uses minobjc.
@@ -106,13 +82,13 @@ pub fn compile(name: &str, source: &str) -> PathBuf {
 pub fn report() {
     compile("empty", "fn main() {}");
     println!();
-    report_one(&format!("debug build of {CLASSES} classes x {} methods", METHODS.len()), program);
-    report_one("the same, if all override one class's", overriding_program);
+    report_one(&format!("debug build of {CLASSES} classes x {} methods", METHODS.len()), false);
+    report_one("the same, if all override one class's", true);
 }
 
-fn report_one(title: &str, program: fn(bool) -> String) {
+fn report_one(title: &str, overrides: bool) {
     let build = |with_classes| {
-        let (source, start) = (program(with_classes), Instant::now());
+        let (source, start) = (program(with_classes, overrides), Instant::now());
         let built = compile(if with_classes { "classes" } else { "traits" }, &source);
         let seconds = start.elapsed().as_secs_f64();
         output(&mut Command::new(built));

@@ -199,7 +199,7 @@ fn property(field: &Field, may_be_local: bool) -> (Vec<TokenStream>, TokenStream
                 }),
             ],
             value.to_token_stream(),
-            quote!(Some(Self::#set.site())),
+            quote!(Some(Self::#set.__written())),
         ),
         None => (
             vec![quote!(#(#docs)* #vis fn #getter(&self) -> &#ty { &self.#getter })],
@@ -207,7 +207,7 @@ fn property(field: &Field, may_be_local: bool) -> (Vec<TokenStream>, TokenStream
             quote!(None),
         ),
     };
-    let sites = quote!((Self::#get.site(), ::minobjc::__private::#setter));
+    let sites = quote!((Self::#get.__written(), ::minobjc::__private::#setter));
     (accessors, quote!(::minobjc::__private::Member::property::<#value>(#name, #sites)))
 }
 

@@ -50,7 +50,7 @@ pub fn check_overrides(
         let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
         let above = quote!(__minobjc_above);
         quote_spanned! {here=>
-            #(#cfgs)* ::minobjc::__private::check_override(::core::convert::identity(#selector), ::minobjc::__private::Inherited::selector({ #above.#finder() }));
+            #(#cfgs)* ::minobjc::__private::check_override(#selector, { #above.#finder() });
         }
     });
     (!names.is_empty()).then(|| {

@@ -97,12 +97,18 @@ pub fn selector(input: TokenStream) -> TokenStream {
         input.parse::<Token![,]>()?;
         let signature = signature::of_fn_type(input.parse()?)?;
         input.parse::<Option<Token![,]>>()?;
-        let (selector, types) = (signature::selector(&name, &signature)?, signature.codecs());
+        let (selector, types) = (signature::selector(&name, &signature, None)?, signature.codecs());
+        let signature = signature.signature();
         let types: Vec<_> = types.into_values().collect();
         let class = syn::parse_quote!(::minobjc::Object);
         let registration =
             (!types.is_empty()).then(|| methods::register(&class, quote!(Selector), &types));
-        Ok(quote!({ #registration #selector }))
+        Ok(quote!({
+            #registration
+            #[allow(clippy::type_complexity)]
+            const __MINOBJC_SELECTOR: ::minobjc::Selector<#signature> = #selector;
+            __MINOBJC_SELECTOR
+        }))
     };
     expand.parse(input).unwrap_or_else(syn::Error::into_compile_error).into()
 }

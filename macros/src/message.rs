@@ -80,8 +80,12 @@ impl Message {
         let overrides = take(&mut attributes, "overrides").is_some();
         let is_sealed = take(&mut attributes, "sealed").is_some();
 
-        let mut public: syn::Signature =
-            syn::parse2(name_self(signature.to_token_stream(), class))?;
+        let tokens = signature.to_token_stream();
+        let mut public: syn::Signature = if mentions(&tokens, "Self") {
+            syn::parse2(name_self(tokens, class))?
+        } else {
+            signature.clone()
+        };
         let (mut this, mut class_name) = (None, Ident::new("__minobjc_class", Span::call_site()));
         let (mut patterns, mut arguments) = (Vec::new(), Vec::new());
         for (index, input) in std::mem::take(&mut public.inputs).into_iter().enumerate() {
@@ -179,10 +183,14 @@ impl Message {
         Ident::new(&self.name.unraw().to_string().to_uppercase(), self.name.span())
     }
 
-    /// Declares the selector's constant.
-    pub fn define_constant(&self, visibility: &dyn ToTokens) -> Result<TokenStream> {
+    /// Declares the selector's constant, with its `site` among those in scope or else one of its own.
+    pub fn define_constant(
+        &self,
+        visibility: &dyn ToTokens,
+        site: Option<usize>,
+    ) -> Result<TokenStream> {
         let (cfgs, constant, signature) = (&self.cfgs, self.constant(), self.types.signature());
-        let value = signature::selector(&self.selector, &self.types)?;
+        let value = signature::selector(&self.selector, &self.types, site)?;
         let doc = format!("The selector `{}`.", self.selector.value());
         Ok(quote! {
             #(#cfgs)* #[doc = #doc] #[allow(dead_code, clippy::type_complexity)]
@@ -306,18 +314,17 @@ impl Message {
     /// The entry that registers the method, whose IMP is in `owner`.
     pub fn member(&self, class: &Type, owner: &TokenStream, selector: &TokenStream) -> TokenStream {
         let (cfgs, imp, function) = (&self.cfgs, self.imp_name(), self.name.unraw().to_string());
-        let (make, imp) = if self.is_instance() && self.types.is_owned() {
+        let (make, imp) = if self.is_instance() && !self.types.borrows() {
             (quote!(owned), quote!(#owner::#imp))
         } else {
             let make = if self.is_instance() { quote!(method) } else { quote!(class_method) };
             let signature = self.types.signature();
             (quote!(#make::<#signature>), quote!(|_, _| #owner::#imp))
         };
-        let overrides = self.overrides.then(|| quote!(.overrides()));
-        let sealed = self.is_sealed.then(|| quote!(.sealed()));
-        let never_direct = self.never_direct.then(|| quote!(.never_direct()));
-        let bodiless = self.is_abstract.then(|| quote!(.bodiless()));
-        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #imp) #overrides #sealed #bodiless #never_direct)
+        // As `Member` reads them.
+        let marks = [self.overrides, self.is_sealed, self.is_abstract, self.never_direct];
+        let marks: u8 = marks.iter().zip(0..).map(|(&is_set, bit)| u8::from(is_set) << bit).sum();
+        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #marks, #imp))
     }
 
     /// A function that gives the selector. Unlike a constant, it is found through `Deref`, and so

@@ -16,7 +16,7 @@ use syn::{
 use crate::attributes::take;
 use crate::message::Message;
 use crate::supers::Supers;
-use crate::{asynchronous, inherited, initializers};
+use crate::{asynchronous, inherited, initializers, signature};
 
 /// Where a block comes from.
 pub enum Kind {
@@ -125,17 +125,17 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     let siblings: Vec<_> = methods.iter().map(|(it, _)| (it, selector_of(it))).collect();
     let (mut declared, mut imps_declared, mut imps, mut checks) = (vec![], vec![], vec![], vec![]);
     let mut codecs = BTreeMap::new();
-    for ((message, function), (_, selector)) in methods.iter().zip(&siblings) {
+    for (index, ((message, function), (_, selector))) in methods.iter().zip(&siblings).enumerate() {
         let Message { cfgs, outer, inner, .. } = message;
         match (&trait_, category) {
             (None, _) => {
-                kept.push(message.define_constant(&function.vis)?);
+                kept.push(message.define_constant(&function.vis, Some(index))?);
                 imps.push(message.finder(quote!(pub), selector));
             }
-            (Some(_), None) => imps_declared.push(message.define_constant(&quote!())?),
+            (Some(_), None) => imps_declared.push(message.define_constant(&quote!(), Some(index))?),
             (Some(_), Some(_)) => {
                 let (constant, declaration) =
-                    (message.define_constant(&quote!())?, message.declaration());
+                    (message.define_constant(&quote!(), None)?, message.declaration());
                 let finder = message.finder(quote!(), selector);
                 declared.push(quote!(#constant #finder #(#cfgs)* #(#outer)* #declaration;));
             }
@@ -156,11 +156,13 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             imps_declared.push(quote!(#(#cfgs)* #declaration;));
         }
         if message.overrides && message.is_instance() {
+            // The inherited method has registered these very types.
             checks.push((message, selector));
-        }
-        for (text, codec) in message.types.codecs() {
-            let codec = quote!(#(#cfgs)* #codec);
-            codecs.insert(if cfgs.is_empty() { text } else { codec.to_string() }, codec);
+        } else {
+            for (text, codec) in message.types.codecs() {
+                let codec = quote!(#(#cfgs)* #codec);
+                codecs.insert(if cfgs.is_empty() { text } else { codec.to_string() }, codec);
+            }
         }
         members.push(message.member(&class, &owner, selector));
     }
@@ -173,7 +175,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     let (public, private) = match &trait_ {
         None => (
             quote!(#(#docs)* #(#attributes)* #allow #[allow(dead_code)] impl #class { #(#kept)* }),
-            quote!(impl #class { #(#imps)* }),
+            quote!(#[allow(non_snake_case)] impl #class { #(#imps)* }),
         ),
         Some(trait_) => {
             let mark = category.is_none().then(crate::protocol::mark).into_iter();
@@ -183,8 +185,8 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             (
                 category.map(|visibility| quote!(#(#docs)* #[allow(dead_code)] #visibility trait #trait_ { #(#declared)* })).unwrap_or_default(),
                 quote! {
-                    trait __MinobjcImps { #(#imps_declared)* }
-                    impl __MinobjcImps for #class { #(#imps)* }
+                    #[allow(non_snake_case)] trait __MinobjcImps { #(#imps_declared)* }
+                    #[allow(non_snake_case)] impl __MinobjcImps for #class { #(#imps)* }
                     #(#attributes)* #allow impl #trait_ for #class { #(#kept)* #(#mark {})* }
                 },
             )
@@ -193,13 +195,20 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     members.extend(codecs.into_values());
     let checks = inherited::check_overrides(&class, &checks);
     let registration = register(&class, source, &members);
+    // The constants of a category are in its trait, which is outside this block.
+    let sites =
+        category.is_none().then(|| signature::sites(methods.iter().map(|it| &it.0.selector)));
+    let (outside, inside) =
+        if trait_.is_none() { (None, Some(public)) } else { (Some(public), None) };
     Ok(quote! {
-        #public
+        #outside
         #(#warnings)*
         #(#attributes)* #allow
-        #[allow(improper_ctypes_definitions, non_snake_case, private_interfaces, unreachable_pub)]
+        #[allow(improper_ctypes_definitions, private_interfaces, unreachable_pub)]
         #[allow(clippy::too_many_arguments, clippy::unused_unit)]
         const _: () = {
+            #sites
+            #inside
             #private
             #checks
             #registration

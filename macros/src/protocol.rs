@@ -68,7 +68,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
             }
         }
         declared.push(message.finder(quote!(), &selector));
-        constants.push(message.define_constant(vis)?);
+        constants.push(message.define_constant(vis, None)?);
         listed.push(quote!(#(#cfgs)* (::core::convert::Into::into(#selector), #required)));
     }
 

@@ -76,11 +76,16 @@ impl Types {
         !has_lifetime(quote!(#(#arguments)* #output))
     }
 
+    /// Whether a type has one of the signature's own lifetimes in it.
+    pub fn borrows(&self) -> bool {
+        let Self { lifetimes, arguments, output, .. } = self;
+        uses_any(quote!(#(#arguments)* #output), lifetimes)
+    }
+
     /// The type that implements `Signature`.
     pub fn signature(&self) -> TokenStream {
         let Self { lifetimes: [r, a, b], arguments, output, .. } = self;
-        // The same type, but easier on the eye and on clippy.
-        if self.is_owned() {
+        if !self.borrows() {
             return quote!(::minobjc::__private::Owned<(#(#arguments,)*), #output>);
         }
         quote! {
@@ -144,6 +149,18 @@ pub fn name_elided(ty: &mut Type, lifetime: &Lifetime) -> Result<()> {
 
 pub fn has_lifetime(tokens: TokenStream) -> bool {
     any_token(tokens, &|token| matches!(token, TokenTree::Punct(punct) if punct.as_char() == '\''))
+}
+
+fn uses_any(tokens: TokenStream, lifetimes: &[Lifetime]) -> bool {
+    let mut is_lifetime = false;
+    tokens.into_iter().any(|token| {
+        let is_tick = matches!(&token, TokenTree::Punct(it) if it.as_char() == '\'');
+        match (std::mem::replace(&mut is_lifetime, is_tick), token) {
+            (true, TokenTree::Ident(name)) => lifetimes.iter().any(|it| it.ident == name),
+            (_, TokenTree::Group(group)) => uses_any(group.stream(), lifetimes),
+            _ => false,
+        }
+    })
 }
 
 struct Elided<'a> {
@@ -212,17 +229,23 @@ pub fn checked(types: &Types) -> TokenStream {
     }
 }
 
-/// A constant expression for a selector. Its `static` cannot name a generic parameter, so one cell
-/// never serves two signatures.
-pub fn selector(name: &LitStr, types: &Types) -> Result<TokenStream> {
+/// Declares the sites of these selectors.
+pub fn sites<'a>(names: impl ExactSizeIterator<Item = &'a LitStr>) -> TokenStream {
+    let count = names.len();
+    quote! {
+        static __MINOBJC_SITES: [::minobjc::__private::Site; #count] = ::minobjc::__private::Site::all([#(#names),*]);
+    }
+}
+
+/// An expression for a selector, which must be the whole of a constant that is not generic, so that
+/// one site never serves two signatures. Without an `index` among the [`sites`] in scope, it declares
+/// its own.
+pub fn selector(name: &LitStr, types: &Types, index: Option<usize>) -> Result<TokenStream> {
     check_name(name, "selector")?;
-    let (signature, check) = (types.signature(), implied::check(types, false));
-    Ok(quote!({
-        #check
-        #[allow(clippy::type_complexity)]
-        static __MINOBJC_SITE: ::minobjc::__private::Site<#signature> = ::minobjc::__private::Site::new(#name);
-        __MINOBJC_SITE.selector()
-    }))
+    let (check, own) =
+        (implied::check(types, false), index.is_none().then(|| sites([name].into_iter())));
+    let index = index.unwrap_or(0);
+    Ok(quote!({ #check #own unsafe { ::minobjc::Selector::__at(&__MINOBJC_SITES[#index]) } }))
 }
 
 pub fn check_name(name: &LitStr, what: &str) -> Result<()> {

@@ -18,7 +18,7 @@ mod fork;
 
 pub use base::error::{Error, ErrorKind};
 pub use base::lock::{Guarded, times_locked};
-pub use base::{names, os, sanitizer};
+pub use base::{atomic, names, os, sanitizer};
 pub use kernel::{Class, Id, Imp, Sel, imp_at};
 pub use kernel::{cache, class, forward, lookup, messengers, object, selector};
 pub use reclaim::collector;

@@ -57,34 +57,35 @@ impl ClassInfo {
 
     /// Threads that race here get the same class, since the runtime knows it by its `TypeId`.
     pub(super) fn try_class(&'static self) -> Result<&'static runtime::Class, Error> {
-        self.class.get_or_try_init(|| {
-            let superclass = self.above().next().map(Self::try_class).transpose()?;
-            let mut definition =
-                Definition::new(self.name, superclass, Origin::Type(&self.type_id));
-            let key = self.key();
-            definition.key = key.as_deref();
-            definition.info = Some(self);
-            let root_metaclass = || Object::__INFO.try_class().map(runtime::Class::metaclass);
-            match self.kind {
-                Kind::RootMetaclass => return root_metaclass(),
-                Kind::Root => {
-                    minobjc_msgsend::install();
-                    super::root::bridge_hooks()?;
-                }
-                Kind::LocalRoot => definition.local_under = Some(root_metaclass()?),
-                Kind::Tagged(_) => definition.uncounted = true,
-                Kind::Subclass { state, has_fields, .. } => definition.state = state(has_fields),
+        self.class.get().map_or_else(|| self.define().map(|class| self.class.set(class)), Ok)
+    }
+
+    fn define(&'static self) -> Result<&'static runtime::Class, Error> {
+        let superclass = self.above().next().map(Self::try_class).transpose()?;
+        let mut definition = Definition::new(self.name, superclass, Origin::Type(&self.type_id));
+        let key = self.key();
+        definition.key = key.as_deref();
+        definition.info = Some(self);
+        let root_metaclass = || Object::__INFO.try_class().map(runtime::Class::metaclass);
+        match self.kind {
+            Kind::RootMetaclass => return root_metaclass(),
+            Kind::Root => {
+                minobjc_msgsend::install();
+                super::root::bridge_hooks()?;
             }
-            self.gather(&mut definition)?;
-            // SAFETY: a block holds only IMPs and constructors that were checked against this type,
-            // and the state describes the type.
-            let class = unsafe { definition.define() }?;
-            if let Kind::Tagged(tag) = self.kind {
-                // SAFETY: the class is uncounted, and its methods take a `Tagged`.
-                unsafe { tagged::register(tag, class) };
-            }
-            Ok(class)
-        })
+            Kind::LocalRoot => definition.local_under = Some(root_metaclass()?),
+            Kind::Tagged(_) => definition.uncounted = true,
+            Kind::Subclass { state, has_fields, .. } => definition.state = state(has_fields),
+        }
+        self.gather(&mut definition)?;
+        // SAFETY: a block holds only IMPs and constructors that were checked against this type,
+        // and the state describes the type.
+        let class = unsafe { definition.define() }?;
+        if let Kind::Tagged(tag) = self.kind {
+            // SAFETY: the class is uncounted, and its methods take a `Tagged`.
+            unsafe { tagged::register(tag, class) };
+        }
+        Ok(class)
     }
 
     fn gather(&'static self, definition: &mut Definition) -> Result<(), Error> {

@@ -40,7 +40,7 @@ pub fn inherited_class_method<T: ObjectType, I: Inherited>(
         let blocks = T::__INFO.above().chain([Object::__INFO]).flat_map(ClassInfo::blocks);
         let mut methods = blocks.flat_map(|block| block.methods());
         let found = methods.find(|method| method.function == function && method.is_class_method);
-        found.unwrap_or_else(|| panic!("`{function}` is not a class method")).site.sel()
+        found.unwrap_or_else(|| panic!("`{function}` is not a class method")).selector.sel()
     });
     AnySelector(sel).downcast().expect("the nearest method of that name has this signature")
 }
@@ -61,10 +61,10 @@ impl<F> Overrides<F> for F {}
 #[diagnostic::do_not_recommend]
 impl<F> Overrides<[F; 0]> for F {}
 
-/// Compiles only if a method of signature `S` can override one of signature `I`.
-pub fn check_override<S: Signature, I: Signature>(_: Selector<S>, _: Selector<I>)
+/// Compiles only if a method of signature `S` can override the inherited `I`.
+pub fn check_override<S: Signature, I: Inherited>(_: Selector<S>, _: I)
 where
-    Function<S>: Overrides<Function<I>>,
+    Function<S>: Overrides<Function<I::Signature>>,
 {
 }
 

@@ -14,8 +14,8 @@ use crate::types::block::{Accessors, AnyMember, Function, Notes};
 use crate::types::signature::ImpOf;
 use crate::types::values::codec::{Codec, Forms};
 use crate::types::{
-    AnySelector, AnySite, Arguments, Block, Class, Declared, Init, Instantiable, Invariant,
-    ObjectType, Owned, Protocol, Selector, Signature, Source,
+    AnySelector, Arguments, Block, Class, Declared, Init, Instantiable, Invariant, ObjectType,
+    Owned, Protocol, Selector, Signature, Source, Written,
 };
 
 /// A member of the class `T`.
@@ -41,21 +41,24 @@ pub(super) const unsafe fn erase<F, G>(function: F) -> G {
     ManuallyDrop::into_inner(unsafe { Cast { from: ManuallyDrop::new(function) }.to })
 }
 
+// The marks of a method. The macros know these numbers.
+const OVERRIDES: u8 = 1;
+const SEALED: u8 = 2;
+const ABSTRACT: u8 = 4;
+const NEVER_DIRECT: u8 = 8;
+const CLASS_METHOD: u8 = 16;
+
 impl<T> Member<T> {
-    const fn declare(
-        site: &'static AnySite,
-        function: &'static str,
-        is_class_method: bool,
-        imp: Function,
-    ) -> Self {
+    /// `marks` is a sum of the constants above.
+    const fn declare(selector: Written, function: &'static str, marks: u8, imp: Function) -> Self {
         let method = Declared {
-            site,
+            selector,
             function,
-            is_class_method,
-            is_abstract: false,
-            never_direct: false,
-            overrides: false,
-            is_sealed: false,
+            is_class_method: marks & CLASS_METHOD != 0,
+            is_abstract: marks & ABSTRACT != 0,
+            never_direct: marks & NEVER_DIRECT != 0,
+            overrides: marks & OVERRIDES != 0,
+            is_sealed: marks & SEALED != 0,
             imp,
         };
         Self(AnyMember::Method(method), PhantomData)
@@ -65,10 +68,12 @@ impl<T> Member<T> {
     pub const fn owned<A: Arguments + 'static, R: 'static>(
         selector: Selector<Owned<A, R>>,
         function: &'static str,
+        marks: u8,
         imp: A::Method<T, R>,
     ) -> Self {
         // SAFETY: it is a function pointer.
-        Self::declare(selector.site(), function, false, Function::Itself(unsafe { erase(imp) }))
+        let imp = Function::Itself(unsafe { erase(imp) });
+        Self::declare(selector.__written(), function, marks & !CLASS_METHOD, imp)
     }
 
     /// Any instance method. That `imp` can give its function for all lifetimes is the proof that
@@ -76,58 +81,30 @@ impl<T> Member<T> {
     pub const fn method<S: Signature>(
         selector: Selector<S>,
         function: &'static str,
+        marks: u8,
         imp: for<'r, 'a, 'b> fn(
             Lifetimes<'r, 'a, 'b>,
             Types<'r, 'a, 'b, S>,
         ) -> ImpOf<'r, 'a, 'b, &'r T, S>,
     ) -> Self {
         // SAFETY: it is a function pointer. Its arguments have no size, and it returns another.
-        Self::declare(selector.site(), function, false, Function::GivenBy(unsafe { erase(imp) }))
+        let imp = Function::GivenBy(unsafe { erase(imp) });
+        Self::declare(selector.__written(), function, marks & !CLASS_METHOD, imp)
     }
 
     /// A class method.
     pub const fn class_method<S: Signature>(
         selector: Selector<S>,
         function: &'static str,
+        marks: u8,
         imp: for<'r, 'a, 'b> fn(
             Lifetimes<'r, 'a, 'b>,
             Types<'r, 'a, 'b, S>,
         ) -> ImpOf<'r, 'a, 'b, &'static Class, S>,
     ) -> Self {
         // SAFETY: as for `method`.
-        Self::declare(selector.site(), function, true, Function::GivenBy(unsafe { erase(imp) }))
-    }
-
-    /// Claims that the method overrides an inherited one.
-    pub const fn overrides(mut self) -> Self {
-        if let AnyMember::Method(method) = &mut self.0 {
-            method.overrides = true;
-        }
-        self
-    }
-
-    /// Forbids overriding the method.
-    pub const fn sealed(mut self) -> Self {
-        if let AnyMember::Method(method) = &mut self.0 {
-            method.is_sealed = true;
-        }
-        self
-    }
-
-    /// Says that the method is not to be called directly.
-    pub const fn never_direct(mut self) -> Self {
-        if let AnyMember::Method(method) = &mut self.0 {
-            method.never_direct = true;
-        }
-        self
-    }
-
-    /// Says that the method has no body.
-    pub const fn bodiless(mut self) -> Self {
-        if let AnyMember::Method(method) = &mut self.0 {
-            method.is_abstract = true;
-        }
-        self
+        let imp = Function::GivenBy(unsafe { erase(imp) });
+        Self::declare(selector.__written(), function, marks | CLASS_METHOD, imp)
     }
 
     /// A type that a signature has.
@@ -202,7 +179,7 @@ impl Block {
 
     /// What reflection shows. Threads that race to define the class all get the same.
     fn notes(&self) -> &Notes {
-        let selector = |site: &AnySite| AnySelector(site.sel());
+        let selector = |written: Written| AnySelector(written.sel());
         let note = |member: &AnyMember| -> Option<Box<dyn Any + Send + Sync>> {
             Some(match *member {
                 AnyMember::Ivar { name, type_name, offset, size } => {
@@ -224,12 +201,16 @@ impl Block {
         for member in self.members {
             match *member {
                 AnyMember::Method(ref method) => {
-                    method.site.block.store(std::ptr::from_ref(self).cast_mut(), Ordering::Release);
+                    method
+                        .selector
+                        .site
+                        .block
+                        .store(std::ptr::from_ref(self).cast_mut(), Ordering::Release);
                     let claims = method.overrides && kind == MethodKind::Own;
                     let kind = if claims { MethodKind::Override } else { kind };
                     if method.is_sealed {
                         definition.sealed[usize::from(method.is_class_method)]
-                            .push(method.site.sel());
+                            .push(method.selector.sel());
                     }
                     // The instance methods of `Class` are the root class's class methods.
                     let list = if method.is_class_method || self.class.is_metaclass() {
@@ -239,7 +220,7 @@ impl Block {
                     };
                     list.push(NewMethod {
                         kind,
-                        ..NewMethod::new(method.site.sel(), method.imp())
+                        ..NewMethod::new(method.selector.sel(), method.imp())
                     });
                 }
                 AnyMember::Protocol(protocol) => definition.notes.push(protocol),

@@ -8,17 +8,20 @@ use minobjc_runtime::{Error, Sel};
 use super::forward::Forwarder;
 use super::messenger;
 use super::values::send_values;
-use crate::types::selector::Site;
+use crate::types::selector::{Site, Written};
 use crate::types::{AnyArgs, AnyOutput, Selector, Shape, Signature, Spread, signature};
 
-impl<S: Signature> Site<S> {
-    /// A site for the selector `name`.
-    pub const fn new(name: &'static str) -> Self {
-        Self::with(name, Selector::<S>::intern)
-    }
-}
-
 impl<S: Signature> Selector<S> {
+    /// The selector of a site.
+    ///
+    /// # Safety
+    /// The site must never be given another signature.
+    #[doc(hidden)]
+    pub const unsafe fn __at(site: &'static Site) -> Self {
+        // SAFETY: a selector can be a `Written`, and this one is interned with its signature.
+        unsafe { std::mem::transmute::<Written, Self>(Written { intern: Self::intern, site }) }
+    }
+
     /// The selector called `name`. Selectors are never freed.
     ///
     /// # Errors

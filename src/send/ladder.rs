@@ -26,10 +26,11 @@ use minobjc_runtime::selector::SelCell;
 use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
 
 use super::{forward, messenger};
+use crate::types::selector::Site;
 use crate::types::signature::ImpOf;
 use crate::types::{
-    AnySelector, AnySite, Class, ClassInfo, Declared, Invariant, ObjectType, Opaque, Selector,
-    Signature, Source, Spread, superclass_of, typed,
+    AnySelector, Class, ClassInfo, Declared, Invariant, ObjectType, Opaque, Selector, Signature,
+    Source, Spread, Written, superclass_of, typed,
 };
 
 /// Whether sends with a selector are to be stepped through, rather than quick.
@@ -49,45 +50,43 @@ pub fn erase<T: ObjectType>(receiver: &T) -> &Opaque {
 /// # Safety
 /// The selector must be a method's own constant, and the receiver of the type that declares that
 /// method, or its class. The function must be called with just this receiver and selector.
+#[inline(always)]
 #[track_caller]
 pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
     selector: Selector<S>,
     receiver: &'r Opaque,
 ) -> (ImpOf<'r, 'a, 'b, &'r Opaque, S>, AnySelector) {
     union Cast<F: Copy> {
-        erased: Imp,
-        typed: F,
+        address: usize,
+        function: F,
     }
-    let site = selector.site();
     // SAFETY: as the caller promises. A gate has a messenger only once its site has a selector. Both
     // ways lead to the receiver's method for that, which has the signature `S`.
     unsafe {
-        let erased = match site.gate.messenger() {
-            Some(messenger) => messenger,
-            None => allow_messenger(Id::from_ref(receiver), site),
-        };
-        (Cast { erased }.typed, AnySelector(site.cell.filled()))
+        let site = transmute::<Selector<S>, Written>(selector).site;
+        let mut address = site.gate.messenger();
+        if address == 0 {
+            address = allow_messenger(receiver, selector.written());
+        }
+        (Cast { address }.function, AnySelector(site.cell.filled()))
     }
 }
 
 /// Interns the selector, and lets later sends skip this if each is sure to find a method.
-///
-/// # Safety
-/// The receiver must be alive.
 #[track_caller]
-unsafe fn allow_messenger(receiver: Id, site: &'static AnySite) -> Imp {
-    let sel = site.sel();
+fn allow_messenger(receiver: &Opaque, selector: Written) -> usize {
+    let (site, sel) = (selector.site, selector.sel());
     if let Some(messenger) = messenger::for_sends(typed(sel))
         && let Some((reach, Some(_))) = reach_of(site)
     {
         site.gate.allow_messenger(reach, sel, messenger);
     }
-    // SAFETY: as the caller promises.
-    unsafe { look_up(receiver, sel, true) }
+    // SAFETY: the receiver is borrowed, and a site's selector is typed.
+    unsafe { look_up(Id::from_ref(receiver), sel, true) as usize }
 }
 
 /// Where a site's lookups start, and its method unless the receiver could be anything at all.
-fn reach_of(site: &AnySite) -> Option<(Reach, Option<&'static Declared>)> {
+fn reach_of(site: &Site) -> Option<(Reach, Option<&'static Declared>)> {
     let (block, method) = site.method()?;
     let class = block.class.class();
     Some(if method.is_class_method {
@@ -104,7 +103,7 @@ fn reach_of(site: &AnySite) -> Option<(Reach, Option<&'static Declared>)> {
 pub const NO_SELECTOR: AnySelector = AnySelector(Sel::NONE);
 
 /// A send that is not a direct call.
-pub struct Indirect<S>(&'static AnySite, Invariant<S>);
+pub struct Indirect<S>(Written, Invariant<S>);
 
 /// `None` if the site may call the method by name, which the compiler can then inline.
 ///
@@ -113,7 +112,8 @@ pub struct Indirect<S>(&'static AnySite, Invariant<S>);
 #[inline(always)]
 pub unsafe fn indirect<S: Signature>(selector: Selector<S>) -> Option<Indirect<S>> {
     // SAFETY: as the caller promises.
-    if selector.site().gate.is_open() { None } else { Some(unsafe { Indirect::new(selector) }) }
+    let way = unsafe { Indirect::new(selector) };
+    if way.0.site.gate.is_open() { None } else { Some(way) }
 }
 
 impl<S: Signature> Indirect<S> {
@@ -122,7 +122,8 @@ impl<S: Signature> Indirect<S> {
     /// method, or its class.
     #[inline(always)]
     pub unsafe fn new(selector: Selector<S>) -> Self {
-        Self(selector.site(), PhantomData)
+        // SAFETY: a macro wrote it.
+        Self(unsafe { selector.written() }, PhantomData)
     }
 
     /// Takes the method from the receiver's vtable or, if its type has none, from its cache.
@@ -133,7 +134,7 @@ impl<S: Signature> Indirect<S> {
         receiver: &'r R,
         args: S::Args<'r, 'a, 'b>,
     ) -> S::Output<'r> {
-        let (id, site) = (Id::from_ref(receiver), self.0);
+        let (id, site) = (Id::from_ref(receiver), self.0.site);
         let found = if HAS_VTABLES && R::__IS_SUBCLASS {
             // SAFETY: the receiver is borrowed and not tagged, and this is a site of its type's.
             unsafe { site.gate.read_vtable(id) }
@@ -145,12 +146,12 @@ impl<S: Signature> Indirect<S> {
             None => {
                 cold_path();
                 // SAFETY: the receiver is borrowed, and this is a site of its type's.
-                unsafe { probe_apart(id, site) }
+                unsafe { probe_apart(id, self.0) }
             }
         };
         // SAFETY: this is the receiver's method for the site's selector, which is interned by now
         // and has the signature `S`, or leads to it.
-        unsafe { args.call(imp, id.cast().as_ptr(), site.key().as_ptr().cast()) }
+        unsafe { args.call(imp, id.cast().as_ptr(), site.cell.key().as_ptr().cast()) }
     }
 
     /// The same, kept out of the way where it is seldom needed.
@@ -184,13 +185,14 @@ impl<S: Signature> Indirect<S> {
 #[cold]
 #[inline(never)]
 #[track_caller]
-unsafe fn probe_apart(receiver: Id, site: &'static AnySite) -> (Imp, Id) {
+unsafe fn probe_apart(receiver: Id, selector: Written) -> (Imp, Id) {
+    let site = selector.site;
     let key = site.gate.key().filter(|_| !(site.gate.has_slot() || receiver.is_tagged()));
     // SAFETY: as the caller promises. The receiver is probed only if it is not tagged.
     unsafe {
         match key.and_then(|key| first_probe(receiver.load_isa(), key)) {
             Some(imp) => (imp, receiver),
-            None => warm_up(receiver, site),
+            None => warm_up(receiver, selector),
         }
     }
 }
@@ -201,8 +203,9 @@ unsafe fn probe_apart(receiver: Id, site: &'static AnySite) -> (Imp, Id) {
 /// As for [`probe_apart`].
 #[inline(never)]
 #[track_caller]
-unsafe fn warm_up(receiver: Id, site: &'static AnySite) -> (Imp, Id) {
-    let (sel, is_counting) = (site.sel(), site.gate.key() == Some(Sel::NOWHERE));
+unsafe fn warm_up(receiver: Id, selector: Written) -> (Imp, Id) {
+    let site = selector.site;
+    let (sel, is_counting) = (selector.sel(), site.gate.key() == Some(Sel::NOWHERE));
     if site.gate.is_due()
         && let Some((reach, method)) = reach_of(site)
     {
@@ -382,7 +385,7 @@ impl SuperSite {
             _ = self.class.compare_exchange(null, pointer, order, Ordering::Acquire);
             self.gate.allow_messenger(Reach::Above(class), self.sel.get_or_init(|| sel), messenger);
         }
-        self.gate.messenger().is_none().then(|| code_above(class, sel))
+        (self.gate.messenger() == 0).then(|| code_above(class, sel))
     }
 
     /// Sends to the superclass of `class()`.
@@ -399,7 +402,9 @@ impl SuperSite {
         // class is not written again once the gate has had a messenger.
         unsafe {
             loop {
-                if let Some(messenger) = self.gate.messenger() {
+                let messenger = self.gate.messenger();
+                if messenger != 0 {
+                    let messenger = transmute::<usize, Imp>(messenger);
                     let class = *transmute::<&AtomicPtr<_>, &&runtime::Class>(&self.class);
                     let (target, sel) = (messenger::target(receiver, class), self.sel.filled());
                     return args.call(messenger, &raw const target as _, sel.as_ptr() as _);
@@ -419,7 +424,8 @@ impl SuperSite {
             let blocks = info.above().flat_map(ClassInfo::blocks);
             let inherent = blocks.filter(|block| block.source == Source::Inherent);
             let nearest = inherent.flat_map(|block| block.methods()).find(|method| {
-                (method.function, method.site.name) == self.names && !method.is_class_method
+                (method.function, method.selector.site.name) == self.names
+                    && !method.is_class_method
             });
             let expected = nearest.and_then(Declared::direct_imp);
             self.gate.settle(Reach::Above(info.class()), sel, expected);

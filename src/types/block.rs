@@ -10,7 +10,7 @@ use minobjc_runtime::{Id, Imp};
 use once_cell::race::OnceBox;
 
 use super::values::codec::Codec;
-use super::{AnySite, ClassInfo, Protocol};
+use super::{ClassInfo, Protocol, Written};
 
 /// One macro's contribution to a class.
 pub struct Block {
@@ -54,11 +54,11 @@ pub(crate) enum AnyMember {
     Derived(fn() -> Vec<NewMethod>),
 }
 
-pub(crate) type Accessors = (&'static AnySite, Option<&'static AnySite>);
+pub(crate) type Accessors = (Written, Option<Written>);
 
 /// A method, as its macro saw it.
 pub(crate) struct Declared {
-    pub site: &'static AnySite,
+    pub selector: Written,
     /// The name of its Rust function.
     pub function: &'static str,
     pub is_class_method: bool,

@@ -3,17 +3,17 @@
 use std::any::{Any, TypeId};
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
+use minobjc_runtime::atomic::load_acquire;
 use minobjc_runtime::class::State;
 use minobjc_runtime::{self as runtime, Error, Sel, refuse};
-use once_cell::race::OnceRef;
 
 use super::{Block, Declared, Object, ObjectType};
 
 /// What a Rust type says of its class.
 pub struct ClassInfo {
-    pub(crate) class: OnceRef<'static, runtime::Class>,
+    pub(crate) class: ClassCell,
     /// The same, once it is known to have no abstract method, and has been initialised.
-    ready: OnceRef<'static, runtime::Class>,
+    ready: ClassCell,
     /// It has read its blocks. Changed only with the index.
     pub(crate) is_gathered: AtomicBool,
     pub(crate) name: &'static str,
@@ -21,6 +21,26 @@ pub struct ClassInfo {
     pub(crate) kind: Kind,
     newest_block: AtomicPtr<Block>,
     define: Define,
+}
+
+/// Holds a class from some time on. Threads that race to fill it bring the same one.
+pub(crate) struct ClassCell(AtomicPtr<runtime::Class>);
+
+impl ClassCell {
+    #[inline(always)]
+    pub fn get(&self) -> Option<&'static runtime::Class> {
+        // SAFETY: it is null, or came from such a reference.
+        unsafe {
+            std::mem::transmute::<*mut runtime::Class, Option<&runtime::Class>>(load_acquire(
+                &self.0,
+            ))
+        }
+    }
+
+    pub fn set(&self, class: &'static runtime::Class) -> &'static runtime::Class {
+        self.0.store(std::ptr::from_ref(class).cast_mut(), Ordering::Release);
+        class
+    }
 }
 
 type Define = fn(&'static ClassInfo) -> Result<&'static runtime::Class, Error>;
@@ -50,8 +70,8 @@ impl ClassInfo {
         define: Define,
     ) -> Self {
         Self {
-            class: OnceRef::new(),
-            ready: OnceRef::new(),
+            class: ClassCell(AtomicPtr::new(std::ptr::null_mut())),
+            ready: ClassCell(AtomicPtr::new(std::ptr::null_mut())),
             is_gathered: AtomicBool::new(false),
             name,
             type_id,
@@ -124,7 +144,7 @@ impl ClassInfo {
         }
         // Its `+initialize` may be running on this thread, and then others must still wait.
         class.initialize();
-        if class.is_initialized() { self.ready.get_or_init(|| class) } else { class }
+        if class.is_initialized() { self.ready.set(class) } else { class }
     }
 
     fn fail(&self, error: &Error) -> ! {
@@ -150,7 +170,7 @@ fn infos(class: &'static runtime::Class) -> impl Iterator<Item = &'static ClassI
 
 /// The selector of the method of `class` whose Rust function is called `name`.
 pub(crate) fn selector_of_function(class: &'static runtime::Class, name: &str) -> Option<Sel> {
-    declared_in(class).find(|method| method.function == name).map(|method| method.site.sel())
+    declared_in(class).find(|method| method.function == name).map(|method| method.selector.sel())
 }
 
 /// Some class that has been defined has an abstract method.
@@ -165,8 +185,9 @@ pub(crate) fn check_is_concrete(class: &'static runtime::Class) -> Result<(), Er
     // It may add what is missing.
     class.initialize();
     for method in declared_in(class).filter(|method| method.is_abstract) {
-        if let Some(found) =
-            class.method(method.site.sel()).filter(|it| it.imp() as usize == method.imp() as usize)
+        if let Some(found) = class
+            .method(method.selector.sel())
+            .filter(|it| it.imp() as usize == method.imp() as usize)
         {
             let missing = found.class().method_name(found.sel());
             refuse!(

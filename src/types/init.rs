@@ -7,6 +7,7 @@ use std::marker::{PhantomData, PhantomPinned};
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::panic::RefUnwindSafe;
 
+use minobjc_runtime::object::Allocation;
 use minobjc_runtime::{self as runtime, Id};
 
 use super::{Class, Instantiable, Invariant};
@@ -17,7 +18,15 @@ use super::{Class, Instantiable, Invariant};
 /// initialiser or to [`Obj::new`](crate::Obj::new), and cannot be read before that. If it is
 /// dropped instead, each class's `Drop` runs, but not `dealloc`.
 #[must_use = "pass it to `Obj::new`, or to `init!` in a subclass"]
+#[repr(transparent)]
 pub struct Init<T: Instantiable>(ManuallyDrop<T::__Storage>);
+
+/// Takes the state out of an [`Init`] with no call, which an unoptimised build would pay for.
+#[repr(C)]
+union Moved<T: Instantiable> {
+    init: ManuallyDrop<Init<T>>,
+    storage: ManuallyDrop<MaybeUninit<T::__Storage>>,
+}
 
 /// Builds a class's state in an initialiser.
 ///
@@ -90,10 +99,13 @@ impl<T: Instantiable, S: Instantiable> Base<T, S> {
     pub unsafe fn new(base: Init<S>) -> Self {
         // If the class cannot be defined, panic now, while the parts can still be dropped.
         Class::of::<T>();
-        let mut storage = MaybeUninit::<S::__Storage>::uninit();
-        // SAFETY: the storage has the layout of an instance of `S`.
-        unsafe { base.write(storage.as_mut_ptr().cast()) };
-        Self(UnsafeCell::new(storage), PhantomData, PhantomPinned)
+        let storage = Moved::<S> { init: ManuallyDrop::new(base) };
+        // SAFETY: an `Init` is just the storage.
+        Self(
+            UnsafeCell::new(ManuallyDrop::into_inner(unsafe { storage.storage })),
+            PhantomData,
+            PhantomPinned,
+        )
     }
 
     /// The part of a superclass that is a root, and so needs no initialiser.
@@ -157,12 +169,9 @@ impl<T: Instantiable> Init<T> {
     /// `place` must have the room and alignment of an instance of `T`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) unsafe fn write(self, place: *mut u8) {
-        let this = ManuallyDrop::new(self);
-        // SAFETY: the place fits, and the original is never used again.
+        // SAFETY: the place fits, and an `Init` is just the storage. Nothing there is dropped.
         unsafe {
-            place
-                .cast::<ManuallyDrop<T::__Storage>>()
-                .copy_from_nonoverlapping(&raw const this.0, 1)
+            *(place as *mut ManuallyDrop<_>) = Moved { init: ManuallyDrop::new(self) }.storage
         };
     }
 
@@ -202,8 +211,13 @@ impl<T: Instantiable> Init<T> {
     /// `class` must be `T`'s, and the state must not be used again or dropped.
     #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn allocate(&self, class: &'static runtime::Class) -> Id {
-        let layout = Layout::new::<T::__Storage>();
-        let object = Id::allocate(layout).unwrap_or_else(|| std::alloc::handle_alloc_error(layout));
+        let object = match const { Allocation::new(Layout::new::<T::__Storage>()) } {
+            Some(allocation) => allocation.make(),
+            None => None,
+        };
+        let Some(object) = object else {
+            std::alloc::handle_alloc_error(Layout::new::<T::__Storage>())
+        };
         // SAFETY: the object is new, and has this layout.
         unsafe {
             object

@@ -28,7 +28,7 @@ pub(crate) use info::{ClassInfo, Kind};
 pub(crate) use init::Init;
 pub(crate) use object::{LocalObject, Object, downcast};
 pub(crate) use protocol::{Protocol, ProtocolType};
-pub(crate) use selector::{AnySelector, AnySite, Selector, typed};
+pub(crate) use selector::{AnySelector, Selector, Written, typed};
 pub(crate) use shape::{Shape, shape, shorten};
 pub(crate) use signature::{
     AnyArgs, AnyOutput, Arguments, Handler, Invariant, Owned, Signature, Spread,

@@ -3,6 +3,8 @@
 use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::transmute;
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 use minobjc_runtime::fast::Gate;
@@ -19,96 +21,116 @@ use super::{Block, Declared, Invariant, Signature, Type, shape};
 /// known only at run time. Selectors with the same name and signature are the same selector.
 #[doc(alias = "SEL")]
 #[repr(transparent)]
-pub struct Selector<S: Signature>(Source<S>);
+pub struct Selector<S: Signature>(Source, Invariant<S>);
 
-/// The debugger scripts read this, and a `Site`.
-#[repr(usize)]
-enum Source<S: 'static> {
-    Site(&'static Site<S>),
-    Interned(Sel),
+/// The debugger scripts read this, and a [`Site`].
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Source {
+    /// With one, this is a [`Written`]. Otherwise the pointer is the selector itself.
+    intern: Option<Intern>,
+    pointer: NonNull<()>,
 }
 
-/// A selector written in the source, which is interned on first use.
-#[repr(C)]
-pub struct Site<S>(AnySite, Invariant<S>);
+// SAFETY: it points at a site or a selector, which any thread may use.
+unsafe impl Send for Source {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Source {}
 
-/// A [`Site`] of any signature.
+pub(crate) type Intern = fn(&str) -> Result<Sel, Error>;
+
+/// A selector written in the source, which is interned on first use.
+#[derive(Clone, Copy)]
 #[repr(C)]
-pub struct AnySite {
+pub struct Written {
+    pub(crate) intern: Intern,
+    pub(crate) site: &'static Site,
+}
+
+/// Where a [`Written`] keeps its state. It has no type, so that one `static` can hold many.
+#[repr(C)]
+pub struct Site {
     pub(crate) cell: SelCell,
     pub(crate) name: &'static str,
     /// Used only if this is the site of a method.
     pub(crate) gate: Gate,
     /// The block that declares that method, once it has been given to its class.
     pub(crate) block: AtomicPtr<Block>,
-    intern: fn(&str) -> Result<Sel, Error>,
 }
 
-impl AnySite {
+impl Site {
+    /// A site for each of these selectors.
+    pub const fn all<const N: usize>(names: [&'static str; N]) -> [Self; N] {
+        const fn unnamed() -> Site {
+            let block = AtomicPtr::new(std::ptr::null_mut());
+            Site { cell: SelCell::new(), name: "", gate: Gate::new(), block }
+        }
+        let (mut sites, mut index) = ([const { unnamed() }; N], 0);
+        while index < N {
+            sites[index].name = names[index];
+            index += 1;
+        }
+        sites
+    }
+
     /// The method whose site this is, and its block.
     pub(crate) fn method(&self) -> Option<(&'static Block, &'static Declared)> {
         // SAFETY: it is null, or came from a `&'static Block`.
         let block = unsafe { self.block.load(Ordering::Acquire).as_ref() }?;
-        Some((block, block.methods().find(|method| std::ptr::eq(method.site, self))?))
-    }
-
-    /// The selector, or one that no cache has if it is not interned yet.
-    #[inline(always)]
-    pub(crate) fn key(&self) -> Sel {
-        self.cell.key()
-    }
-
-    #[inline(always)]
-    pub(crate) fn sel(&self) -> Sel {
-        self.cell.get_or_init(|| (self.intern)(self.name).unwrap_or_else(|error| panic!("{error}")))
+        Some((block, block.methods().find(|method| std::ptr::eq(method.selector.site, self))?))
     }
 }
 
-impl<S: Signature> Site<S> {
-    pub(crate) const fn with(name: &'static str, intern: fn(&str) -> Result<Sel, Error>) -> Self {
-        let (cell, gate, block) =
-            (SelCell::new(), Gate::new(), AtomicPtr::new(std::ptr::null_mut()));
-        Self(AnySite { cell, name, gate, block, intern }, PhantomData)
-    }
-
-    /// The site's selector.
-    pub const fn selector(&'static self) -> Selector<S> {
-        Selector(Source::Site(self))
+impl Written {
+    #[inline(always)]
+    pub(crate) fn sel(self) -> Sel {
+        let Self { intern, site } = self;
+        site.cell.get_or_init(move || intern(site.name).unwrap_or_else(|error| panic!("{error}")))
     }
 }
 
 impl<S: Signature> Selector<S> {
     /// # Safety
     /// It must have the signature `S`.
+    #[inline(always)]
     pub(crate) unsafe fn from_sel(sel: Sel) -> Self {
-        Self(Source::Interned(sel))
+        // SAFETY: a selector is not null.
+        let pointer = unsafe { NonNull::new_unchecked(sel.as_ptr() as *mut ()) };
+        Self(Source { intern: None, pointer }, PhantomData)
     }
 
     #[inline(always)]
     pub(crate) fn sel(self) -> Sel {
-        match self.0 {
-            Source::Interned(sel) => sel,
-            Source::Site(site) => site.0.sel(),
-        }
+        // SAFETY: it has been found to be a `Written`.
+        if self.0.intern.is_some() { unsafe { self.written() }.sel() } else { self.key() }
     }
 
     /// The selector, or one that no cache has if it is not interned yet.
     #[inline(always)]
     pub(crate) fn key(self) -> Sel {
-        match self.0 {
-            Source::Interned(sel) => sel,
-            Source::Site(site) => site.0.key(),
+        // SAFETY: it is one or the other.
+        unsafe {
+            match self.0.intern {
+                Some(_) => self.written().site.cell.key(),
+                None => transmute::<NonNull<()>, Sel>(self.0.pointer),
+            }
         }
     }
 
-    /// Where a selector that a macro wrote is.
-    #[doc(hidden)]
+    /// # Safety
+    /// A macro must have written the selector.
     #[inline(always)]
-    pub const fn site(self) -> &'static AnySite {
-        match self.0 {
-            Source::Site(site) => &site.0,
-            Source::Interned(_) => panic!("this selector was made at run time"),
-        }
+    pub(crate) const unsafe fn written(self) -> Written {
+        // SAFETY: as the caller promises.
+        unsafe { transmute::<Source, Written>(self.0) }
+    }
+
+    /// The selector without its signature, which a macro must have written.
+    #[doc(hidden)]
+    pub const fn __written(self) -> Written {
+        assert!(self.0.intern.is_some(), "this selector was made at run time");
+        // SAFETY: that has been checked.
+        unsafe { self.written() }
     }
 
     /// The selector's name.
@@ -130,14 +152,6 @@ impl<S: Signature> Selector<S> {
         unsafe { foreign::bridge(self.sel(), Sel::intern(self.name())?) }
     }
 }
-
-impl<S> Clone for Source<S> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<S> Copy for Source<S> {}
 
 impl<S: Signature> Clone for Selector<S> {
     fn clone(&self) -> Self {
@@ -189,7 +203,8 @@ impl AnySelector {
 
     /// The typed selector, if its signature is `S`.
     pub fn downcast<S: Signature>(self) -> Option<Selector<S>> {
-        (self.0.typed()?.id == TypeId::of::<S>()).then_some(Selector(Source::Interned(self.0)))
+        // SAFETY: it has that signature.
+        (self.0.typed()?.id == TypeId::of::<S>()).then(|| unsafe { Selector::from_sel(self.0) })
     }
 }
 

@@ -37,7 +37,7 @@ pub trait Gives<'r> {
     type Output;
 }
 
-/// The one implementation of [`Signature`].
+/// A signature in which something is borrowed.
 pub struct Sig<A: ?Sized, R: ?Sized>(Invariant<A>, Invariant<R>);
 
 /// Subtyping can change a `TypeId`, so whatever is tied to one must be invariant.
@@ -54,9 +54,16 @@ where
     type Output<'r> = <R as Gives<'r>>::Output;
 }
 
-/// The signature `fn(A…) -> R`, where nothing is borrowed.
-pub type Owned<A, R> =
-    Sig<dyn for<'r, 'a, 'b> Takes<'r, 'a, 'b, Args = A>, dyn for<'r> Gives<'r, Output = R>>;
+/// The signature `fn(A…) -> R`, where nothing is borrowed. The compiler checks it several times
+/// faster than a [`Sig`], so the macros write that only if one of its lifetimes is used.
+pub struct Owned<A, R>(Invariant<(A, R)>);
+
+impl<A, R> Sealed for Owned<A, R> {}
+
+impl<A: Arguments + 'static, R: 'static> Signature for Owned<A, R> {
+    type Args<'r, 'a, 'b> = A;
+    type Output<'r> = R;
+}
 
 /// `S`, with a place for a function that the compiler checks and nothing calls.
 pub type Checked<S, const CHECK: bool> = S;

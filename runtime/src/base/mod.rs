@@ -3,6 +3,7 @@
 #[macro_use]
 mod events;
 
+pub mod atomic;
 pub mod error;
 pub mod lock;
 pub mod names;

@@ -9,6 +9,7 @@ use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
 
 use super::{Exception, Word, remember};
+use crate::base::atomic::load_acquire;
 use crate::base::lock::lock;
 use crate::kernel::initialize::INITIALIZING;
 use crate::kernel::{Class, Imp, Sel, lookup};
@@ -76,11 +77,11 @@ impl Gate {
         self.word.read().addr() < 2
     }
 
-    /// What [`allow_messenger`](Self::allow_messenger) was given, unless that is withdrawn.
+    /// What [`allow_messenger`](Self::allow_messenger) was given, or zero once that is withdrawn. It
+    /// is a number since testing an `Option` is dear in an unoptimised build.
     #[inline(always)]
-    pub fn messenger(&self) -> Option<Imp> {
-        // SAFETY: the word is null or an IMP.
-        unsafe { std::mem::transmute::<*mut u8, Option<Imp>>(self.messenger.read()) }
+    pub fn messenger(&self) -> usize {
+        load_acquire(&self.messenger.0) as usize
     }
 
     /// Counts a send that took the slow way, and returns how many were left to count.
@@ -148,7 +149,7 @@ impl Gate {
             Reach::Above(_) => !sel.has_stubs(),
             Reach::Below(class) => !Exception::InstanceLeft.applies_to(class, &lock),
         };
-        if is_sure && self.messenger().is_none() && reach.top().search(sel, &lock).is_some() {
+        if is_sure && self.messenger() == 0 && reach.top().search(sel, &lock).is_some() {
             self.countdown.store(PATIENCE, Ordering::Relaxed);
             remember(sel, &self.messenger, messenger as *mut u8, &mut lock);
         }

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use super::Class;
 use crate::base::Error;
+use crate::base::atomic::load_acquire;
 use crate::kernel::Id;
 use crate::kernel::cache::{Cache, flags};
 use crate::kernel::object::{MAX_ALIGN, MAX_SIZE};
@@ -119,7 +120,9 @@ impl Class {
     #[inline]
     pub fn layer(&self) -> Option<&'static Layer> {
         // SAFETY: it is null or a layer of this class or of one above it.
-        unsafe { self.data().layer.load(Ordering::Acquire).as_ref() }
+        unsafe {
+            std::mem::transmute::<*mut Layer, Option<&Layer>>(load_acquire(&self.data().layer))
+        }
     }
 
     /// The class that this `isa` means: itself, unless the object's state is being dropped.
@@ -197,7 +200,10 @@ impl Class {
 }
 
 /// A class on the heap, after as many zeroed words as it says that it has.
-pub(crate) struct BoxedClass(Box<[AtomicUsize]>);
+pub(crate) struct BoxedClass {
+    _words: Box<[AtomicUsize]>,
+    address: usize,
+}
 
 impl BoxedClass {
     fn new(class: Class) -> Self {
@@ -206,7 +212,9 @@ impl BoxedClass {
         let mut words: Box<[_]> = (0..before + own).map(|_| AtomicUsize::new(0)).collect();
         // SAFETY: the last words have the size and alignment of a class.
         unsafe { words[before..].as_mut_ptr().cast::<Class>().write(class) };
-        Self(words)
+        // The words before are reached by the class's address.
+        let address = words.as_ptr().wrapping_add(before).expose_provenance();
+        Self { _words: words, address }
     }
 }
 
@@ -215,9 +223,7 @@ impl Deref for BoxedClass {
 
     #[inline(always)]
     fn deref(&self) -> &Class {
-        // The words before are reached by the class's address.
-        let end = self.0.as_ptr_range().end.expose_provenance();
         // SAFETY: `new` wrote a class there, and like the words it is all atomics.
-        unsafe { &*std::ptr::with_exposed_provenance(end - size_of::<Class>()) }
+        unsafe { std::mem::transmute::<*const Class, &Class>(self.address as *const Class) }
     }
 }

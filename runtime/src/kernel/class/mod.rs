@@ -27,6 +27,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 
 use crate::base::Error;
+use crate::base::atomic::{load_acquire, load_relaxed, load_relaxed_u16};
 use crate::base::lock::{Locked, RuntimeGuard, lock};
 use crate::kernel::Imp;
 use crate::kernel::cache::{Cache, Table, flags};
@@ -152,11 +153,11 @@ impl Class {
     /// The offset, in the class's data, of a pointer to pointers to its methods, and their number.
     pub const DATA_METHODS: usize = offset_of!(Data, state) + offset_of!(Mutable, methods.view);
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn data(&self) -> &'static Data {
-        let address = self.bits.load(Ordering::Relaxed) & bits::DATA_MASK;
+        let address = load_relaxed(&self.bits) & bits::DATA_MASK;
         // SAFETY: the data is set before the class is shared, and lasts as long as the class.
-        unsafe { &*std::ptr::with_exposed_provenance(address) }
+        unsafe { std::mem::transmute::<*const Data, &Data>(address as *const Data) }
     }
 
     pub(crate) fn state<'a>(&'a self, lock: &'a RuntimeGuard) -> &'a Mutable {
@@ -214,10 +215,10 @@ impl Class {
     }
 
     /// The superclass, unless this is a root class.
-    #[inline]
+    #[inline(always)]
     pub fn superclass(&self) -> Option<&'static Self> {
         // SAFETY: it is null or a class, and a class outlives its subclasses.
-        unsafe { self.superclass.load(Ordering::Acquire).as_ref() }
+        unsafe { std::mem::transmute::<*mut Self, Option<&Self>>(load_acquire(&self.superclass)) }
     }
 
     /// This class, then each superclass in turn.
@@ -262,7 +263,7 @@ impl Class {
     /// The fast [`flags`].
     #[inline(always)]
     pub fn flags(&self) -> u16 {
-        self.cache.flags.load(Ordering::Relaxed)
+        load_relaxed_u16(&self.cache.flags)
     }
 
     /// Whether this is a metaclass.

@@ -1,7 +1,7 @@
 //! Making instances.
 
 use std::alloc::{self, Layout};
-use std::ptr::NonNull;
+use std::mem::transmute;
 use std::sync::atomic::Ordering;
 
 use super::Id;
@@ -33,40 +33,57 @@ impl Drop for Unfinished {
     }
 }
 
-impl Id {
-    /// Allocates an object with one strong reference. Its `isa` and state are left unwritten.
-    /// `layout` must be within [`MAX_SIZE`] and [`MAX_ALIGN`].
-    #[inline(always)]
-    pub fn allocate(layout: Layout) -> Option<Self> {
-        Self::allocate_with(layout, 0)
+/// The memory for one object, and the counts that it starts with.
+pub struct Allocation(Layout, Counts);
+
+impl Allocation {
+    /// For an instance with this layout, unless that exceeds [`MAX_SIZE`] or [`MAX_ALIGN`].
+    pub const fn new(instance: Layout) -> Option<Self> {
+        Self::with_flags(instance, 0)
     }
 
     #[inline(always)]
-    fn allocate_with(layout: Layout, flags: usize) -> Option<Self> {
-        if layout.size() > MAX_SIZE || layout.align() > MAX_ALIGN {
+    const fn with_flags(instance: Layout, flags: usize) -> Option<Self> {
+        if instance.size() > MAX_SIZE || instance.align() > MAX_ALIGN {
             return None;
         }
-        let align = layout.align().max(size_of::<Counts>());
-        let size = (align + layout.size().max(8)).next_multiple_of(16);
-        let allocation = Layout::from_size_align(size, align).ok()?;
-        // SAFETY: the layout is not empty, and holds the counts and the object at these offsets.
-        unsafe {
-            let start = NonNull::new(alloc::alloc(allocation))?;
-            start.expose_provenance();
-            let object = start.add(align);
-            object.cast::<Counts>().sub(1).write(Counts::new(allocation, flags));
-            Some(Self(object))
-        }
+        let align = if instance.align() < size_of::<Counts>() {
+            size_of::<Counts>()
+        } else {
+            instance.align()
+        };
+        let size =
+            (align + if instance.size() < 8 { 8 } else { instance.size() }).next_multiple_of(16);
+        let Ok(layout) = Layout::from_size_align(size, align) else { return None };
+        Some(Self(layout, Counts::new(layout, flags)))
     }
 
+    /// Allocates an object with one strong reference. Its `isa` and state are left unwritten.
+    #[inline(always)]
+    pub fn make(self) -> Option<Id> {
+        let Self(layout, counts) = self;
+        // SAFETY: the layout is not empty, and holds the counts and the object at these offsets.
+        unsafe {
+            let start = alloc::alloc(layout);
+            if start as usize == 0 {
+                return None;
+            }
+            let object = start.add(layout.align()) as *mut Counts;
+            *object.sub(1) = counts;
+            Some(transmute::<*mut Counts, Id>(object))
+        }
+    }
+}
+
+impl Id {
     /// Sets the class of an object that no other thread can see yet.
     ///
     /// # Safety
     /// The object must be freshly allocated, or being destroyed by this thread.
     #[inline(always)]
     pub unsafe fn init_isa(self, class: &'static Class) {
-        // SAFETY: the object is in memory.
-        unsafe { self.isa() }.store(class.as_ptr(), Ordering::Relaxed);
+        // SAFETY: the object is in memory, and no other thread reads it.
+        unsafe { *transmute::<Self, &mut *mut Class>(self) = class.as_ptr() };
     }
 }
 
@@ -161,7 +178,9 @@ impl Class {
         let size = size.next_multiple_of(8).saturating_add(extra);
         self.count_instance()?;
         let layout = Layout::from_size_align(size, align).ok();
-        let Some(object) = layout.and_then(|layout| Id::allocate_with(layout, tallied)) else {
+        let Some(object) =
+            layout.and_then(|layout| Allocation::with_flags(layout, tallied)?.make())
+        else {
             self.uncount_instance();
             refuse!(TooLarge, "cannot allocate an instance of {self} of {size} bytes");
         };

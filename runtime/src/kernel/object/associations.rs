@@ -3,11 +3,12 @@
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::Id;
 use super::counts::HAS_ASSOCIATIONS;
+use crate::base::atomic::load_relaxed;
 use crate::base::lock::acquire;
 use crate::base::sanitizer;
 
@@ -60,11 +61,11 @@ fn with_shard<R>(object: Id, access: impl FnOnce(&mut Shard) -> R) -> R {
 }
 
 /// A destructor cannot flag its own object, so once one has set a value, every teardown looks.
-static SET_BY_DESTRUCTORS: AtomicBool = AtomicBool::new(false);
+static SET_BY_DESTRUCTORS: AtomicUsize = AtomicUsize::new(0);
 
-#[inline]
+#[inline(always)]
 pub(super) fn any_set_by_destructors() -> bool {
-    SET_BY_DESTRUCTORS.load(Ordering::Relaxed)
+    load_relaxed(&SET_BY_DESTRUCTORS) != 0
 }
 
 /// Sets or removes a value, and returns the one that it replaces.
@@ -81,7 +82,7 @@ pub unsafe fn set(object: Id, key: Key, value: Option<Value>) -> Option<Value> {
         if object.is_counted() {
             object.counts().set(HAS_ASSOCIATIONS);
         } else if object.is_being_dropped() {
-            SET_BY_DESTRUCTORS.store(true, Ordering::Relaxed);
+            SET_BY_DESTRUCTORS.store(1, Ordering::Relaxed);
         }
     }
     set_by_address(object, key, value)

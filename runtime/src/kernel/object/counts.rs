@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering, fence};
 use once_cell::race::OnceRef;
 
 use super::Id;
+use crate::base::atomic::{load_acquire_u32, load_relaxed};
 use crate::kernel::clients;
 
 /// The object has had associated values.
@@ -45,9 +46,10 @@ pub(super) struct Counts {
 
 impl Counts {
     #[inline(always)]
-    pub fn new(allocation: Layout, flags: usize) -> Self {
+    pub const fn new(allocation: Layout, flags: usize) -> Self {
         let allocation = allocation.size() as u32 | (allocation.align().ilog2() - 4);
-        Self { strong: flags.into(), weak: 1.into(), allocation: allocation.into() }
+        let (strong, weak) = (AtomicUsize::new(flags), AtomicU32::new(1));
+        Self { strong, weak, allocation: AtomicU32::new(allocation) }
     }
 
     #[inline]
@@ -55,21 +57,21 @@ impl Counts {
         self.strong.fetch_or(flag, Ordering::Relaxed);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn has(&self, flag: usize) -> bool {
-        self.strong.load(Ordering::Relaxed) & flag != 0
+        load_relaxed(&self.strong) & flag != 0
     }
 
     pub fn is_dying(&self) -> bool {
-        is_dying(self.strong.load(Ordering::Relaxed))
+        is_dying(load_relaxed(&self.strong))
     }
 
     /// Marks the object as past saving. C's `dealloc` methods may retain and release `self` in
     /// pairs, so the count gets a bias that such pairs never take back to zero.
     #[inline]
     pub fn begin_dying(&self) {
-        let flags = self.strong.load(Ordering::Relaxed) % ONE;
-        self.strong.store(flags | (-TOO_MANY).cast_unsigned(), Ordering::Relaxed);
+        let flags = load_relaxed(&self.strong) % ONE;
+        self.strong.store(flags | -TOO_MANY as usize, Ordering::Relaxed);
     }
 }
 
@@ -193,9 +195,9 @@ impl Id {
             let counts = self.counts();
             // With a count of one, nobody else has a reference from which to make another. With the
             // least alignment, the address to free does not wait for a load.
-            if counts.weak.load(Ordering::Acquire) == 1
+            if load_acquire_u32(&counts.weak) == 1
                 && !counts.has(IS_FREE_ANNOUNCED)
-                && let allocation = counts.allocation.load(Ordering::Relaxed)
+                && let allocation = load_acquire_u32(&counts.allocation)
                 && allocation & 15 == 0
             {
                 self.free(allocation);
@@ -253,7 +255,7 @@ impl Id {
         unsafe {
             let (size, align) = (allocation as usize & !15, 16 << (allocation & 15));
             let layout = Layout::from_size_align_unchecked(size, align);
-            alloc::dealloc(self.0.sub(align).as_ptr(), layout);
+            alloc::dealloc(self.0.as_ptr().sub(align), layout);
         }
     }
 }

@@ -15,9 +15,10 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 
 use super::Class;
 use super::cache::flags;
+use crate::base::atomic::load_acquire;
 
 pub(crate) use allocate::DISPOSED_COUNT;
-pub use allocate::{MAX_ALIGN, MAX_SIZE};
+pub use allocate::{Allocation, MAX_ALIGN, MAX_SIZE};
 pub use counts::FREE_HOOK;
 pub use teardown::send_c_dealloc_to_all;
 
@@ -95,7 +96,7 @@ impl Id {
     #[inline(always)]
     pub unsafe fn load_isa(self) -> &'static Class {
         // SAFETY: the object is in memory, and a class outlives its instances.
-        unsafe { &*self.isa().load(Ordering::Acquire) }
+        unsafe { transmute::<*mut Class, &Class>(load_acquire(self.isa())) }
     }
 
     /// Whether the object has reference counts. Classes, tagged values and constants have none.

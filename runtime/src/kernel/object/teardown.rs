@@ -84,8 +84,10 @@ impl Id {
     unsafe fn destroy_nested(self) {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe { self.counts().begin_dying() };
-        let outer = DEPTH.replace(DEPTH.get() + 1);
-        let mut steps = Steps::default();
+        // SAFETY: it has no destructor, so it lasts as long as this thread.
+        let depth = unsafe { &*DEPTH.with(std::ptr::from_ref) };
+        let (outer, mut steps) = (depth.get(), Steps(None));
+        depth.set(outer + 1);
         // SAFETY: as the caller promises.
         unsafe {
             if outer < stack::SHALLOW {
@@ -94,7 +96,7 @@ impl Id {
                 self.tear_down_deep(outer, &mut steps);
             }
         }
-        DEPTH.set(outer);
+        depth.set(outer);
         steps.finish();
     }
 
@@ -168,13 +170,22 @@ impl Id {
         }
     }
 
+    /// # Safety
+    /// As for `dispose`, whose destructors have run.
+    #[cold]
     #[inline(never)]
-    fn release_associations(self, steps: &mut Steps) {
+    unsafe fn release_the_rest(self, class: &'static Class, steps: &mut Steps) {
+        // SAFETY: the object is counted, and in memory.
+        let counts = unsafe { self.counts() };
         // Releasing one value can attach another.
-        while let values = associations::take_all(self)
+        while (counts.has(HAS_ASSOCIATIONS) || associations::any_set_by_destructors())
+            && let values = associations::take_all(self)
             && !values.is_empty()
         {
             values.into_iter().for_each(|value| steps.run(|| drop(value)));
+        }
+        if counts.has(MAY_BE_TALLIED) {
+            class.uncount_instance();
         }
     }
 
@@ -208,7 +219,9 @@ impl Id {
     ) {
         // SAFETY: the object is counted, in memory, and this thread's alone.
         unsafe {
-            for layer in Layer::chain(built) {
+            let mut next = built;
+            while let Some(layer) = next {
+                next = layer.parent;
                 if let Some(destruct) = &layer.state.destruct {
                     // As in C++, the object sinks to the class being destroyed, so that a message
                     // from this destructor cannot reach state that is already gone.
@@ -223,11 +236,10 @@ impl Id {
                     });
                 }
             }
-            if self.counts().has(HAS_ASSOCIATIONS) || associations::any_set_by_destructors() {
-                self.release_associations(steps);
-            }
-            if self.counts().has(MAY_BE_TALLIED) {
-                class.uncount_instance();
+            if self.counts().has(HAS_ASSOCIATIONS | MAY_BE_TALLIED)
+                || associations::any_set_by_destructors()
+            {
+                self.release_the_rest(class, steps);
             }
             self.release_weak();
         }

@@ -16,6 +16,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
 use crate::base::Error;
+use crate::base::atomic::load_acquire;
 use crate::base::error::check_name;
 use crate::base::lock::acquire;
 use crate::base::names::{Named, Names};
@@ -358,7 +359,7 @@ impl SelCell {
     #[inline(always)]
     pub fn key(&self) -> Sel {
         // SAFETY: the cell only ever holds selectors.
-        Sel(unsafe { NonNull::new_unchecked(self.0.load(Ordering::Acquire)) })
+        unsafe { std::mem::transmute::<*mut u8, Sel>(load_acquire(&self.0)) }
     }
 
     /// The selector, by a plain load. An atomic one is two calls in an unoptimised build.
@@ -374,7 +375,8 @@ impl SelCell {
     /// The selector, from `intern` if this is the first use.
     #[inline(always)]
     pub fn get_or_init(&self, intern: impl FnOnce() -> Sel) -> Sel {
-        Some(self.key()).filter(|&sel| sel != Sel::NOWHERE).unwrap_or_else(|| self.init(intern))
+        let sel = self.key();
+        if sel.address() != Sel::NOWHERE.address() { sel } else { self.init(intern) }
     }
 
     #[cold]

@@ -1,0 +1,40 @@
+//! Atomic loads that are one instruction in an unoptimised build too.
+//!
+//! There a standard one is two calls and a jump on its ordering, which is more than all the rest
+//! of a send.
+
+use std::sync::atomic::{AtomicPtr, AtomicU16, AtomicU32, AtomicUsize};
+
+macro_rules! loads {
+    ($($(#[$doc:meta])* $name:ident $(<$T:ident>)? ($Atomic:ty) -> $Value:ty = $order:ident, $x86:literal, $arm:literal;)*) => {$(
+        $(#[$doc])*
+        #[inline(always)]
+        pub fn $name $(<$T>)? (word: &$Atomic) -> $Value {
+            cfg_select! {
+                all(debug_assertions, not(miri), target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")) => {
+                    let value;
+                    // SAFETY: this is the instruction that the standard load compiles to.
+                    unsafe {
+                        #[cfg(target_arch = "x86_64")]
+                        std::arch::asm!($x86, lateout(reg) value, in(reg) word, options(nostack, preserves_flags));
+                        #[cfg(target_arch = "aarch64")]
+                        std::arch::asm!($arm, lateout(reg) value, in(reg) word, options(nostack, preserves_flags));
+                    }
+                    value
+                }
+                _ => { word.load(std::sync::atomic::Ordering::$order) }
+            }
+        }
+    )*};
+}
+
+loads! {
+    /// Loads a pointer, with acquire order.
+    load_acquire<T>(AtomicPtr<T>) -> *mut T = Acquire, "mov {}, [{}]", "ldar {}, [{}]";
+    /// Loads a count, with acquire order.
+    load_acquire_u32(AtomicU32) -> u32 = Acquire, "mov {:e}, [{}]", "ldar {:w}, [{}]";
+    /// Loads a word, with relaxed order.
+    load_relaxed(AtomicUsize) -> usize = Relaxed, "mov {}, [{}]", "ldr {}, [{}]";
+    /// Loads flags, with relaxed order.
+    load_relaxed_u16(AtomicU16) -> u16 = Relaxed, "movzx {:e}, word ptr [{}]", "ldrh {:w}, [{}]";
+}
