@@ -71,8 +71,8 @@ def objc_step(runtime: Runtime, _text: str) -> str:
         return f"There is no such method, so this is the forwarding stub.\n{host.location()}"
 
     # A closure is reached through a trampoline and a few functions of the runtime's.
-    if re.search(r"^$|minobjc::message::signature::.*entry", host.symbol_at(pc) or ""):
-        glue = re.compile(r"^$|^<?(core|minobjc|minobjc_runtime)::|minobjc::message::signature::")
+    if re.search(r"^$|minobjc::types::signature::.*entry", host.symbol_at(pc) or ""):
+        glue = re.compile(r"^$|^<?(core|minobjc|minobjc_runtime)::|minobjc::types::signature::")
         for _ in range(500):
             if not glue.search(host.symbol_at(host.register("pc")) or ""):
                 break

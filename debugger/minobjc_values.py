@@ -9,10 +9,10 @@ if __name__ != "__main__":
 
 
 # The types that `summarize` can print.
-SELECTOR_TYPES = r"minobjc_runtime::selector::Sel|minobjc::message::selector::AnySelector"
-TYPED_SELECTOR = r"minobjc::message::selector::Selector<.+>"
-HANDLE_TYPES = r"minobjc::object::handle::Obj<.+>|minobjc_runtime::object::Id"
-POINTEE_TYPES = r"minobjc::object::(Local)?Object|minobjc(_runtime)?::class::Class"
+SELECTOR_TYPES = r"minobjc_runtime::kernel::selector::Sel|minobjc::types::selector::AnySelector"
+TYPED_SELECTOR = r"minobjc::types::selector::Selector<.+>"
+HANDLE_TYPES = r"minobjc::types::handle::Obj<.+>|minobjc_runtime::kernel::object::Id"
+POINTEE_TYPES = r"minobjc::types::object::(Local)?Object|minobjc(::types|_runtime::kernel)::class::Class"
 # For an argument whose place in the frame holds something else at this instruction.
 UNAVAILABLE = "<unavailable>"
 VALUE_TYPES = f"{SELECTOR_TYPES}|{TYPED_SELECTOR}|{HANDLE_TYPES}"

@@ -95,6 +95,28 @@ fn the_readme_example_runs_from_a_git_url() {
 
 #[test]
 #[ignore = "slow"]
+fn the_first_command_builds_few_crates_and_needs_no_c_compiler() {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(root()).env("CC", "false").env("CARGO_TARGET_DIR", scratch("first"));
+    let output = run(cargo.args(["run", "--color=never", "--example", "shapes"]));
+    assert!((4..=20).contains(&output.matches(" Compiling ").count()), "{output}");
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_macros_and_the_library_may_differ_in_debug_assertions() {
+    let profiles = "[profile.dev.package.'*']\ndebug-assertions = false\n\
+        [profile.release.package.'*']\ndebug-assertions = true";
+    let source =
+        readme_example().replace("fn main", "fn example") + include_str!("programs/mixed.rs");
+    let project = Project::by_path("mixed", profiles, &[("src/main.rs", &source)]);
+    for profile in ["dev", "release"] {
+        assert_eq!(run(&mut project.cargo(&["run", "--quiet", "--profile", profile])), PRINTED);
+    }
+}
+
+#[test]
+#[ignore = "slow"]
 fn the_readme_example_runs_from_the_packages() {
     let (directory, version) = (scratch("packages"), env!("CARGO_PKG_VERSION"));
     let package = ["package", "--workspace", "--allow-dirty", "--no-verify", "--target-dir"];

@@ -67,12 +67,26 @@ fn what_holds_while_an_object_is_destroyed() {
         println!("{case}: {status}: {output}");
         !status.success() || output != "ok\n"
     };
-    let cases = ["retain", "class", "again", "deep", "cancel", "exit"];
+    let cases = ["retain", "class", "again", "deep", "coroutine", "cancel", "exit"];
     assert_eq!(cases.into_iter().filter(fails).collect::<Vec<_>>(), [""; 0]);
     if has_valgrind() {
         for case in ["retain", "again"] {
             assert_eq!(run(valgrind().arg(&program).arg(case)), "ok\n");
         }
+    }
+}
+
+#[test]
+#[cfg(target_arch = "aarch64")]
+fn a_heap_with_memory_tags_can_hold_caches() {
+    if emulator().is_none() {
+        return common::programs::skip("only qemu is sure to have memory tagging");
+    }
+    if has_clang() {
+        let program = build(&scratch("tagged_heap"), "program", &["tagged_heap.m"]);
+        let settings =
+            [("QEMU_CPU", "max"), ("QEMU_SET_ENV", "GLIBC_TUNABLES=glibc.mem.tagging=3")];
+        assert_eq!(run(command(program).envs(settings)), "ok\n");
     }
 }
 

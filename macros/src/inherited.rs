@@ -49,6 +49,10 @@ pub fn check_overrides(
     let checks = overrides.iter().map(|(Message { name, cfgs, .. }, selector)| {
         let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
         let above = quote!(__minobjc_above);
+        let selector = TokenStream::from_iter((*selector).clone().into_iter().map(|mut token| {
+            token.set_span(token.span().located_at(name.span()));
+            token
+        }));
         quote_spanned! {here=>
             #(#cfgs)* ::minobjc::__private::check_override(#selector, { #above.#finder() });
         }

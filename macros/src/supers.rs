@@ -44,6 +44,13 @@ pub fn replace(
                 rest = after;
                 send(name, replace(arguments.stream(), send))
             }
+            // The `super`s of an `impl` block inside the body are its own.
+            (TokenTree::Ident(word), _) if word == "impl" => {
+                let is_body = |it: &_| matches!(it, TokenTree::Group(it) if it.delimiter() == Delimiter::Brace);
+                let (block, after) = after.split_at(after.iter().position(is_body).map_or(0, |it| it + 1));
+                rest = after;
+                quote!(#word #(#block)*)
+            }
             (TokenTree::Group(group), _) => regroup(group, replace(group.stream(), send)),
             (token, _) => token.to_token_stream(),
         });

@@ -155,12 +155,13 @@ for_both_roots!(
         const IS_LOCAL: bool = Self::__ALLOCATED;
 
         #[inline(always)]
-        fn forwarding_step(step: usize) -> Sel {
-            match step {
-                0 => Self::FORWARDING_TARGET.sel(),
-                1 => Self::FORWARD_INVOCATION.sel(),
-                _ => Self::DOES_NOT_RECOGNIZE.sel(),
-            }
+        fn forwarding_step(step: usize) -> (Sel, usize) {
+            let (sel, code) = match step {
+                0 => (Self::FORWARDING_TARGET.sel(), Self::__minobjc_forwarding_target_imp as *const ()),
+                1 => (Self::FORWARD_INVOCATION.sel(), Self::__minobjc_forward_invocation_imp as _),
+                _ => (Self::DOES_NOT_RECOGNIZE.sel(), Self::__minobjc_does_not_recognize_imp as _),
+            };
+            (sel, code.addr())
         }
 
         #[cold]

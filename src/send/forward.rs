@@ -5,11 +5,13 @@ use std::fmt;
 use std::hint::cold_path;
 use std::marker::PhantomData;
 
+use minobjc_msgsend::minobjc_cache_getImp;
 use minobjc_runtime::forward::{self as runtime, Level, MAX_HOPS};
 use minobjc_runtime::object::associations::{self, Namespace};
-use minobjc_runtime::{Error, ErrorKind, Id, Sel, messengers};
+use minobjc_runtime::{Error, ErrorKind, Id, Sel};
 
 use super::ladder::{IS_DEBUG, method_of};
+use super::messenger;
 use crate::types::info::fail_in;
 use crate::types::{
     AnyArgs, AnyCall, AnyOutput, AnySelector, Call, Class, Handler, Invocation, LocalObject, Obj,
@@ -92,13 +94,14 @@ unsafe fn target_of<R: Root>(
 ) -> Result<Option<Obj<R>>, Error> {
     let id = Id::from_ref(receiver);
     runtime::begin(class, sel);
-    let ask = R::forwarding_step(0);
+    let ask = R::forwarding_step(0).0;
     let Some(imp) = method_of(class, ask) else {
         // Only a disposed class, or an object of C's, lacks the root class's methods.
         cold_path();
         return Err(runtime::unrecognized(id, class, sel));
     };
-    // SAFETY: this is the object's `forwarding_target`.
+    let imp = if IS_DEBUG { messenger::for_sends(typed(ask)).unwrap_or(imp) } else { imp };
+    // SAFETY: this is the object's `forwarding_target`, or leads to it.
     let target: Option<Obj<R>> =
         unsafe { (AnySelector(sel),).call(imp, id.cast().as_ptr(), ask.as_ptr().cast()) };
     Ok(target.filter(|target| Id::from_ref(&**target) != id))
@@ -141,24 +144,25 @@ pub(crate) unsafe fn forward_call(
     }
 }
 
-/// The selectors of the steps of forwarding.
-fn steps(class: &minobjc_runtime::Class) -> [Sel; 3] {
-    let step =
-        if class.is_local() { LocalObject::forwarding_step } else { Object::forwarding_step };
-    std::array::from_fn(step)
+fn steps(class: RawClass) -> impl Iterator<Item = (Sel, usize)> {
+    (0..3).map(if class.is_local() {
+        LocalObject::forwarding_step
+    } else {
+        Object::forwarding_step
+    })
 }
 
 /// Whether `class` has only the root's ways to go on with a message that it has no method for.
 pub(crate) fn forwards_nothing(class: RawClass) -> bool {
-    steps(class).into_iter().all(|sel| class.method(sel).is_none_or(|method| method.is_stock()))
+    // For a class that has forwarded before, the cache says so with no lock.
+    let cached = |sel| minobjc_cache_getImp(class, sel).filter(|&imp| !runtime::is_stub(imp, sel));
+    !steps(class).any(|(sel, stock)| cached(sel).is_some_and(|imp| imp as usize != stock))
+        && steps(class).all(|(sel, _)| class.method(sel).is_none_or(|method| method.is_stock()))
 }
 
 /// The error for sending `sel`, if it is sure to end in one.
 pub(crate) fn certain_failure(receiver: Id, class: RawClass, sel: Sel) -> Option<Error> {
-    // A class that has forwarded before is spared the searches.
-    let has_forwarded =
-        !IS_DEBUG && (messengers::get().cache_get_imp)(class, steps(class)[0]).is_some();
-    (!has_forwarded && forwards_nothing(class) && class.imp_or_none(sel).is_none()).then(|| {
+    (forwards_nothing(class) && class.imp_or_none(sel).is_none()).then(|| {
         runtime::begin(class, sel);
         runtime::unrecognized(receiver, class, sel)
     })

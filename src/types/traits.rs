@@ -122,8 +122,8 @@ pub trait Root: Instantiable<RootClass = Self> + Debug + Eq + Hash + RootMethods
 pub trait RootMethods: Sized {
     const IS_LOCAL: bool;
 
-    /// The selectors of the steps of forwarding, in order.
-    fn forwarding_step(step: usize) -> Sel;
+    /// The selector of each step of forwarding, in order, and the address of the root's own code for it.
+    fn forwarding_step(step: usize) -> (Sel, usize);
 
     fn send_init(&self);
 

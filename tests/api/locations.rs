@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use minobjc::{Class, Obj, class, init, methods, selector};
+use minobjc::{Class, ClassBuilder, Obj, class, init, methods, selector};
 
 use crate::common::{isolated, panic_message};
 
@@ -50,6 +50,15 @@ fn each_panic_is_at_the_users_line() {
         check(line!(), || Outline::FILL.send_optional(Some(&*object()), ()));
         check(line!(), || Obj::new(init!(Outline)));
         check(CLASH, Class::of::<Clash>);
+
+        // A site that has been calling the messenger unchecked must come back to check.
+        let mut built = ClassBuilder::new("Filled", Class::of::<Outline>());
+        built.method(Outline::FILL, |_: &Outline, ()| ());
+        let filled = built.build().unwrap().new_instance().unwrap().downcast::<Outline>().unwrap();
+        let (line, fill) = (line!(), || filled.fill());
+        (0..200).for_each(|_| fill());
+        filled.set_class(Class::of::<Blank>()).unwrap();
+        check(line, fill);
 
         // A release build's probe may find the forwarding stub, which knows the class but not the send.
         let sink = selector!("sink", fn());

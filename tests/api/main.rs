@@ -10,6 +10,7 @@ mod builder;
 mod by_name;
 mod defining;
 mod forwarding;
+mod hook_rules;
 mod hooks;
 mod hygiene;
 mod kept;
@@ -56,6 +57,8 @@ fn valgrind_finds_nothing_where_objects_and_arguments_are_dropped() {
             "by_name::",
             "kept::",
             "hooks::",
+            "hook_rules::an_original",
+            "hook_rules::no_hook",
             "sending::any_rust_type",
         ];
         // Two take long there. In the others a builder is refused, and its keys still need a word of it.

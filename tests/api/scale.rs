@@ -1,5 +1,7 @@
 //! Depth costs no stack.
 
+use std::cell::RefCell;
+
 use minobjc::{AssociationKey, Class, ClassBuilder, Obj, Object, class, init, selector};
 
 use crate::common::unique;
@@ -37,24 +39,26 @@ fn a_chain_of_a_million_objects_is_dropped() {
 }
 
 #[test]
-#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot change stacks")]
-fn dropping_the_last_handle_drops_the_value_at_once_at_any_depth() {
+fn values_are_dropped_in_place_to_a_depth_of_256_and_from_a_queue_below_that() {
     #[class]
     struct Stage {
         next: Option<Obj<Stage>>,
     }
+    thread_local!(static ENDED: RefCell<Vec<bool>> = const { RefCell::new(Vec::new()) });
     impl Drop for Stage {
         fn drop(&mut self) {
-            thread_local!(static DROPPED: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
-            let (before, has_next) = (DROPPED.get(), self.next.is_some());
+            let before = ENDED.with_borrow(Vec::len);
             self.next = None;
-            assert!(!has_next || DROPPED.get() > before);
-            DROPPED.set(DROPPED.get() + 1);
+            ENDED.with_borrow_mut(|ended| ended.push(ended.len() > before));
         }
     }
-    on_a_small_stack(|| {
-        drop((0..20_000).fold(None, |next, _| Some(Obj::new(init!(Stage { next })))))
-    });
+    // For each object, as its drop ends: whether the next was dropped within that.
+    let were_nested = |length| {
+        drop((0..length).fold(None, |next, _| Some(Obj::new(init!(Stage { next })))));
+        ENDED.take()
+    };
+    assert_eq!(were_nested(256), [vec![false], vec![true; 255]].concat());
+    assert_eq!(were_nested(20_000), [vec![false; 20_000 - 255], vec![true; 255]].concat());
 }
 
 #[test]

@@ -40,7 +40,7 @@ impl Top {
         3
     }
 
-    /// It has copies for `Bottom` and `Late`. Reading its selector keeps it in the vtables.
+    /// Reading its selector keeps it from being called directly.
     #[overrides]
     fn hash_code(&self) -> u64 {
         _ = _cmd;

@@ -174,3 +174,68 @@ fn a_method_that_reads_its_selector_always_gets_it() {
         }
     });
 }
+
+#[test]
+fn a_closure_in_an_inherited_method_keeps_its_type() {
+    #[class]
+    struct Parent;
+    #[methods]
+    impl Parent {
+        fn step(&self) {}
+
+        #[overrides]
+        fn hash_code(&self) -> u64 {
+            self.step();
+            let closure = 'found: { break 'found || 1 };
+            let mut hasher = std::hash::DefaultHasher::new();
+            std::hash::Hash::hash(&std::any::Any::type_id(&closure), &mut hasher);
+            std::hash::Hasher::finish(&hasher)
+        }
+    }
+    #[class(extends = Parent)]
+    struct Child;
+    #[methods]
+    impl Child {
+        #[overrides]
+        fn step(&self) {}
+    }
+    let child: Obj<Object> = Obj::new(init!(init!(Parent), Child)).upcast();
+    let first = child.hash_code();
+    assert!((0..HOT).all(|_| child.hash_code() == first));
+}
+
+#[test]
+fn super_follows_a_new_superclass_from_a_class_declared_inside_a_category() {
+    #[class]
+    struct Top;
+    #[methods]
+    impl Top {
+        fn level(&self) -> usize {
+            1
+        }
+    }
+    #[class(extends = Top)]
+    struct Middle;
+    #[category]
+    impl Nesting for Middle {
+        fn level(&self) -> usize {
+            2
+        }
+
+        fn nested(&self) -> Obj<Top> {
+            #[class(extends = Middle)]
+            struct Nested;
+            #[methods]
+            impl Nested {
+                fn level(&self) -> usize {
+                    super.level()
+                }
+            }
+            Obj::new(init!(init!(init!(Top), Middle), Nested)).upcast()
+        }
+    }
+    let nested = Obj::new(init!(init!(Top), Middle)).nested();
+    crate::assert_hot(2, || nested.level());
+    nested.class().set_superclass(Class::of::<Top>()).unwrap();
+    crate::assert_hot(1, || nested.level());
+}

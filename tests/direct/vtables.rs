@@ -175,3 +175,26 @@ fn a_class_may_have_more_methods_than_a_vtable_has_slots() {
     raw::put(above, raw::sel("seven"), raw::returning(7));
     assert_eq!(raw::send(raw::instance(above), raw::sel("seven")), 7);
 }
+
+#[test]
+#[cfg(debug_assertions)]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot catch a panic")]
+fn a_debug_build_checks_the_bounds_of_a_vtable() {
+    let (root, sel) = (raw::class(None, &[]), raw::sel("bounded"));
+    let plain = Definition::new("Bounded", Some(root), Origin::Built);
+    let gate: &Gate = Box::leak(Box::new(Gate::new()));
+    // SAFETY: the class has no methods or state. The receiver is not one that the gate may be given,
+    // which this build finds before it reads anything.
+    unsafe {
+        let class = Definition { slots: vec![sel], ..plain }.define().unwrap();
+        // A flush in another test may come between the two.
+        let read = || {
+            gate.settle(Reach::Below(class), sel, None);
+            gate.read_vtable(raw::instance(root))
+        };
+        if HAS_VTABLES {
+            let message = crate::common::panic_message(|| (0..100).for_each(|_| _ = read()));
+            assert!(message.contains("has no slot"), "{message}");
+        }
+    }
+}

@@ -122,3 +122,26 @@ fn a_panicking_subscriber_does_not_cancel_initialize() {
         assert_eq!(LOG.take(), ["ran"]);
     });
 }
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
+fn a_thread_local_may_send_after_the_subscriber_has_lost_its_own() {
+    struct Farewell;
+    impl Drop for Farewell {
+        fn drop(&mut self) {
+            let class = ClassBuilder::new(&unique("Late"), Class::of::<Object>()).build().unwrap();
+            LOG.push(class.new_instance().unwrap().is_equal(class));
+        }
+    }
+    thread_local!(static LAST: Farewell = const { Farewell });
+    isolated(&[], || {
+        let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::TRACE);
+        subscriber.with_writer(std::io::sink).init();
+        // The subscriber's thread-locals are first used by the runtime, or by the program.
+        let uses: [fn(); 2] = [|| _ = Tagged::new(1).description(), || tracing::info!("working")];
+        for work in uses {
+            std::thread::spawn(move || LAST.with(|_| work())).join().unwrap();
+        }
+        assert_eq!(LOG.take(), ["false"; 2]);
+    });
+}

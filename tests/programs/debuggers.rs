@@ -195,6 +195,9 @@ fn every_kind_of_send_can_be_explained_and_stepped() {
             "objc-explain",
             "objc-step",
             "continue",
+            "frame 2",
+            "print selector",
+            "frame 0",
             "objc-step",
             "objc-cache Dog",
             "continue",
@@ -213,6 +216,7 @@ fn every_kind_of_send_can_be_explained_and_stepped() {
                 "the receiver, nil",
                 "return zero without calling any method",
                 "No method runs",
+                "= @selector(pay)",
                 "There is no such method, so this is the forwarding stub",
                 "pay          the forwarding stub",
                 "the receiver, <TaggedI32 tagged 7>",
@@ -225,10 +229,9 @@ fn every_kind_of_send_can_be_explained_and_stepped() {
 fn breakpoints_on_methods_and_printers_for_values() {
     for debugger in launchable() {
         let output = debugger.launch(&[
+            "frame 1",
+            "print __minobjc_cmd",
             "frame 2",
-            "print selector",
-            "print sel",
-            "frame 4",
             "print dog",
             "objc-cache dog",
             "delete",
@@ -243,7 +246,6 @@ fn breakpoints_on_methods_and_printers_for_values() {
         assert_has(
             &output,
             &[
-                "= @selector(speak)",
                 "= @selector(speak)",
                 "= <Dog 0x",
                 "cache of Dog",
@@ -261,9 +263,9 @@ fn breakpoints_on_methods_and_printers_for_values() {
             "objc-break -[Dog forwardingTargetForSelector:]",
             "continue",
             "frame 3",
-            "print self",
+            "print receiver",
         ]);
-        assert_has(&output, &["forwarding_target_imp", " self\n", "<Dog 0x"]);
+        assert_has(&output, &["forwarding_target_imp", " receiver\n", "<Dog 0x"]);
     }
 }
 

@@ -16,7 +16,8 @@ fn program(name: &str) -> Command {
         return command(example(name));
     };
     let mut cargo = Command::new(root().join("tools/cross-cargo"));
-    cargo.current_dir(root()).args([&platform, "run", "--quiet", "--example", name]);
+    let package = if name == "scripting" { name } else { "minobjc" };
+    cargo.current_dir(root()).args([&platform, "run", "--quiet", "-p", package, "--example", name]);
     cargo
 }
 
@@ -147,16 +148,20 @@ fn prints_events_when_rust_log_asks() {
     assert_has(logged("minobjc=trace"), &["minobjc: send class=Square selector=describe"]);
 }
 
-/// The name of every example.
-fn all() -> Vec<String> {
-    let files = root().join("examples").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
-    files.filter_map(|file| Some(file.to_str()?.strip_suffix(".rs")?.to_owned())).collect()
+/// The name and the source of every example.
+fn all() -> Vec<(String, String)> {
+    let files = ["examples", "examples/scripting"].map(|it| root().join(it).read_dir().unwrap());
+    let paths = files.into_iter().flatten().map(|entry| entry.unwrap().path());
+    let read = |path: std::path::PathBuf| {
+        let name = path.file_name()?.to_str()?.strip_suffix(".rs")?.to_owned();
+        Some((name, std::fs::read_to_string(path).unwrap()))
+    };
+    paths.filter_map(read).collect()
 }
 
 #[test]
 fn none_uses_unsafe_or_gets_the_c_interface() {
-    for name in all() {
-        let source = std::fs::read_to_string(root().join(format!("examples/{name}.rs"))).unwrap();
+    for (name, source) in all() {
         assert!(source.contains("#![forbid(unsafe_code)]"), "{name}");
     }
     let nm = crate::common::programs::binutil("nm");
@@ -172,7 +177,7 @@ fn valgrind_finds_nothing() {
         return skip("valgrind does not run under qemu");
     }
     if has_tool("valgrind") {
-        for name in all() {
+        for (name, _) in all() {
             let (status, output) =
                 attempt(crate::common::programs::valgrind().arg(example(&name)), SHELL_INPUT);
             assert!(status.success(), "{name}:\n{output}");

@@ -56,13 +56,19 @@ pub fn build(directory: &Path, name: &str, arguments: &[&str]) -> PathBuf {
 
 /// Builds `source` with each of `modes`, by each compiler, at -O0 and at -O2. `check` is given each
 /// program, and whether it is the last of its mode.
+///
+/// What a compiler emits does not depend on how the runtime was built, so only a debug build on the
+/// machine itself tries them all. The others use the newest compiler, at a level that differs by pass.
 fn for_each_build(source: &str, modes: &[&[&str]], mut check: impl FnMut(&Path, bool)) {
     let test = std::thread::current().name().unwrap_or_default().to_owned();
     let program = scratch(&test).join("program");
-    let ways: Vec<_> = compilers()
+    let mut ways: Vec<_> = compilers()
         .into_iter()
         .flat_map(|compiler| [(compiler, "-O0"), (compiler, "-O2")])
         .collect();
+    if emulator().is_some() || !cfg!(debug_assertions) {
+        ways = vec![ways[ways.len() - 1 - usize::from(cfg!(debug_assertions))]];
+    }
     for mode in modes {
         for (index, (compiler, level)) in ways.iter().enumerate() {
             println!("{compiler} {source} {level} {mode:?}");

@@ -1,6 +1,8 @@
 // What code that runs during an object's destruction may rely on. Each argument names a case.
 #include "check.h"
 #include <pthread.h>
+#include <sys/mman.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 static char key;
@@ -53,10 +55,36 @@ static void watch_again(Owner *__unsafe_unretained owner) { watch(owner, retain_
   int before = deallocs++;
   BOOL had_child = child != nil;
   child = nil;
-  CHECK(!had_child || deallocs > before + 1);
+  // From the 256th on, each waits its turn in a queue. Its owner's memory is still there.
+  CHECK(!had_child || (deallocs > before + 1) == (before + 1 < 256));
   CHECK(!parent || !parent->child);
 }
 @end
+
+static int length;
+
+static void release_a_chain(void) {
+  Link *top = nil;
+  for (int n = 0; n < length; n++) {
+    Link *above = [Link new];
+    if ((above->child = top)) top->parent = above;
+    top = above;
+  }
+  top = nil;
+  CHECK(deallocs == length);
+}
+
+enum { GUARD = 64 << 10, STACK = 1 << 20 };
+
+static void *run_as_a_coroutine(void *stack) {
+  ucontext_t home, coroutine;
+  getcontext(&coroutine);
+  coroutine.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK};
+  coroutine.uc_link = &home;
+  makecontext(&coroutine, release_a_chain, 0);
+  swapcontext(&home, &coroutine);
+  return NULL;
+}
 
 @interface Cancelled : NSObject
 @end
@@ -87,14 +115,16 @@ int main(int count, char **arguments) {
     watch([NSObject new], watch_again);
     CHECK_LOG("NSObject ");
   } else if (!strcmp(arguments[1], "deep")) {
-    Link *top = nil;
-    for (int n = 0; n < atoi(arguments[2]); n++) {
-      Link *above = [Link new];
-      if ((above->child = top)) top->parent = above;
-      top = above;
-    }
-    top = nil;
-    CHECK(deallocs == atoi(arguments[2]));
+    length = atoi(arguments[2]);
+    release_a_chain();
+  } else if (!strcmp(arguments[1], "coroutine")) {
+    // It is mapped first, so it lies above the thread's own stack.
+    char *memory = mmap(NULL, GUARD + STACK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    mprotect(memory, GUARD, PROT_NONE);
+    length = atoi(arguments[2]);
+    pthread_t thread;
+    pthread_create(&thread, NULL, run_as_a_coroutine, memory + GUARD);
+    pthread_join(thread, NULL);
   } else if (!strcmp(arguments[1], "cancel")) {
     pthread_t thread;
     pthread_create(&thread, NULL, cancel_in_dealloc, NULL);
