@@ -167,7 +167,7 @@ pub mod __private {
     pub use crate::define::members::Member;
     pub use crate::define::root::responds;
     pub use crate::send::ladder::{
-        Indirect, NO_SELECTOR, SuperSend, SuperSite, erase, indirect, messenger, send,
+        Halves, Indirect, NO_SELECTOR, SuperSend, SuperSite, erase, indirect, messenger, send,
     };
     pub use crate::types::block::{Block, Source};
     pub use crate::types::info::{ClassInfo, fail};

@@ -241,9 +241,11 @@ impl Message {
         // A debug build never calls directly, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) {
             let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
+            let in_halves = self.call_in_halves();
             let send = quote! {
                 let __minobjc_this = ::minobjc::__private::erase::<#class>(#receiver);
                 let (__minobjc_imp, __minobjc_cmd) = unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) };
+                #in_halves
                 __minobjc_imp(__minobjc_this, __minobjc_cmd, #(#arguments),*)
             };
             (quote!(inline), send)
@@ -263,6 +265,31 @@ impl Message {
         };
         let allowed = self.allowed();
         quote!(#(#cfgs)* #(#outer)* #allowed #[#inline] #[track_caller] #visibility #public { #send })
+    }
+
+    /// If an argument is a slice, a `&str` or a `&dyn`, the call that passes it as the library's
+    /// `Halves`, where that may be done.
+    fn call_in_halves(&self) -> Option<TokenStream> {
+        let is_wide = |ty: &Type| match ty {
+            Type::Reference(reference) => match &*reference.elem {
+                Type::Slice(_) | Type::TraitObject(_) | Type::Paren(_) => true,
+                other => other.to_token_stream().to_string() == "str",
+            },
+            _ => false,
+        };
+        let inputs = self.public.inputs.iter();
+        let types = inputs.filter_map(|it| if let FnArg::Typed(it) = it { Some(&*it.ty) } else { None });
+        let (types, names): (Vec<_>, _) = (types.collect(), self.argument_names());
+        let index = types.iter().position(|ty| is_wide(ty))?;
+        let (before, wide, after) = (&names[..index], names[index], &names[index + 1..]);
+        let holes = names.iter().map(|_| quote!(_));
+        Some(quote! {
+            if const { ::minobjc::__private::Halves::suit(#index, &[#(::core::mem::size_of::<#types>()),*]) } {
+                let (__minobjc_imp, __minobjc_halves): (extern "C-unwind" fn(_, _, _, #(#holes),*) -> _, &::minobjc::__private::Halves) =
+                    unsafe { (::core::mem::transmute(__minobjc_imp), ::core::mem::transmute(&#wide)) };
+                return __minobjc_imp(__minobjc_this, __minobjc_cmd, #(#before,)* __minobjc_halves.0, __minobjc_halves.1, #(#after),*);
+            }
+        })
     }
 
     /// The method's `#[allow]`s, for each function that repeats its signature.

@@ -105,7 +105,7 @@ impl Supers<'_> {
         });
         if !method.is_instance() || cfg!(debug_assertions) {
             let send = if method.is_instance() { quote!(by_messenger) } else { quote!(to_class) };
-            return quote!(::minobjc::__private::SuperSend::#send(#site, #receiver, #selector, (#(#arguments,)*)));
+            return quote!(::minobjc::__private::SuperSend::#send(#site, #receiver, #selector).with(#(#arguments),*));
         }
 
         // Method lookup finds the nearest inherited IMP of this name, or else one of the root's that is never called.
@@ -122,6 +122,7 @@ impl Supers<'_> {
                 #receiver,
                 #selector,
                 (#(#arguments,)*),
+                #[inline(always)]
                 |__minobjc_above, (#(#values,)*)| {
                     #[allow(warnings, clippy::all)]
                     trait __MinobjcNoSuchImp {

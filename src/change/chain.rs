@@ -1,9 +1,10 @@
 //! Running a hook, and passing a message on from it. The runtime keeps the chain.
 
+use std::hint::cold_path;
 use std::marker::PhantomData;
 use std::mem::needs_drop;
 
-use minobjc_runtime::closures::{Closure, Owner, Position};
+use minobjc_runtime::closures::{Closure, Code, Owner, Position};
 use minobjc_runtime::{Id, Imp, Sel};
 
 use crate::send::ladder::{code_above, code_in};
@@ -35,11 +36,20 @@ impl<'r, S: Signature, R: Root> Original<'r, S, R> {
         // signature, and the receiver has the layout of the position's class.
         unsafe {
             // The superclass is asked each time. Remembering its IMP would skip a hook put on it later.
-            let next = self.position.next(receiver);
-            let (code, _running) = next.unwrap_or_else(|| (code_above(class, sel), None));
-            args.call(code.entry, receiver.cast().as_ptr(), code.word)
+            match self.position.next(receiver) {
+                Some((code, _running)) => run(code, receiver, args),
+                None => run(code_above(class, sel), receiver, args),
+            }
         }
     }
+}
+
+/// # Safety
+/// The code must be for this receiver, and take these arguments and give this result.
+#[inline(always)]
+unsafe fn run<R>(code: Code, receiver: Id, args: impl Spread) -> R {
+    // SAFETY: as the caller promises.
+    unsafe { args.call(code.entry, receiver.cast().as_ptr(), code.word) }
 }
 
 /// A user's hook, as the chain runs it. It is also given its own record.
@@ -91,7 +101,7 @@ impl<T: ObjectType, S: Signature, F: Hook<T, S>, const ON_CLASS: bool>
             let original = Original::new(as_root(receiver), hook.position(owner));
             let _running = (ON_CLASS && needs_drop::<F>()).then(|| hook.enter(owner));
             if hook.is_removed() {
-                std::hint::cold_path();
+                cold_path();
                 return original.call(args);
             }
             (*hook.data().cast::<F>())(receiver, args, original, hook)
@@ -109,11 +119,16 @@ impl<S: Signature, R: Root> Handler<AnyArgs<S>, AnyOutput<S>> for First<S, R> {
         // The receiver is alive, below `R`, and counted, or it could not be in a hidden class.
         unsafe {
             let sel = Sel::at(word.addr());
-            let sel = if sel.typed().is_some() { sel } else { sel.bridged().unwrap_or(sel) };
-            let first = receiver.first_hook(sel, object_owner::<R>());
-            let (code, _running) =
-                first.unwrap_or_else(|| (code_in(receiver.class().visible(), sel), None));
-            args.call(code.entry, receiver.cast().as_ptr(), code.word)
+            let sel = if sel.typed().is_some() {
+                sel
+            } else {
+                cold_path();
+                sel.bridged().unwrap_or(sel)
+            };
+            match receiver.first_hook(sel, object_owner::<R>()) {
+                Some((code, _running)) => run(code, receiver, args),
+                None => run(code_in(receiver.class().visible(), sel), receiver, args),
+            }
         }
     }
 }

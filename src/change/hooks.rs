@@ -98,6 +98,7 @@ unsafe fn observe<R: Root, V: 'static>(
         add::<R, _, _>(object, setter, move |this, args, original, hook| {
             let get = || send(this, Selector::<Owned<(), V>>::from_sel(getter), ());
             let Some(waiting) = Waiting::begin(&thread, R::IS_LOCAL) else {
+                std::hint::cold_path();
                 return original.call(args);
             };
             let old = get();

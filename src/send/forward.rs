@@ -24,6 +24,7 @@ type RawClass = &'static minobjc_runtime::Class;
 pub(crate) struct Forwarder<S>(PhantomData<S>);
 
 impl<S: Signature> Handler<AnyArgs<S>, AnyOutput<S>> for Forwarder<S> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
     unsafe fn handle(receiver: Id, word: *const (), args: AnyArgs<S>) -> AnyOutput<S> {
         // SAFETY: the sender borrows the receiver for as long as it uses the result. A stub is
         // reached only through its own selector, which has the signature `S`.

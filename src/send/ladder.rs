@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | `object.f()` | [`messenger`], then [`look_up`] | a direct call ([`indirect`]), the vtable or a probe ([`Indirect::send`]), [`probe_apart`], then `look_up` |
 //! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` |
-//! | `super.f()` | the messenger, then [`code_above`] | a direct call, then `code_above` |
+//! | `super.f()` | the messenger ([`SuperCall`]), or else [`code_above`] | a direct call, then `code_above` |
 //!
 //! A debug build ends in the messenger, so that a debugger can step through it. The macros choose
 //! the column for the sends that they write, and this crate for `send`. Each goes by its own
@@ -29,7 +29,7 @@ use super::{forward, messenger};
 use crate::types::selector::Site;
 use crate::types::signature::ImpOf;
 use crate::types::{
-    AnySelector, Class, ClassInfo, Declared, Invariant, ObjectType, Opaque, Selector, Signature,
+    AnySelector, Class, ClassInfo, Declared, Handler, Invariant, ObjectType, Opaque, Selector, Signature,
     Source, Spread, Written, superclass_of, typed,
 };
 
@@ -69,6 +69,24 @@ pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
             address = allow_messenger(receiver, selector.written());
         }
         (Cast { address }.function, AnySelector(site.cell.filled()))
+    }
+}
+
+/// A wide reference, such as a `&str`, as two arguments for the messenger.
+///
+/// Unoptimised code copies one that it passes in the C ABI, with a load that must wait for both of its
+/// stores to finish. That takes longer than all the rest of a send.
+#[repr(C)]
+pub struct Halves(pub *const (), pub *const ());
+
+impl Halves {
+    /// Whether, of arguments of these sizes, the reference at `index` lands in the same two registers
+    /// either way. On x86_64 three of the six are left after the receiver, the selector and the
+    /// address of a result.
+    pub const fn suit(index: usize, sizes: &[usize]) -> bool {
+        cfg!(all(target_arch = "x86_64", not(minobjc_portable)))
+            && sizes[index] == size_of::<Self>()
+            && matches!(sizes, [_] | [_, 0..=8] | [0..=8, _])
     }
 }
 
@@ -352,7 +370,7 @@ impl<S: Signature> Selector<S> {
 /// One `super.method(…)`.
 pub struct SuperSite {
     gate: Gate,
-    /// What the messenger is given. Each is written once, before the gate has a messenger.
+    /// What the messenger is given. Each is written once, before the first send.
     sel: SelCell,
     class: AtomicPtr<runtime::Class>,
     /// The Rust name and the selector of the method that the site would call directly: the nearest
@@ -377,42 +395,16 @@ impl SuperSite {
         SuperSend(self, PhantomData)
     }
 
-    /// The code to run, while there is no messenger. It is `None` once there is.
-    fn allow_messenger(&'static self, class: &'static runtime::Class, sel: Sel) -> Option<Code> {
-        if let Some(messenger) = messenger::for_super(typed(sel)) {
-            let (null, order) = (std::ptr::null_mut(), Ordering::AcqRel);
-            let pointer = std::ptr::from_ref(class).cast_mut();
-            _ = self.class.compare_exchange(null, pointer, order, Ordering::Acquire);
-            self.gate.allow_messenger(Reach::Above(class), self.sel.get_or_init(|| sel), messenger);
+    /// Fills in the site, and lets later sends skip this if there is a messenger for them.
+    fn allow_messenger(&'static self, info: &'static ClassInfo, to_class: bool, sel: Sel) {
+        let class = if to_class { info.class().metaclass() } else { info.class() };
+        if self.class.load(Ordering::Acquire).is_null() {
+            let (null, pointer) = (std::ptr::null_mut(), std::ptr::from_ref(class).cast_mut());
+            _ = self.class.compare_exchange(null, pointer, Ordering::AcqRel, Ordering::Acquire);
         }
-        (self.gate.messenger() == 0).then(|| code_above(class, sel))
-    }
-
-    /// Sends to the superclass of `class()`.
-    ///
-    /// # Safety
-    /// The receiver must have the layout of that class's instances, and live for `'r`.
-    unsafe fn by_messenger<'r, 'a, 'b, S: Signature>(
-        &'static self,
-        (receiver, class): (Id, fn() -> &'static runtime::Class),
-        selector: Selector<S>,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> S::Output<'r> {
-        // SAFETY: each way leads to a method of signature `S` that suits the receiver. The site's
-        // class is not written again once the gate has had a messenger.
-        unsafe {
-            loop {
-                let messenger = self.gate.messenger();
-                if messenger != 0 {
-                    let messenger = transmute::<usize, Imp>(messenger);
-                    let class = *transmute::<&AtomicPtr<_>, &&runtime::Class>(&self.class);
-                    let (target, sel) = (messenger::target(receiver, class), self.sel.filled());
-                    return args.call(messenger, &raw const target as _, sel.as_ptr() as _);
-                }
-                if let Some(code) = self.allow_messenger(class(), selector.sel()) {
-                    return args.call(code.entry, receiver.cast().as_ptr(), code.word);
-                }
-            }
+        self.sel.get_or_init(|| sel);
+        if let Some(messenger) = messenger::for_super(typed(sel)) {
+            self.gate.allow_messenger(Reach::Above(class), sel, messenger);
         }
     }
 
@@ -441,25 +433,24 @@ impl<T: ObjectType> SuperSend<T> {
         self,
         receiver: &'r T,
         selector: Selector<S>,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> S::Output<'r> {
-        // SAFETY: the receiver is a `T`.
-        unsafe {
-            self.0.by_messenger((Id::from_ref(receiver), || T::__INFO.class()), selector, args)
+    ) -> SuperCall<'r, S::Args<'r, 'a, 'b>, S::Output<'r>> {
+        if self.0.gate.messenger() == 0 {
+            self.0.allow_messenger(T::__INFO, false, selector.sel());
         }
+        SuperCall(self.0, erase(receiver), PhantomData)
     }
 
-    /// From a class method, in either build.
+    /// From a class method, in either build. Every class has the layout that class methods expect.
     #[inline(always)]
     pub fn to_class<'r, 'a, 'b, S: Signature>(
         self,
         receiver: &'r Class,
         selector: Selector<S>,
-        args: S::Args<'r, 'a, 'b>,
-    ) -> S::Output<'r> {
-        let metaclass = || T::__INFO.class().metaclass();
-        // SAFETY: every class has the layout that class methods expect.
-        unsafe { self.0.by_messenger((Id::from_ref(receiver), metaclass), selector, args) }
+    ) -> SuperCall<'r, S::Args<'r, 'a, 'b>, S::Output<'r>> {
+        if self.0.gate.messenger() == 0 {
+            self.0.allow_messenger(T::__INFO, true, selector.sel());
+        }
+        SuperCall(self.0, erase(receiver), PhantomData)
     }
 
     /// From an instance method, in a release build. `direct` calls the inherited method by name.
@@ -482,6 +473,59 @@ impl<T: ObjectType> SuperSend<T> {
     }
 }
 
+/// A send by the messenger from a site that is filled in, which still needs the arguments `A`.
+pub struct SuperCall<'r, A, R>(&'static SuperSite, &'r Opaque, PhantomData<fn(A) -> R>);
+
+/// What the messenger for `super` takes the address of, in place of a receiver.
+#[doc(alias = "objc_super")]
+#[repr(C)]
+struct Target<'r>(&'r Opaque, &'static runtime::Class);
+
+/// Does what that messenger does, for a site whose gate has none.
+struct Above;
+
+impl<A: Spread, R> Handler<A, R> for Above {
+    unsafe fn handle(target: Id, sel: *const (), args: A) -> R {
+        // SAFETY: these are what `SuperCall::with` passes, and the code has the selector's signature.
+        unsafe {
+            let Target(receiver, class) = *target.cast().as_ref();
+            let code = code_above(class, Sel::at(sel.addr()));
+            args.call(code.entry, Id::from_ref(receiver).cast().as_ptr(), code.word)
+        }
+    }
+}
+
+// The arguments come one by one, since unoptimised code is slow to copy a tuple.
+macro_rules! super_calls {
+    (@one $($A:ident)*) => {
+        #[allow(non_snake_case, clippy::too_many_arguments)]
+        impl<$($A,)* R> SuperCall<'_, ($($A,)*), R> {
+            /// Sends the message.
+            #[inline(always)]
+            pub fn with(self, $($A: $A),*) -> R {
+                let Self(site, receiver, _) = self;
+                let mut messenger = site.gate.messenger();
+                if messenger == 0 {
+                    messenger = <($($A,)*)>::entry::<Above, R>() as usize;
+                }
+                // SAFETY: this thread has seen the site filled in. Either messenger leads to a method
+                // of this signature, from above a class whose layout the receiver has.
+                unsafe {
+                    let target = Target(receiver, *transmute::<&AtomicPtr<_>, &&_>(&site.class));
+                    let send: extern "C-unwind" fn(&Target<'_>, Sel, $($A),*) -> R = transmute(messenger);
+                    send(&target, site.sel.filled(), $($A),*)
+                }
+            }
+        }
+    };
+    ($($first:ident $($rest:ident)*)?) => {
+        super_calls!(@one $($first $($rest)*)?);
+        $(super_calls!($($rest)*);)?
+    };
+}
+
+super_calls!(A1 A2 A3 A4 A5 A6 A7 A8 A9 A10 A11 A12);
+
 /// The code for the typed `sel` in the superclass of `class`.
 #[inline(always)]
 pub(crate) fn code_above(class: &'static runtime::Class, sel: Sel) -> Code {
@@ -495,6 +539,7 @@ pub(crate) fn code_above(class: &'static runtime::Class, sel: Sel) -> Code {
 /// The code for the typed `sel` in `class`, which need not be the receiver's.
 #[inline(always)]
 pub(crate) fn code_in(class: &'static runtime::Class, sel: Sel) -> Code {
+    #[cold]
     #[inline(never)]
     fn search(class: &'static runtime::Class, sel: Sel) -> Code {
         class.code_for(sel)

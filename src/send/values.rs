@@ -20,7 +20,7 @@ pub(crate) unsafe fn send_values<S: Signature>(
     if values.len() != slots.len() || !shape.result.is_supported() {
         return Err(call.refusal(None));
     }
-    let (mut temporaries, mut last) = (Temporaries::new(), 0);
+    let (mut temporaries, mut last) = (Temporaries::None, 0);
     // SAFETY: each place is for its slot's type. The receiver, the values and the temporaries
     // outlive the arguments and the result.
     unsafe {

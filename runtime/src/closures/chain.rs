@@ -81,8 +81,8 @@ impl Link {
             }
         }
         // SAFETY: as the caller promises.
-        let running = unsafe { on_object::enter_older(receiver, sel, number, owner) }?;
-        Some((running.0.code(), Some(running)))
+        let older = unsafe { on_object::enter_older(receiver, sel, number, owner) }?;
+        Some((older.code(), Some(Running(older, owner))))
     }
 
     pub fn lead_to(&self, older: Option<&'static Closure>, _lock: &RuntimeGuard) {

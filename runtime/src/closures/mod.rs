@@ -198,7 +198,8 @@ impl Client for Records {
         });
     }
 
-    fn return_side_number(&self, number: u32) -> Option<u32> {
-        Some(sides::free(number))
+    unsafe fn return_side_number(&self, number: u32) -> Option<u32> {
+        // SAFETY: as the caller promises.
+        Some(unsafe { sides::free(number) })
     }
 }

@@ -6,6 +6,7 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
+use std::mem::forget;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering;
 
@@ -167,7 +168,8 @@ fn chain(head: &sides::Head) -> impl Iterator<Item = &'static Closure> + use<> {
 }
 
 /// Enters the object's newest hook for `sel` that is older than `number`. This is for a send that
-/// found the chain changing under it, or whose own hook has gone.
+/// found the chain changing under it, or whose own hook has gone. The caller makes the [`Running`],
+/// so that the compiler still knows its owner.
 ///
 /// # Safety
 /// The object must be alive, counted, and local just if `owner` says so.
@@ -178,12 +180,12 @@ pub(super) unsafe fn enter_older(
     sel: Sel,
     number: u64,
     owner: Owner,
-) -> Option<Running> {
+) -> Option<&'static Closure> {
     let _lock = lock();
     // SAFETY: as the caller promises. Under the lock, no hook in a chain is finished.
     unsafe {
         let mut hooks = chain(sides::heads(object).find(|head| head.sel == sel)?);
-        hooks.find(|hook| hook.link.number() < number).map(|hook| hook.enter(owner))
+        hooks.find(|hook| hook.link.number() < number).inspect(|hook| forget(hook.enter(owner)))
     }
 }
 

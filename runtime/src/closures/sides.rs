@@ -2,8 +2,8 @@
 //!
 //! The object has a side number, which is the index of its side here until its memory is freed.
 
+use std::num::NonZero;
 use std::ptr;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
 
 use super::Link;
@@ -28,15 +28,21 @@ struct Side {
 }
 
 /// Numbered from one. Each segment is twice as long as the one before, so no side ever moves.
-static SEGMENTS: [OnceLock<Box<[Side]>>; 28] = [const { OnceLock::new() }; _];
+static SEGMENTS: [AtomicPtr<Side>; 28] = [const { AtomicPtr::new(ptr::null_mut()) }; _];
 
 /// The greatest number so far, and those that are free again.
 static NUMBERS: Locked<(u32, Vec<u32>)> = Locked::new((0, Vec::new()));
 
+/// # Safety
+/// The number must have come from [`allocate`].
 #[inline(always)]
-fn side(number: u32) -> Option<&'static Side> {
-    let segment = number.checked_ilog2()?;
-    SEGMENTS.get(segment as usize)?.get()?.get((number ^ 1 << segment) as usize)
+unsafe fn side(number: u32) -> &'static Side {
+    // SAFETY: so it is not zero, and its segment was made before it was given out and is never freed.
+    unsafe {
+        let segment = NonZero::new_unchecked(number).ilog2();
+        let sides = SEGMENTS.get_unchecked(segment as usize).load(Ordering::Relaxed);
+        &*sides.add((number ^ 1 << segment) as usize)
+    }
 }
 
 /// The heads of the object's chains.
@@ -47,7 +53,7 @@ fn side(number: u32) -> Option<&'static Side> {
 pub(super) unsafe fn heads(object: Id) -> impl Iterator<Item = &'static Head> {
     // SAFETY: as the caller promises. Each pointer is null or a head of the object's.
     unsafe {
-        let side = object.side_number().and_then(side);
+        let side = object.side_number().map(|number| side(number));
         let mut next = side.map_or(ptr::null_mut(), |side| side.heads.load(Ordering::Acquire));
         std::iter::from_fn(move || next.as_ref().inspect(|head| next = head.next))
     }
@@ -59,14 +65,16 @@ pub(super) unsafe fn heads(object: Id) -> impl Iterator<Item = &'static Head> {
 /// The object must be alive and counted.
 pub(super) unsafe fn head_for(object: Id, sel: Sel, lock: &mut RuntimeGuard) -> &'static Head {
     // SAFETY: as the caller promises.
-    let (found, number) = unsafe { (heads(object).find(|it| it.sel == sel), object.side_number()) };
+    let found = unsafe { heads(object) }.find(|it| it.sel == sel);
     found.unwrap_or_else(|| {
-        let side = number.and_then(side).unwrap_or_else(|| {
-            let (number, side) = allocate(lock);
-            // SAFETY: the object is alive, and has no number.
-            side.displaced.store(unsafe { object.set_side_number(number) }, Ordering::Relaxed);
-            side
-        });
+        // SAFETY: the object is alive, and is given a number only here, if it has none.
+        let side = unsafe {
+            side(object.side_number().unwrap_or_else(|| {
+                let number = allocate(lock);
+                side(number).displaced.store(object.set_side_number(number), Ordering::Relaxed);
+                number
+            }))
+        };
         let head = Head { link: Link::default(), sel, next: side.heads.load(Ordering::Relaxed) };
         head.link.number.store(NEWEST as _, Ordering::Relaxed);
         let head = Box::into_raw(Box::new(head));
@@ -76,23 +84,29 @@ pub(super) unsafe fn head_for(object: Id, sel: Sel, lock: &mut RuntimeGuard) -> 
     })
 }
 
-fn allocate(lock: &mut RuntimeGuard) -> (u32, &'static Side) {
+fn allocate(lock: &mut RuntimeGuard) -> u32 {
     let (greatest, free) = NUMBERS.get_mut(lock);
     let number = free.pop().unwrap_or_else(|| {
         *greatest += 1;
         *greatest
     });
-    let length = 1 << number.ilog2();
     // So many hooked objects would take some hundred gigabytes.
     let Some(segment) = SEGMENTS.get(number.ilog2() as usize) else { std::process::abort() };
-    let sides =
-        segment.get_or_init(|| std::iter::repeat_with(Side::default).take(length).collect());
-    (number, &sides[number as usize - length])
+    if segment.load(Ordering::Relaxed).is_null() {
+        let sides: Vec<_> = std::iter::repeat_with(Side::default).take(1 << number.ilog2()).collect();
+        // Whoever reads a side number has acquired it, and so sees this.
+        segment.store(sides.leak().as_mut_ptr(), Ordering::Relaxed);
+    }
+    number
 }
 
 /// Frees the side of an object that is being freed, and returns the word that its number replaced.
-pub(super) fn free(number: u32) -> u32 {
-    let (mut lock, side) = (lock(), side(number).expect("it was allocated"));
+///
+/// # Safety
+/// It must be that object's side number.
+pub(super) unsafe fn free(number: u32) -> u32 {
+    // SAFETY: objects are given only numbers from `allocate`.
+    let (mut lock, side) = (lock(), unsafe { side(number) });
     let mut next = side.heads.swap(ptr::null_mut(), Ordering::Relaxed);
     while !next.is_null() {
         // SAFETY: each head is a box. Its chain is empty, since a hook holds its object's memory.

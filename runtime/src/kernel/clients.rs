@@ -22,7 +22,10 @@ pub(crate) trait Client: Sync {
 
     /// An object that was given this [side number](super::Id::set_side_number) is being freed.
     /// Returns the word that the number replaced. No lock is held.
-    fn return_side_number(&self, _number: u32) -> Option<u32> {
+    ///
+    /// # Safety
+    /// It must be that object's number.
+    unsafe fn return_side_number(&self, _number: u32) -> Option<u32> {
         None
     }
 }

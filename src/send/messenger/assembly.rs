@@ -2,9 +2,9 @@
 //!
 //! Their symbols are private to the library that has the runtime, so nothing here is inlined.
 
-use minobjc_msgsend::{self as msgsend, Super};
+use minobjc_msgsend as msgsend;
 use minobjc_runtime::selector::Typed;
-use minobjc_runtime::{Class, Id, Imp, Sel};
+use minobjc_runtime::{Imp, Sel};
 
 use crate::types::Spread;
 
@@ -16,16 +16,10 @@ pub fn for_sends(signature: &Typed) -> Option<Imp> {
     Some(if signature.returns_in_memory { stret } else { msgsend::minobjc_msgSend })
 }
 
-/// It takes the address of a [`target`] in place of the receiver.
 #[inline(never)]
 pub fn for_super(signature: &Typed) -> Option<Imp> {
     let stret = msgsend::minobjc_msgSendSuper2_stret;
     Some(if signature.returns_in_memory { stret } else { msgsend::minobjc_msgSendSuper2 })
-}
-
-#[inline(always)]
-pub fn target(receiver: Id, class: &'static Class) -> Super {
-    Super { receiver: Some(receiver), class }
 }
 
 /// Only so that a debugger can show the messenger's path for nil.

@@ -2,7 +2,7 @@
 //! calls it. `assembly.rs` explains these names.
 
 use minobjc_runtime::selector::Typed;
-use minobjc_runtime::{Class, Id, Imp, Sel};
+use minobjc_runtime::{Imp, Sel};
 
 pub fn returns_in_memory<R>() -> bool {
     let _ = size_of::<R>();
@@ -17,10 +17,6 @@ pub fn for_sends(_: &Typed) -> Option<Imp> {
 #[inline]
 pub fn for_super(_: &Typed) -> Option<Imp> {
     None
-}
-
-pub fn target(receiver: Id, _: &'static Class) -> Id {
-    receiver
 }
 
 pub fn show_nil(_: Sel) {}

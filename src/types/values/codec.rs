@@ -19,8 +19,9 @@ use crate::types::{Class, Convert, LocalObject, Obj, Object, ObjectType, Type, V
 /// `for<'x> fn(&'x (), Key<T>)`, where `T` may mention `'x`, stands for `T`.
 pub(crate) type Key<T> = PhantomData<T>;
 
-/// What borrowed arguments point into, if not into their values. Moving a `Box` would end a borrow.
-pub(crate) type Temporaries = Vec<Rc<dyn Any>>;
+/// What borrowed arguments point into, if not into their values: the newest, paired with the ones
+/// before. Moving a `Box` would end a borrow.
+pub(crate) type Temporaries = Option<Rc<dyn Any>>;
 
 /// What is known of one type.
 #[derive(Clone, Copy)]
@@ -186,7 +187,8 @@ impl<T: Convert> Lend for Converted<T> {
     type Target = T;
 
     fn lend<'x>(value: &'x Value, temporaries: &'x mut Temporaries) -> Option<&'x T> {
-        temporaries.push_mut(Rc::new(value.get::<T>()?)).downcast_ref()
+        let pair = Rc::new((value.get::<T>()?, temporaries.take()));
+        Some(&temporaries.insert(pair).downcast_ref::<(T, Temporaries)>()?.0)
     }
 
     fn read(it: &T) -> Option<Value> {
@@ -299,7 +301,11 @@ impl Slot {
 
     #[inline(always)]
     fn conversions(&self) -> Option<&'static Conversions> {
-        self.conversions.get().or_else(|| self.find_conversions())
+        if let Some(conversions) = self.conversions.get() {
+            return Some(conversions);
+        }
+        std::hint::cold_path();
+        self.find_conversions()
     }
 
     #[cold]

@@ -5,6 +5,7 @@
 
 use std::any::Any;
 use std::cell::{Cell, RefCell};
+use std::hint::cold_path;
 use std::mem::ManuallyDrop;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -137,6 +138,7 @@ impl Id {
         unsafe {
             let class = self.load_isa();
             if class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
+                cold_path();
                 self.send_dealloc(class, steps);
             }
             self.dispose(class, class.layer(), true, steps);
@@ -221,20 +223,27 @@ impl Id {
         unsafe {
             let mut next = built;
             while let Some(layer) = next {
-                next = layer.parent;
                 if let Some(destruct) = &layer.state.destruct {
                     // As in C++, the object sinks to the class being destroyed, so that a message
                     // from this destructor cannot reach state that is already gone.
                     // Objective-C's variables are left nil instead, and its objects keep their class.
                     is_whole &= layer.is_foreign;
-                    if !is_whole {
+                    if is_whole {
+                        cold_path();
+                    } else {
                         self.init_isa(&layer.dropping);
                     }
                     steps.run(|| match destruct {
                         Destruct::Function(destruct) => destruct(self),
-                        Destruct::With(destruct) => destruct(self),
+                        Destruct::With(destruct) => {
+                            cold_path();
+                            destruct(self)
+                        }
                     });
+                } else {
+                    cold_path();
                 }
+                next = layer.parent;
             }
             if self.counts().has(HAS_ASSOCIATIONS | MAY_BE_TALLIED)
                 || associations::any_set_by_destructors()

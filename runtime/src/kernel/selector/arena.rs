@@ -29,7 +29,7 @@ pub(super) struct Arena {
 /// Where the header of the name at `name` is.
 #[inline(always)]
 pub(super) fn header_of(name: NonNull<u8>) -> *mut Header {
-    name.as_ptr().map_addr(|name| (name - size_of::<Header>()) & !(align_of::<Header>() - 1)).cast()
+    ((name.as_ptr() as usize - size_of::<Header>()) & !(align_of::<Header>() - 1)) as *mut Header
 }
 
 impl Arena {
