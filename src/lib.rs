@@ -167,7 +167,7 @@ pub mod __private {
     pub use crate::define::members::Member;
     pub use crate::define::root::responds;
     pub use crate::send::ladder::{
-        Halves, Indirect, NO_SELECTOR, SuperSend, SuperSite, erase, indirect, messenger, send,
+        Halves, Indirect, Interned, NO_SELECTOR, SuperSend, SuperSite, indirect, messenger, send,
     };
     pub use crate::types::block::{Block, Source};
     pub use crate::types::info::{ClassInfo, fail};
@@ -175,7 +175,7 @@ pub mod __private {
     pub use crate::types::protocol::{Conforming, Viewed};
     pub use crate::types::selector::Site;
     pub use crate::types::signature::{Checked, Gives, Owned, Sig, Takes};
-    pub use crate::types::traits::{Derived, as_root, superclass_of};
+    pub use crate::types::traits::{Derived, Opaque, as_root, superclass_of};
 
     pub use crate::define::index::register;
 }

@@ -240,11 +240,13 @@ impl Message {
         let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) {
-            let class: &dyn ToTokens = if self.is_instance() { class } else { &quote!(_) };
+            let class: &dyn ToTokens =
+                if self.is_instance() { class } else { &quote!(::minobjc::Class) };
             let in_halves = self.call_in_halves();
             let send = quote! {
-                let __minobjc_this = ::minobjc::__private::erase::<#class>(#receiver);
-                let (__minobjc_imp, __minobjc_cmd) = unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) };
+                let __minobjc_this = unsafe { ::core::mem::transmute::<&#class, &::minobjc::__private::Opaque>(#receiver) };
+                let __minobjc_imp = unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) };
+                let __minobjc_cmd = unsafe { *::core::mem::transmute::<_, ::minobjc::__private::Interned>(#selector).1 };
                 #in_halves
                 __minobjc_imp(__minobjc_this, __minobjc_cmd, #(#arguments),*)
             };
@@ -278,7 +280,8 @@ impl Message {
             _ => false,
         };
         let inputs = self.public.inputs.iter();
-        let types = inputs.filter_map(|it| if let FnArg::Typed(it) = it { Some(&*it.ty) } else { None });
+        let types =
+            inputs.filter_map(|it| if let FnArg::Typed(it) = it { Some(&*it.ty) } else { None });
         let (types, names): (Vec<_>, _) = (types.collect(), self.argument_names());
         let index = types.iter().position(|ty| is_wide(ty))?;
         let (before, wide, after) = (&names[..index], names[index], &names[index + 1..]);

@@ -33,8 +33,6 @@ pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> T
         ::minobjc::__register!({
             #[allow(unused_imports)]
             use ::minobjc::__private::Otherwise as _;
-            // If it is no class, this fails just as each method does, and the compiler says so once.
-            let _ = ::minobjc::__private::erase::<#class>;
             ::minobjc::__private::Block::new::<#class>(
                 ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
             )

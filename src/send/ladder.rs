@@ -26,11 +26,11 @@ use minobjc_runtime::selector::SelCell;
 use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
 
 use super::{forward, messenger};
-use crate::types::selector::Site;
+use crate::types::selector::{Intern, Site};
 use crate::types::signature::ImpOf;
 use crate::types::{
-    AnySelector, Class, ClassInfo, Declared, Handler, Invariant, ObjectType, Opaque, Selector, Signature,
-    Source, Spread, Written, superclass_of, typed,
+    AnySelector, Class, ClassInfo, Declared, Handler, Invariant, ObjectType, Opaque, Selector,
+    Signature, Source, Spread, Written, superclass_of, typed,
 };
 
 /// Whether sends with a selector are to be stepped through, rather than quick.
@@ -38,37 +38,37 @@ pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
 
 // ---- `object.f()` in a debug build ----
 
-/// The receiver without its type, so that [`messenger`] is not compiled again for each class.
-#[inline(always)]
-pub fn erase<T: ObjectType>(receiver: &T) -> &Opaque {
-    // SAFETY: an `Opaque` has no size, and gives access to nothing.
-    unsafe { transmute::<&T, &Opaque>(receiver) }
-}
+// There each function, even one that is inlined, stores all its arguments. So the macros cast the
+// receiver to an `Opaque` and the selector to an `Interned` themselves.
 
-/// The messenger as a function of the method's type, and the selector to give it.
+/// A method's own constant, once [`messenger`] has returned for it. A site starts with its selector,
+/// which this thread has by then seen written, and which is never written again.
+#[repr(C)]
+pub struct Interned(Intern, pub &'static AnySelector);
+
+/// The messenger, as a function of the method's type.
 ///
 /// # Safety
 /// The selector must be a method's own constant, and the receiver of the type that declares that
-/// method, or its class. The function must be called with just this receiver and selector.
+/// method, or its class. The function must be called with just this receiver and that selector.
 #[inline(always)]
 #[track_caller]
 pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
     selector: Selector<S>,
     receiver: &'r Opaque,
-) -> (ImpOf<'r, 'a, 'b, &'r Opaque, S>, AnySelector) {
+) -> ImpOf<'r, 'a, 'b, &'r Opaque, S> {
     union Cast<F: Copy> {
         address: usize,
         function: F,
     }
-    // SAFETY: as the caller promises. A gate has a messenger only once its site has a selector. Both
-    // ways lead to the receiver's method for that, which has the signature `S`.
+    // SAFETY: as the caller promises. Both ways lead to the receiver's method for the site's
+    // selector, which has the signature `S`.
     unsafe {
-        let site = transmute::<Selector<S>, Written>(selector).site;
-        let mut address = site.gate.messenger();
+        let mut address = transmute::<Selector<S>, Written>(selector).site.gate.messenger();
         if address == 0 {
             address = allow_messenger(receiver, selector.written());
         }
-        (Cast { address }.function, AnySelector(site.cell.filled()))
+        Cast { address }.function
     }
 }
 
@@ -437,7 +437,7 @@ impl<T: ObjectType> SuperSend<T> {
         if self.0.gate.messenger() == 0 {
             self.0.allow_messenger(T::__INFO, false, selector.sel());
         }
-        SuperCall(self.0, erase(receiver), PhantomData)
+        SuperCall(self.0, Id::from_ref(receiver), PhantomData)
     }
 
     /// From a class method, in either build. Every class has the layout that class methods expect.
@@ -450,7 +450,7 @@ impl<T: ObjectType> SuperSend<T> {
         if self.0.gate.messenger() == 0 {
             self.0.allow_messenger(T::__INFO, true, selector.sel());
         }
-        SuperCall(self.0, erase(receiver), PhantomData)
+        SuperCall(self.0, Id::from_ref(receiver), PhantomData)
     }
 
     /// From an instance method, in a release build. `direct` calls the inherited method by name.
@@ -474,12 +474,12 @@ impl<T: ObjectType> SuperSend<T> {
 }
 
 /// A send by the messenger from a site that is filled in, which still needs the arguments `A`.
-pub struct SuperCall<'r, A, R>(&'static SuperSite, &'r Opaque, PhantomData<fn(A) -> R>);
+pub struct SuperCall<'r, A, R>(&'static SuperSite, Id, Invariant<(&'r (), A, R)>);
 
 /// What the messenger for `super` takes the address of, in place of a receiver.
 #[doc(alias = "objc_super")]
 #[repr(C)]
-struct Target<'r>(&'r Opaque, &'static runtime::Class);
+struct Target(Id, &'static runtime::Class);
 
 /// Does what that messenger does, for a site whose gate has none.
 struct Above;
@@ -490,7 +490,7 @@ impl<A: Spread, R> Handler<A, R> for Above {
         unsafe {
             let Target(receiver, class) = *target.cast().as_ref();
             let code = code_above(class, Sel::at(sel.addr()));
-            args.call(code.entry, Id::from_ref(receiver).cast().as_ptr(), code.word)
+            args.call(code.entry, receiver.cast().as_ptr(), code.word)
         }
     }
 }
@@ -512,7 +512,7 @@ macro_rules! super_calls {
                 // of this signature, from above a class whose layout the receiver has.
                 unsafe {
                     let target = Target(receiver, *transmute::<&AtomicPtr<_>, &&_>(&site.class));
-                    let send: extern "C-unwind" fn(&Target<'_>, Sel, $($A),*) -> R = transmute(messenger);
+                    let send: extern "C-unwind" fn(&Target, Sel, $($A),*) -> R = transmute(messenger);
                     send(&target, site.sel.filled(), $($A),*)
                 }
             }
@@ -560,7 +560,7 @@ fn imp_in(class: &'static runtime::Class, sel: Sel) -> Imp {
     #[cold]
     #[inline(never)]
     fn otherwise(class: &'static runtime::Class, sel: Sel) -> Imp {
-        class.imp_for(sel)
+        minobjc_cache_getImp(class, sel).unwrap_or_else(|| class.imp_for(sel))
     }
     first_probe(class, sel).unwrap_or_else(|| otherwise(class, sel))
 }

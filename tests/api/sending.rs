@@ -198,6 +198,43 @@ fn an_unrecognised_super_send_names_the_class() {
     );
 }
 
+#[test]
+fn a_wide_reference_arrives_whole_whatever_is_beside_it() {
+    #[class]
+    struct Joiner;
+    #[methods]
+    impl Joiner {
+        fn alone(&self, text: &str) -> usize {
+            text.len()
+        }
+
+        fn after_a_float(&self, number: f64, text: &str) -> String {
+            format!("{number} {text}")
+        }
+
+        fn before_a_byte(&self, bytes: &mut [u8], last: u8) -> String {
+            bytes[1] = last;
+            format!("{bytes:?}")
+        }
+
+        // In these two the registers run out within the reference, on x86_64.
+        fn after_a_pair(&self, pair: [u64; 2], item: &dyn std::fmt::Debug) -> String {
+            format!("{pair:?} {item:?}")
+        }
+
+        fn after_two(&self, a: u8, b: u8, text: &str) -> String {
+            format!("{a} {b} {text}")
+        }
+    }
+    let joiner = Obj::new(init!(Joiner));
+    assert_eq!((joiner.alone("four"), &*joiner.after_a_float(0.5, "cup")), (4, "0.5 cup"));
+    assert_eq!(joiner.before_a_byte(&mut [1, 2], 3), "[1, 3]");
+    assert_eq!(
+        [joiner.after_a_pair([1, 2], &'c'), joiner.after_two(1, 2, "c")],
+        ["[1, 2] 'c'", "1 2 c"]
+    );
+}
+
 /// The operations of the function at `start`, up to the first that leaves it for good.
 #[cfg(not(any(minobjc_portable, feature = "signed-imps")))]
 fn operations(start: usize) -> Vec<String> {

@@ -93,7 +93,8 @@ fn allocate(lock: &mut RuntimeGuard) -> u32 {
     // So many hooked objects would take some hundred gigabytes.
     let Some(segment) = SEGMENTS.get(number.ilog2() as usize) else { std::process::abort() };
     if segment.load(Ordering::Relaxed).is_null() {
-        let sides: Vec<_> = std::iter::repeat_with(Side::default).take(1 << number.ilog2()).collect();
+        let sides: Vec<_> =
+            std::iter::repeat_with(Side::default).take(1 << number.ilog2()).collect();
         // Whoever reads a side number has acquired it, and so sees this.
         segment.store(sides.leak().as_mut_ptr(), Ordering::Relaxed);
     }
