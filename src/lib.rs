@@ -167,7 +167,8 @@ pub mod __private {
     pub use crate::define::members::Member;
     pub use crate::define::root::responds;
     pub use crate::send::ladder::{
-        Halves, Indirect, Interned, NO_SELECTOR, SuperSend, SuperSite, indirect, messenger, send,
+        Halves, Indirect, Interned, NO_SELECTOR, SuperCall, SuperSend, SuperSite, indirect,
+        messenger, send,
     };
     pub use crate::types::block::{Block, Source};
     pub use crate::types::info::{ClassInfo, fail};

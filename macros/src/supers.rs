@@ -105,7 +105,13 @@ impl Supers<'_> {
         });
         if !method.is_instance() || cfg!(debug_assertions) {
             let send = if method.is_instance() { quote!(by_messenger) } else { quote!(to_class) };
-            return quote!(::minobjc::__private::SuperSend::#send(#site, #receiver, #selector).with(#(#arguments),*));
+            let holes = arguments.iter().map(|_| quote!(_));
+            return quote! {
+                ::minobjc::__private::SuperCall::<(#(#holes,)*), _>::with(
+                    ::minobjc::__private::SuperSend::#send(#site, #receiver, #selector),
+                    #(#arguments),*
+                )
+            };
         }
 
         // Method lookup finds the nearest inherited IMP of this name, or else one of the root's that is never called.

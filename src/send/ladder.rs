@@ -269,6 +269,7 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
 fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<Imp> {
     let receiver = Id::from_ref(receiver);
     if !T::__ALLOCATED && receiver.is_tagged() {
+        cold_path();
         return None;
     }
     // SAFETY: the receiver is borrowed, and is not tagged.

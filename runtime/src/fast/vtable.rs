@@ -40,18 +40,19 @@ impl Gate {
     /// # Safety
     /// The receiver must be alive, not tagged, and one that the gate's sites can be given.
     #[inline(always)]
-    unsafe fn slot(&self, receiver: Id) -> Option<(*const Class, &'static Word)> {
+    unsafe fn slot(&self, receiver: Id) -> Option<(&'static Class, &'static Word)> {
         // SAFETY: the receiver is in memory, and its `isa` is a class.
         let (isa, offset) = word::isa_then_offset(unsafe { receiver.isa() }, &self.offset);
         // SAFETY: as above.
-        let (class, offset) = (unsafe { &*isa }, NonZero::new(offset)?.get().cast_signed());
+        let class = unsafe { isa.as_ref().unwrap_unchecked() };
+        let offset = NonZero::new(offset)?.get().cast_signed();
         debug_assert!(
             offset.unsigned_abs() <= class.slot_count() * size_of::<Word>(),
             "the vtable of {class} has no slot at {offset}"
         );
         let start = ptr::with_exposed_provenance::<Word>(class.address());
         // SAFETY: the offset has not been withdrawn, so this class has the slot, in its own memory.
-        Some((isa, unsafe { &*start.byte_offset(offset) }))
+        Some((class, unsafe { &*start.byte_offset(offset) }))
     }
 
     /// The gate's method, if it is in the receiver's vtable.
@@ -70,8 +71,8 @@ impl Gate {
     /// As for [`read_vtable`](Self::read_vtable), and `sel` must be the gate's selector.
     #[inline]
     pub unsafe fn fill_vtable(&self, receiver: Id, sel: Sel) {
-        // SAFETY: as the caller promises, and an `isa` is a class.
-        let slot = || unsafe { self.slot(receiver).map(|(isa, slot)| (&*isa, slot)) };
+        // SAFETY: as the caller promises.
+        let slot = || unsafe { self.slot(receiver) };
         let empty = || slot().filter(|(isa, slot)| slot.read().is_null() && isa.real() == *isa);
         if empty().is_some() {
             let mut lock = lock();
