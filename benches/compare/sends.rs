@@ -276,6 +276,7 @@ pub struct Workloads {
     scattered: Wide,
     /// Other ways for a message to be answered.
     indirect: Vec<(&'static str, Obj<Object>)>,
+    proxies: [(&'static str, Obj<Object>); 2],
 }
 
 impl Workloads {
@@ -307,19 +308,26 @@ impl Workloads {
             ("closure/safe", instance(closure)),
             ("swizzled/safe", instance(swizzled)),
             ("owning/safe", instance(owning)),
-            ("target/safe", proxy(false)),
-            ("invocation/safe", proxy(true)),
         ];
+        let proxies = [("target/safe", proxy(false)), ("invocation/safe", proxy(true))];
         let (order, wide) =
             (order.try_into().expect("it has this length"), Wide::new(selectors("wide", 32)));
         let thin = objects.each_ref().map(|object| Box::new(Dyn::new(object, EIGHT.map(raw))));
-        Self { objects, virtuals, thin, order, wide, scattered, indirect }
+        Self { objects, virtuals, thin, order, wide, scattered, indirect, proxies }
     }
 
     pub fn run(&self, round: &mut Round) {
         (0..3).for_each(|_| self.run_warm(round));
         for (name, object) in self.indirect.iter().cycle().take(3 * self.indirect.len()) {
             round.time(name, SENDS / 16, || sum(SENDS / 16, |_| object.send(Base::A, ())));
+        }
+
+        // Whether a selector collides with those of forwarding is chance. Of three, one does not.
+        for selector in [Base::A, Base::B, Base::C] {
+            for (name, proxy) in &self.proxies {
+                proxy.class().flush_cache();
+                round.time(name, SENDS / 16, || sum(SENDS / 16, |_| proxy.send(selector, ())));
+            }
         }
 
         let [left, moved] = [(); 2].map(|()| Obj::new(init!(Left)));

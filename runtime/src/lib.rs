@@ -5,6 +5,11 @@
 //! `kernel/` is what Apple's objc4 also has, and `base/` is what it stands on. The other folders are
 //! its clients: the kernel tells them of each change, and knows nothing else of them.
 
+#![allow(
+    clippy::transmute_ptr_to_ref,
+    reason = "a debug build checks each `&*pointer`, which on the paths of a send costs more than the work"
+)]
+
 #[macro_use]
 mod base;
 mod kernel;

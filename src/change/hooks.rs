@@ -1,6 +1,7 @@
 //! Hooks on one object: stubs, spies and observers.
 
 use std::fmt;
+use std::hint::cold_path;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -66,10 +67,12 @@ impl<'a> Waiting<'a> {
     fn begin(thread: &'a AtomicUsize, is_local: bool) -> Option<Self> {
         thread_local!(static PLACE: u8 = const { 0 });
         let me = if is_local { 1 } else { PLACE.with(|place| std::ptr::from_ref(place).addr()) };
-        (thread.load(Ordering::Relaxed) != me).then(|| {
-            thread.store(me, Ordering::Relaxed);
-            Self(thread)
-        })
+        if thread.load(Ordering::Relaxed) == me {
+            cold_path();
+            return None;
+        }
+        thread.store(me, Ordering::Relaxed);
+        Some(Self(thread))
     }
 }
 
@@ -97,12 +100,9 @@ unsafe fn observe<R: Root, V: 'static>(
     unsafe {
         add::<R, _, _>(object, setter, move |this, args, original, hook| {
             let get = || send(this, Selector::<Owned<(), V>>::from_sel(getter), ());
-            let Some(waiting) = Waiting::begin(&thread, R::IS_LOCAL) else {
-                std::hint::cold_path();
-                return original.call(args);
-            };
-            let old = get();
+            let before = Waiting::begin(&thread, R::IS_LOCAL).map(|waiting| (waiting, get()));
             original.call(args);
+            let Some((waiting, old)) = before else { return };
             let new = get();
             drop(waiting);
             if !hook.is_removed() {

@@ -41,7 +41,7 @@ pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
 // There each function, even one that is inlined, stores all its arguments. So the macros cast the
 // receiver to an `Opaque` and the selector to an `Interned` themselves.
 
-/// A method's own constant, once [`messenger`] has returned for it. A site starts with its selector,
+/// A method's own constant, once [`messenger()`] has returned for it. A site starts with its selector,
 /// which this thread has by then seen written, and which is never written again.
 #[repr(C)]
 pub struct Interned(Intern, pub &'static AnySelector);
@@ -290,7 +290,7 @@ unsafe fn look_up(receiver: Id, sel: Sel, by_messenger: bool) -> Imp {
     let messenger = if by_messenger { messenger::for_sends(typed(sel)) } else { None };
     let imp = match (cached, messenger) {
         (Some(imp), _) => imp,
-        (None, None) => class.imp_for(sel),
+        (None, None) => class.look_up_imp_or_forward(sel),
         // The miss is left to the messenger.
         (None, Some(_)) => class.method(sel).map_or(stub, |method| method.imp()),
     };
@@ -561,7 +561,7 @@ fn imp_in(class: &'static runtime::Class, sel: Sel) -> Imp {
     #[cold]
     #[inline(never)]
     fn otherwise(class: &'static runtime::Class, sel: Sel) -> Imp {
-        minobjc_cache_getImp(class, sel).unwrap_or_else(|| class.imp_for(sel))
+        minobjc_cache_getImp(class, sel).unwrap_or_else(|| class.look_up_imp_or_forward(sel))
     }
     first_probe(class, sel).unwrap_or_else(|| otherwise(class, sel))
 }

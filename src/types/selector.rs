@@ -47,7 +47,7 @@ pub struct Written {
     pub(crate) site: &'static Site,
 }
 
-/// Where a [`Written`] keeps its state. It has no type, so that one `static` can hold many.
+/// Where a `Written` keeps its state. It has no type, so that one `static` can hold many.
 #[repr(C)]
 pub struct Site {
     pub(crate) cell: SelCell,

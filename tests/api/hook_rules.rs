@@ -50,7 +50,11 @@ fn when_all_guards_have_gone_the_class_is_as_if_they_had_never_been() {
     run(&[(0, 0), (5, 0), (0, 1)], &[0, 0]);
     let steps = prop::collection::vec((0..7_u8, 0..12_usize), 0..10);
     let cases = (steps, prop::collection::vec(0..12_usize, 10));
-    runner(300).run(&cases, |(steps, order)| Ok(run(&steps, &order))).unwrap();
+    let case = |(steps, order): (Vec<_>, Vec<_>)| {
+        run(&steps, &order);
+        Ok(())
+    };
+    runner(300).run(&cases, case).unwrap();
 }
 
 #[test]

@@ -3,6 +3,8 @@
 //! `MINOBJC_STRESS_SECONDS` sets the length of each of the three runs, and
 //! `MINOBJC_STRESS_UNPROTECTED` takes tables from the allocator, as a program does.
 
+mod hooks;
+
 use std::ffi::{c_int, c_void};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::*};
 use std::thread;
@@ -13,6 +15,7 @@ use minobjc_runtime::{Class, Id, Sel};
 
 use crate::common::{isolated, raw};
 use crate::{collect_all, set_handler};
+use hooks::{Guards, Hooked};
 
 const PARENTS: usize = 10;
 const CLASSES: usize = 100;
@@ -146,9 +149,11 @@ fn stress(senders: u64) {
 
     let (world, stop, sends) = (&World::new(), &AtomicBool::new(false), &AtomicU64::new(0));
     let (mut most_waiting, mut resident) = (0, [0; 4]);
+    let (hooked, mut guards) = (&Hooked::new(), Guards::default());
     thread::scope(|scope| {
         let send = move |random: &mut u64| {
             world.send(random, 4096);
+            (0..256).for_each(|_| hooked.send(random));
             sends.fetch_add(4096, Relaxed);
         };
         for mut random in 0..senders {
@@ -167,9 +172,13 @@ fn stress(senders: u64) {
         let writer = scope.spawn(|| {
             let (start, mut random, mut replaced) = (Instant::now(), 1, 0);
             while start.elapsed() < length {
-                (0..16).for_each(|_| world.change(&mut random));
+                for _ in 0..16 {
+                    world.change(&mut random);
+                    hooked.change(&mut guards, &mut random);
+                }
                 if start.elapsed() > length / REPLACEMENTS * replaced {
                     world.replace(next(&mut random) % CLASSES);
+                    hooked.change_for_good(&mut guards);
                     replaced += 1;
                     let quarter =
                         &mut resident[(4 * replaced / (REPLACEMENTS + 2)).min(3) as usize];
@@ -183,6 +192,10 @@ fn stress(senders: u64) {
         stop.store(true, Relaxed);
         written.unwrap();
     });
+
+    let witness = guards.witness.clone();
+    drop(guards);
+    assert_eq!(std::sync::Arc::strong_count(&witness), 1, "a hook was never dropped");
 
     let during = stats();
     println!(

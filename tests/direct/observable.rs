@@ -186,7 +186,7 @@ fn a_closure_in_an_inherited_method_keeps_its_type() {
         #[overrides]
         fn hash_code(&self) -> u64 {
             self.step();
-            let closure = 'found: { break 'found || 1 };
+            let closure = || 1;
             let mut hasher = std::hash::DefaultHasher::new();
             std::hash::Hash::hash(&std::any::Any::type_id(&closure), &mut hasher);
             std::hash::Hasher::finish(&hasher)

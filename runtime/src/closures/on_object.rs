@@ -130,13 +130,14 @@ impl Id {
     pub unsafe fn first_hook(self, sel: Sel, owner: Owner) -> Option<(Code, Option<Running>)> {
         // SAFETY: as the caller promises.
         unsafe {
-            sides::heads(self).find(|head| head.sel == sel)?.link.follow(
-                sides::NEWEST,
-                self,
-                sel,
-                owner,
-            )
+            for head in sides::heads(self) {
+                if head.sel == sel {
+                    return head.link.follow(sides::NEWEST, self, sel, owner);
+                }
+                std::hint::cold_path();
+            }
         }
+        None
     }
 
     /// Like [`set_class`](Self::set_class), but refuses an object that has hooks.

@@ -53,8 +53,10 @@ unsafe fn side(number: u32) -> &'static Side {
 pub(super) unsafe fn heads(object: Id) -> impl Iterator<Item = &'static Head> {
     // SAFETY: as the caller promises. Each pointer is null or a head of the object's.
     unsafe {
-        let side = object.side_number().map(|number| side(number));
-        let mut next = side.map_or(ptr::null_mut(), |side| side.heads.load(Ordering::Acquire));
+        let mut next = ptr::null_mut();
+        if let Some(number) = object.side_number() {
+            next = side(number).heads.load(Ordering::Acquire);
+        }
         std::iter::from_fn(move || next.as_ref().inspect(|head| next = head.next))
     }
 }

@@ -94,7 +94,7 @@ impl Class {
     /// Finds the code to run for `sel`, and caches it.
     #[doc(alias = "lookUpImpOrForward")]
     #[inline(never)]
-    fn look_up_imp_or_forward(&'static self, sel: Sel) -> Imp {
+    pub fn look_up_imp_or_forward(&'static self, sel: Sel) -> Imp {
         // A method may read what its sender left there, whether or not the send missed.
         let _errno = SavedErrno::new();
         if !self.is_ours() {

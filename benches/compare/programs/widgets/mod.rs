@@ -1,5 +1,7 @@
 //! A widget tree: Responder, View, Control, Button, Checkbox. Each frame lays it out, sends it
 //! events that bubble up through weak links, and paints it.
+#![allow(clippy::manual_is_multiple_of, reason = "in a debug build that is a call")]
+
 pub mod dynamic;
 pub mod objc;
 mod random;
