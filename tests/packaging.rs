@@ -105,8 +105,8 @@ fn the_first_command_builds_few_crates_and_needs_no_c_compiler() {
 #[test]
 #[ignore = "slow"]
 fn the_macros_and_the_library_may_differ_in_debug_assertions() {
-    let profiles = "[profile.dev.package.'*']\ndebug-assertions = false\n\
-        [profile.release.package.'*']\ndebug-assertions = true";
+    let profiles = "[profile.dev.package.minobjc-macros]\ndebug-assertions = false\n\
+        [profile.release.package.minobjc-macros]\ndebug-assertions = true";
     let source =
         readme_example().replace("fn main", "fn example") + include_str!("programs/mixed.rs");
     let project = Project::by_path("mixed", profiles, &[("src/main.rs", &source)]);

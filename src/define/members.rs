@@ -69,7 +69,7 @@ impl<T> Member<T> {
         selector: Selector<Owned<A, R>>,
         function: &'static str,
         marks: u8,
-        imp: A::Method<T, R>,
+        imp: A::InstanceImp<T, R>,
     ) -> Self {
         // SAFETY: it is a function pointer.
         let imp = Function::Itself(unsafe { erase(imp) });

@@ -85,7 +85,7 @@ pub trait Spread: Sized {
     type Imp<T, R>: Copy;
 
     /// The same, for any borrow of a `T` as the receiver.
-    type Method<T: 'static, R>;
+    type InstanceImp<T: 'static, R>;
 
     /// `word` is the selector, or what a closure takes in its place.
     ///
@@ -137,7 +137,7 @@ macro_rules! tuples {
         impl<$($A),*> Spread for ($($A,)*) {
             type Imp<T, R> = extern "C-unwind" fn(T, AnySelector, $($A),*) -> R;
 
-            type Method<T: 'static, R> = extern "C-unwind" fn(&T, AnySelector, $($A),*) -> R;
+            type InstanceImp<T: 'static, R> = extern "C-unwind" fn(&T, AnySelector, $($A),*) -> R;
 
             #[inline(always)]
             unsafe fn call<R>(self, imp: Imp, receiver: *const u8, word: *const ()) -> R {

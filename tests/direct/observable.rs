@@ -167,7 +167,7 @@ fn a_method_that_reads_its_selector_always_gets_it() {
     }
     isolated(&[], || {
         let echo = Obj::new(init!(init!(Speaker), Echo));
-        // Caching the stand-in for a selector must not mislead a site that is still warming.
+        // Caching the placeholder for a selector must not mislead a site whose gate is counting.
         assert!(!echo.responds_to(minobjc::__private::NO_SELECTOR));
         for _ in 0..HOT {
             assert_eq!((&*echo.formatted(), echo.inherited()), ("formatted", "inherited"));

@@ -54,7 +54,7 @@ impl Object {
 
     /// The object as a class, if it is one.
     pub fn as_class(self) -> Option<&'static Class> {
-        // SAFETY: the instances of a metaclass are classes, which are never freed.
+        // SAFETY: the instances of a metaclass are classes. C does not dispose of one that it still uses.
         self.class().is_metaclass().then(|| unsafe { self.0.cast().as_ref() })
     }
 

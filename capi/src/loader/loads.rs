@@ -13,13 +13,13 @@ use minobjc_runtime::{Class, Guarded, Imp, Sel, os};
 use super::class::{Compiled, Progress};
 use crate::memory::pool::{objc_autoreleasePoolPop, objc_autoreleasePoolPush};
 
-type Method = (Imp, Sel);
+type Load = (Imp, Sel);
 
 /// What is yet to be loaded.
 #[derive(Default)]
 pub struct Loads {
     pub classes: VecDeque<&'static Class>,
-    pub categories: VecDeque<(&'static Class, Method)>,
+    pub categories: VecDeque<(&'static Class, Load)>,
 }
 
 /// By the thread, for each that is sending.
@@ -104,7 +104,7 @@ fn load_lineage(class: &'static Class, me: usize) -> Result<(), usize> {
     Ok(())
 }
 
-fn call(class: &'static Class, (imp, sel): Method) {
+fn call(class: &'static Class, (imp, sel): Load) {
     // SAFETY: this is the signature of `+load`. It is called directly, so no `+initialize` runs.
     unsafe { transmute::<Imp, extern "C-unwind" fn(&Class, Sel)>(imp)(class, sel) };
 }

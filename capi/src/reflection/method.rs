@@ -102,7 +102,7 @@ pub extern "C-unwind" fn class_copyMethodList(
     let mut methods = class.map(Class::own_methods).unwrap_or_default();
     methods.retain(|method| {
         method.sel().typed().is_none()
-            || method.sel().bridged().is_some_and(|twin| twin.name() == method.sel().name())
+            || method.sel().bridged().is_some_and(|bridged| bridged.name() == method.sel().name())
     });
     copy_list(&methods, count)
 }

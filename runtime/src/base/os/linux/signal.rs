@@ -12,7 +12,7 @@ use libc::{mcontext_t, siginfo_t, ucontext_t};
 use super::SavedErrno;
 use super::threads::Tid;
 
-/// It is ignored by default, gdb passes it silently, and programs that use it expect strays.
+/// It is ignored by default, gdb passes it silently, and programs that use it expect some with no cause.
 pub const SIGNAL: c_int = libc::SIGURG;
 
 /// Offsets, in words, into the `ucontext_t` that the kernel pushes for a signal.
