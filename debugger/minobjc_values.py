@@ -12,7 +12,9 @@ if __name__ != "__main__":
 SELECTOR_TYPES = r"minobjc_runtime::kernel::selector::Sel|minobjc::types::selector::AnySelector"
 TYPED_SELECTOR = r"minobjc::types::selector::Selector<.+>"
 HANDLE_TYPES = r"minobjc::types::handle::Obj<.+>|minobjc_runtime::kernel::object::Id"
-POINTEE_TYPES = r"minobjc::types::object::(Local)?Object|minobjc(::types|_runtime::kernel)::class::Class"
+POINTEE_TYPES = (
+    r"minobjc::types::object::(Local)?Object|minobjc(::types|_runtime::kernel)::class::Class"
+)
 # For an argument whose place in the frame holds something else at this instruction.
 UNAVAILABLE = "<unavailable>"
 VALUE_TYPES = f"{SELECTOR_TYPES}|{TYPED_SELECTOR}|{HANDLE_TYPES}"

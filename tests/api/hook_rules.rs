@@ -210,3 +210,56 @@ fn a_stub_is_neither_lost_nor_refused_while_another_thread_sets_the_class() {
         assert_eq!(lost, None);
     });
 }
+
+#[class]
+struct Signal;
+
+#[methods]
+impl Signal {
+    // A release build merges these two.
+    fn red(&self) -> &'static str {
+        _cmd.name()
+    }
+
+    fn green(&self) -> &'static str {
+        _cmd.name()
+    }
+
+    #[sealed]
+    fn height(&self) -> u8 {
+        3
+    }
+
+    fn resolve_instance_method(class: &Class, wanted: minobjc::AnySelector) -> bool {
+        wanted.name() == "amber"
+            && class.add_method(selector!("amber", fn() -> u8), |_: &Object, ()| 7).is_ok()
+    }
+}
+
+#[test]
+fn methods_with_the_same_code_keep_their_selectors_under_hooks() {
+    let (class, signal) = (Class::of::<Signal>(), Obj::new(init!(Signal)));
+    let hook = || class.swizzle(Signal::RED, |_: &Signal, (), it| it.call(())).unwrap().guard();
+    drop(hook());
+    class.method(Signal::RED).unwrap().exchange(class.method(Signal::GREEN).unwrap()).unwrap();
+    let _hook = hook();
+    assert_eq!((signal.red(), signal.green()), ("red", "green"));
+}
+
+#[test]
+fn a_hook_on_a_sealed_method_is_no_override() {
+    let subclass = |name| ClassBuilder::new(&unique(name), Class::of::<Signal>()).build().unwrap();
+    let (class, other) = (subclass("Hooked"), subclass("Other"));
+    let object = class.new_instance().unwrap();
+    let _spy = object.spy(Signal::HEIGHT, |()| ()).unwrap();
+    let _hook = class.swizzle(Signal::HEIGHT, |_: &Signal, (), it| it.call(()) + 1).unwrap();
+    class.set_superclass(other).unwrap();
+    assert_eq!(object.send(Signal::HEIGHT, ()), 4);
+}
+
+#[test]
+fn a_swizzle_asks_the_resolver() {
+    let amber = selector!("amber", fn() -> u8);
+    Class::of::<Signal>().swizzle(amber, |_: &Object, (), it| it.call(()) + 1).unwrap();
+    assert_eq!(Obj::new(init!(Signal)).send(amber, ()), 8);
+}

@@ -192,8 +192,12 @@ impl Client for Records {
             lookup::forget_all(lock);
         }
         change.for_each_method(|class, method| {
+            let (given, key) = (GIVEN.get_mut(lock), (class.address(), method.sel));
             if let Some(closure) = method.note.and_then(|it| (it as &dyn Any).downcast_ref()) {
-                GIVEN.get_mut(lock).insert((class.address(), method.sel), closure);
+                given.insert(key, closure);
+            } else if given.get(&key).is_some_and(|it| it.body().kind == Kind::Plain) {
+                // Its IMP does not identify it: a compiler can merge two ordinary methods.
+                given.remove(&key);
             }
         });
     }

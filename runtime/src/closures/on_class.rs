@@ -41,6 +41,10 @@ impl Class {
     /// # Safety
     /// As for [`replace_method`](Self::replace_method). The hook must be new.
     pub unsafe fn add_hook(&'static self, sel: Sel, hook: &'static Closure) -> Result<(), Error> {
+        if self.check_is_usable().is_ok() && self.method(sel).is_none() {
+            // The class's resolver may add it.
+            self.imp_or_none(sel);
+        }
         let mut lock = lock();
         self.check_is_usable()?;
         let Some(method) = self.search(sel, &lock) else {

@@ -90,6 +90,9 @@ impl Id {
                 outcome => break outcome?,
             }
         };
+        if HOOKS.get(&lock).newest == sides::NEWEST - 1 {
+            refuse!(TooLarge, "cannot hook {}: no hook numbers are left", hidden.method_name(sel));
+        }
         let mut changes = Vec::new();
         if class_now() != hidden {
             // SAFETY: the object is alive, and the subclass adds no state.
@@ -109,7 +112,8 @@ impl Id {
         hooks.objects.insert(std::ptr::from_ref(hook).addr(), self);
         hook.link.number.store(hooks.newest as _, Ordering::Release);
         hook.word.store(std::ptr::from_ref(hook).cast_mut().cast(), Ordering::Relaxed);
-        // SAFETY: no link leads to the record, so no thread looks into it. The object is alive.
+        // SAFETY: the record is new or finished, so a thread that a stale link leads to it does not
+        // look inside. The object is alive.
         let head = unsafe {
             *hook.body.get() = body;
             self.retain_weak();

@@ -51,7 +51,14 @@ impl Class {
         for (side, above) in [(self, new), (self.metaclass(), new.metaclass())] {
             side.visit_down(lock, |class, lock| {
                 let mut sels = class.state(lock).methods.all().iter().map(|method| method.sel());
-                let check = |sel| above.check_not_sealed(sel, || class.method_name(sel), lock);
+                let check = |sel| {
+                    let under = |it: &'static Self| {
+                        it.check_not_sealed(sel, || class.method_name(sel), lock)
+                    };
+                    // What is in front of a sealed method already is only a hook.
+                    let is_hook = class.superclass().is_some_and(|it| under(it).is_err());
+                    if is_hook { Ok(()) } else { under(above) }
+                };
                 result =
                     std::mem::replace(&mut result, Ok(())).and_then(|()| sels.try_for_each(check));
                 !SEALED.get(lock).is_empty()
