@@ -205,6 +205,34 @@ impl World {
         self.add_instance(real);
     }
 
+    /// Moves `class` under a new class and back, twice. The second time, the move is the only news.
+    fn move_to_and_fro(&mut self, class: usize, sel: usize, number: usize) {
+        let (home, away) = (self.classes[class].superclass.unwrap(), self.classes.len());
+        let mut builder = ClassBuilder::new(&unique("Away"), self.classes[home].real);
+        builder.method(SELECTORS[sel], move |_: &Object, ()| number);
+        self.add_class(builder.build().unwrap(), Some(home), &[(sel, Body::Gives(number))]);
+        for above in [away, home, away, home] {
+            self.classes[class].real.set_superclass(self.classes[above].real).unwrap();
+            self.classes[class].superclass = Some(above);
+            self.check();
+        }
+    }
+
+    /// Gives a class a `+initialize` after it has had its own. A new subclass must still run it.
+    fn initialize_below(&mut self, above: usize, sel: usize, number: usize) {
+        let subclass = |name, above| ClassBuilder::new(&unique(name), above).build().unwrap();
+        let early = subclass("Early", self.classes[above].real);
+        self.add_class(early, Some(above), &[]);
+        let initialize = move |class: &Class, ()| {
+            if class.name().starts_with("Later") && class.superclass() == Some(early) {
+                class.replace_method(SELECTORS[sel], move |_: &Object, ()| number).unwrap();
+            }
+        };
+        early.metaclass().replace_method(Object::INITIALIZE, initialize).unwrap();
+        let own = [(sel, Body::Gives(number))];
+        self.add_class(subclass("Later", early), Some(self.classes.len() - 1), &own);
+    }
+
     fn apply(&mut self, number: usize, (kind, [a, b, sel]): (u8, [usize; 3])) {
         let (class, other, sel) = (a % self.classes.len(), b % self.classes.len(), sel % 2);
         let (real, selector) = (self.classes[class].real, SELECTORS[sel]);
@@ -285,6 +313,8 @@ impl World {
             16 => self.add_slow_class(class, sel, number),
             17 => self.add_class(subclass_with_no_vtable(real), Some(class), &[]),
             18 if class != 0 => self.insert_class(class, sel, number),
+            19 if class != 0 => self.move_to_and_fro(class, sel, number),
+            20 => self.initialize_below(class, sel, number),
             _ => {}
         }
     }
@@ -293,7 +323,7 @@ impl World {
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot start a process")]
 fn every_change_reaches_sends_that_have_become_direct() {
-    let steps = prop::collection::vec((0..19_u8, [0..99_usize, 0..99, 0..2]), 10);
+    let steps = prop::collection::vec((0..21_u8, [0..99_usize, 0..99, 0..2]), 10);
     let mut runner = runner(1);
     // A class cannot be put back as it was, so each case has a process.
     for case in 0..if cfg!(debug_assertions) { 10 } else { 150 } {
