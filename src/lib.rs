@@ -25,6 +25,22 @@ macro_rules! for_both_roots {
     };
 }
 
+/// Gives these items, which need the feature `serde`.
+#[doc(hidden)]
+#[macro_export]
+#[cfg(feature = "serde")]
+macro_rules! __with_serde {
+    ({ $($with:tt)* } else { $($without:tt)* }) => { $($with)* };
+}
+
+/// Gives the items for a build without the feature `serde`.
+#[doc(hidden)]
+#[macro_export]
+#[cfg(not(feature = "serde"))]
+macro_rules! __with_serde {
+    ({ $($with:tt)* } else { $($without:tt)* }) => { $($without)* };
+}
+
 // Each imports only from those before it.
 mod types;
 
@@ -34,6 +50,8 @@ mod define;
 
 mod by_name;
 mod change;
+#[cfg(feature = "serde")]
+mod store;
 
 pub use by_name::kept::Message;
 pub use change::builder::{Category, ClassBuilder};
@@ -47,11 +65,13 @@ pub use define::reflect::{InstanceVariable, Method, Property};
 pub use define::tagged::{Small, Tagged};
 pub use minobjc_runtime::lookup::trace_sends;
 pub use minobjc_runtime::{Error, ErrorKind};
+#[cfg(feature = "serde")]
+pub use store::Graph;
 pub use types::associated::AssociationKey;
 pub use types::atomic::{AtomicValue, Plain};
 pub use types::call::{Call, Invocation};
 pub use types::class::Class;
-pub use types::handle::{Obj, Weak};
+pub use types::handle::Obj;
 pub use types::init::Init;
 pub use types::object::{LocalObject, Object};
 pub use types::protocol::{Protocol, ProtocolType};
@@ -62,6 +82,7 @@ pub use types::traits::{
 };
 pub use types::values::convert::Convert;
 pub use types::values::value::{Type, Value};
+pub use types::weak::Weak;
 
 /// Makes a struct a class, whose fields are its state.
 ///
@@ -74,12 +95,40 @@ pub use types::values::value::{Type, Value};
 /// Unless the class is local, its fields must be `Send + Sync`. An initialiser builds them with
 /// [`init!`], and [`Obj::new`] makes the object. The struct may implement `Drop`.
 ///
-/// `Debug`, `PartialEq`, `Eq` and `Hash` can be derived. They cover inherited fields too, where that
-/// class derives them, and become the methods that `{:?}`, `==` and hashing use on a handle.
+/// Derives go below `#[class]`, and cover inherited fields too.
+///
+/// | Derive | What it gives |
+/// |---|---|
+/// | `Debug`, `PartialEq`, `Eq`, `Hash`, `PartialOrd`, `Ord` | those traits, on the class and on any handle to it |
+/// | `Clone` | [`Obj::duplicate`]; a field may also be a `Mutex` or an `RwLock` of what is `Clone` |
+/// | `Default` | the initialiser `Name::default()`, and `Obj::default()` |
+/// | `Serialize`, `Deserialize` | [saving and loading](saving), with the feature `serde` |
 ///
 /// `#[property]` on a field `name` that is a `Mutex<T>`, [`AtomicValue<T>`], `Cell<T>` or
 /// `RefCell<T>` adds the messages `name() -> T` and `set_name(T)`. `T` must be `Clone`, and in a
 /// `Cell` also `Copy` or `Default`. On a field of any other type `T` it adds `name() -> &T`.
+///
+/// `#[property(get)]` leaves the setter out, and `#[property(pub get, set)]` gives an accessor a
+/// visibility other than the field's. With such options an `RwLock<T>` is like a `Mutex<T>`.
+///
+/// ```
+/// use minobjc::{AtomicValue, Obj, class};
+///
+/// #[class]
+/// #[derive(Debug, Default)]
+/// struct Lamp {
+///     #[property(pub get, set)]
+///     watts: AtomicValue<u8>,
+/// }
+///
+/// #[class(extends = Lamp)]
+/// #[derive(Debug, Default)]
+/// struct Torch { charge: u8 }
+///
+/// let torch = Obj::<Torch>::default();
+/// torch.set_watts(3);
+/// assert_eq!(format!("{torch:?}"), "Torch { watts: 3, charge: 0 }");
+/// ```
 pub use minobjc_macros::class;
 
 /// Makes the functions of an `impl` block a class's methods.
@@ -104,7 +153,35 @@ pub use minobjc_macros::class;
 /// that of `self`, and lifetimes elided inside its arguments are all one.
 /// Write hidden lifetimes out, as in `Formatter<'_>`, and use `Infallible` for `!`.
 ///
+/// Other attributes and lints mean what they do on a plain function, but a method is never dead code,
+/// and an `#[expect]` of a lint about its declaration, or of a tool's, only allows that. Clippy's lints
+/// on whole functions do not see a method's body.
+///
 /// On `impl Protocol for Class`, it also adopts the [protocol](macro@protocol).
+///
+/// ```
+/// use minobjc::{Obj, class, init, methods};
+///
+/// #[class]
+/// struct Bell;
+///
+/// #[methods]
+/// impl Bell {
+///     fn ring(&self) -> String { "ding".to_owned() }
+/// }
+///
+/// #[class(extends = Bell)]
+/// struct Chime;
+///
+/// #[methods]
+/// impl Chime {
+///     #[overrides]
+///     fn ring(&self) -> String { super.ring() + " dong" }
+/// }
+///
+/// let bell: Obj<Bell> = Obj::new(init!(init!(Bell), Chime)).upcast();
+/// assert_eq!(bell.ring(), "ding dong");
+/// ```
 pub use minobjc_macros::methods;
 
 /// Adds methods to a class from anywhere, also from another crate.
@@ -112,6 +189,17 @@ pub use minobjc_macros::methods;
 /// `#[category] impl Name for Class` declares the trait `Name`, which gives the methods their call
 /// syntax; `#[category(pub)]` makes it public. The rest is as in [`#[methods]`](methods). A
 /// category's method replaces one of the class's own with the same selector.
+///
+/// ```
+/// use minobjc::{Object, Tagged, category};
+///
+/// #[category]
+/// impl Quoting for Object {
+///     fn quoted(&self) -> String { format!("<{self:?}>") }
+/// }
+///
+/// assert_eq!(Tagged::new(7).quoted(), "<7>");
+/// ```
 pub use minobjc_macros::category;
 
 /// Makes a trait a [`Protocol`], which a class adopts with `#[methods] impl Trait for Class`.
@@ -120,14 +208,47 @@ pub use minobjc_macros::category;
 /// respond to it. Supertraits must be protocols too. The selectors are `<dyn Trait>::NAME`.
 ///
 /// A `&dyn Trait` can go to another thread, so local classes adopt a `#[protocol(local)]` instead.
+///
+/// ```
+/// use minobjc::{Obj, class, init, methods, protocol};
+///
+/// #[protocol]
+/// trait Priced {
+///     fn cents(&self) -> u32;
+/// }
+///
+/// #[class]
+/// struct Apple;
+///
+/// #[methods]
+/// impl Priced for Apple {
+///     fn cents(&self) -> u32 { 40 }
+/// }
+///
+/// let basket: Vec<Obj<dyn Priced>> = vec![Obj::new(init!(Apple)).downcast().unwrap()];
+/// assert_eq!(basket[0].cents(), 40);
+/// ```
 pub use minobjc_macros::protocol;
 
 /// A [`Selector`] from its name and signature: `selector!("scale", fn(f64) -> String)`.
 ///
 /// The receiver is left out. As in a method, an elided lifetime in the result is the receiver's.
+///
+/// ```
+/// use minobjc::{Tagged, selector};
+///
+/// assert_eq!(Tagged::new(7).send(selector!("description", fn() -> String), ()), "7");
+/// ```
 pub use minobjc_macros::selector;
 
 /// The [`Signature`] type for a function type: `signature!(fn(&str) -> usize)`.
+///
+/// ```
+/// use minobjc::{Selector, selector, signature};
+///
+/// const LENGTH: Selector<signature!(fn(&str) -> usize)> = selector!("length", fn(&str) -> usize);
+/// assert_eq!(LENGTH.name(), "length");
+/// ```
 pub use minobjc_macros::signature;
 
 /// Method caches: how they grow, and what is in them.
@@ -141,11 +262,20 @@ pub mod collector {
     pub use minobjc_runtime::collector::{Postponed, Stats, collect, pause, stats, use_signals};
 }
 
+// Each page defines its links as files. Here they get other definitions, which come first and so win.
+#[doc = "[recipes]: crate::recipes\n[saving]: crate::saving"]
+#[doc = "[hooks]: crate::recipes#observe-stub-or-spy-on-one-object\n"]
 #[doc = include_str!("../docs/guide.md")]
 pub mod guide {}
 
-#[doc = include_str!("../docs/recipes.md")]
+// The examples of these two need serde, so `tests/docs.rs` runs them.
+#[doc = "[guide]: crate::guide\n[saving]: crate::saving\n"]
+#[cfg_attr(not(doctest), doc = include_str!("../docs/recipes.md"))]
 pub mod recipes {}
+
+#[doc = "[recipes]: crate::recipes#copy-compare-save-and-load\n"]
+#[cfg_attr(not(doctest), doc = include_str!("../docs/saving.md"))]
+pub mod saving {}
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
@@ -162,7 +292,9 @@ pub mod __private {
 
     pub use crate::define::about::*;
     pub use crate::define::accessors::*;
-    pub use crate::define::derived::{compares_everything, debug, eq, hash};
+    pub use crate::define::derived::{
+        compares_everything, debug, eq, hash, order, orders_everything,
+    };
     pub use crate::define::inherited::*;
     pub use crate::define::members::Member;
     pub use crate::define::root::responds;
@@ -171,12 +303,23 @@ pub mod __private {
         messenger, send,
     };
     pub use crate::types::block::{Block, Source};
+    pub use crate::types::derived::{Derived, Impls};
     pub use crate::types::info::{ClassInfo, fail};
-    pub use crate::types::init::Base;
+    pub use crate::types::init::{Base, Cloned, Defaulted};
     pub use crate::types::protocol::{Conforming, Viewed};
     pub use crate::types::selector::Site;
     pub use crate::types::signature::{Checked, Gives, Owned, Sig, Takes};
-    pub use crate::types::traits::{Derived, Opaque, as_root, superclass_of};
+    pub use crate::types::traits::{Opaque, Referent, as_root, superclass_of};
 
     pub use crate::define::index::register;
+
+    #[cfg(feature = "serde")]
+    pub use crate::store::save::{Saved, save_base, save_object, saver};
+    #[cfg(feature = "serde")]
+    pub use crate::store::slot::{Loaded, loader};
+    #[cfg(feature = "serde")]
+    pub use serde;
+
+    /// `T`, spelled so that lints take it for the macro's and not the user's.
+    pub type Same<T> = T;
 }

@@ -104,6 +104,32 @@ fn the_first_command_builds_few_crates_and_needs_no_c_compiler() {
 
 #[test]
 #[ignore = "slow"]
+fn a_derive_of_serdes_says_which_feature_it_needs() {
+    let source = "#[minobjc::class] #[derive(serde::Serialize)] struct Dog { #[serde(skip)] age: u8 } fn main() {}";
+    let project = Project::by_path("featureless", "", &[("src/main.rs", source)]);
+    let (_, output) = programs::attempt(&mut project.cargo(&["check"]), "");
+    assert_has(output, &["need minobjc's feature `serde`", "due to 1 previous error"]);
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_reference_has_no_dead_link_and_a_class_opens_with_its_methods() {
+    let source = "#[minobjc::class] pub struct Shape; #[minobjc::methods] impl Shape { pub fn area(&self) -> u8; }";
+    let project = Project::by_path("documented", "", &[("src/lib.rs", source)]);
+    run(&mut project.cargo(&["doc", "--no-deps", "-p", "documented", "-p", "minobjc"]));
+    let page = |path: &str| fs::read_to_string(Project::built().join("doc").join(path)).unwrap();
+    let class = page("documented/struct.Shape.html");
+    assert_has(&class, &["id=\"method.area\"", "Abstract:"]);
+    assert!(!class.contains("AREA"));
+    for module in ["guide", "recipes", "saving"] {
+        let text = page(&format!("minobjc/{module}/index.html"));
+        let links = text.split("href=\"").filter_map(|rest| rest.split(['"', '#']).next());
+        assert_eq!(Vec::from_iter(links.filter(|link| link.ends_with(".md"))), [""; 0], "{module}");
+    }
+}
+
+#[test]
+#[ignore = "slow"]
 fn the_macros_and_the_library_may_differ_in_debug_assertions() {
     let profiles = "[profile.dev.package.minobjc-macros]\ndebug-assertions = false\n\
         [profile.release.package.minobjc-macros]\ndebug-assertions = true";
@@ -119,19 +145,34 @@ fn the_macros_and_the_library_may_differ_in_debug_assertions() {
 #[ignore = "slow"]
 fn the_readme_example_runs_from_the_packages() {
     let (directory, version) = (scratch("packages"), env!("CARGO_PKG_VERSION"));
-    let package = ["package", "--workspace", "--allow-dirty", "--no-verify", "--target-dir"];
-    run(Command::new(env!("CARGO")).current_dir(root()).args(package).arg(&directory));
+    let package = ["package", "--allow-dirty", "--no-verify", "--target-dir"];
+    let names = ["minobjc", "minobjc-capi", "minobjc-macros", "minobjc-msgsend", "minobjc-runtime"];
+    let mut cargo = Command::new(env!("CARGO"));
+    run(cargo
+        .current_dir(root())
+        .args(package)
+        .arg(&directory)
+        .args(names.map(|it| format!("-p{it}"))));
 
     let project = Project::new("from_packages", "", &[("src/main.rs", &readme_example())]);
     let mut manifest = fs::read_to_string(project.0.join("Cargo.toml")).unwrap();
     manifest += &format!("minobjc = '{version}'\nminobjc-capi = '{version}'\n[patch.crates-io]\n");
-    for name in ["minobjc", "minobjc-capi", "minobjc-macros", "minobjc-msgsend", "minobjc-runtime"]
-    {
+    for name in names {
         // A package's files all have one old date, by which cargo would reuse an earlier build.
         run(Command::new("tar")
             .current_dir(&project.0)
             .args(["--touch", "-xf"])
             .arg(directory.join(format!("package/{name}-{version}.crate"))));
+        let unpacked = project.0.join(format!("{name}-{version}"));
+        for (file, is_shipped) in [
+            ("README.md", true),
+            ("LICENSE-MIT", true),
+            ("LICENSE-APACHE", true),
+            ("tests", false),
+            (".ci", false),
+        ] {
+            assert_eq!(unpacked.join(file).exists(), is_shipped, "{name}: {file}");
+        }
         manifest += &format!("{name}.path = '{name}-{version}'\n");
     }
     fs::write(project.0.join("Cargo.toml"), manifest).unwrap();

@@ -233,4 +233,7 @@ fn main() {
     pauses::report();
     growth::report();
     builds::report();
+    // It is in a package of its own, or the examples would have to build serde and typetag.
+    let saving = ["bench", "--package=editor", "--features=bench", "--bench=saving"];
+    print!("\n{}", runtimes::output(Command::new(env!("CARGO")).args(saving)));
 }

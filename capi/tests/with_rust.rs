@@ -31,6 +31,7 @@ impl Shape {
         init!(Self { sides: vec![2.0, 3.0] })
     }
 
+    #[overrides]
     fn init(&self) {
         INITS.fetch_add(1, Relaxed);
     }

@@ -30,8 +30,9 @@ pub fn desugar(
             _ => format_ident!("__argument{index}", span = Span::mixed_site()),
         };
         let pattern = std::mem::replace(&mut *typed.pat, parse_quote!(#name));
+        let owned = format_ident!("__minobjc_owned{index}", span = Span::mixed_site());
         // The future owns each argument, whether or not the body uses it.
-        moved.push(quote!(#[allow(unused_mut)] let mut #name = #name; let #pattern = #name;));
+        moved.push(quote!(let mut #owned = #name; let #pattern = #owned;));
     }
     let mut output = match &signature.output {
         ReturnType::Default => parse_quote!(()),
@@ -40,15 +41,15 @@ pub fn desugar(
     name_elided(&mut output, &lifetime)?;
     signature.output = parse_quote!(-> <#root as ::minobjc::Root>::Future<#lifetime, #output>);
     if let Some(body) = body {
+        let statements = &body.stmts;
         // The body may have `super.` in it, and so is not parsed again.
         let future = quote! {
             ::minobjc::__private::Box::pin(async move {
-                #(#[allow(clippy::redundant_locals)] #moved)*
+                #(#moved)*
                 if let ::minobjc::__private::Some(__minobjc_never) = ::minobjc::__private::None::<#output> {
                     return __minobjc_never;
                 }
-                #[allow(unused_braces)]
-                #body
+                #(#statements)*
             })
         };
         body.stmts = vec![syn::Stmt::Expr(syn::Expr::Verbatim(future), None)];

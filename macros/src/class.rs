@@ -5,16 +5,18 @@
 //! points at a real object, or at what its `Drop` was given.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, format_ident, quote, quote_spanned};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::spanned::Spanned;
-use syn::{Error, Field, Fields, Ident, ItemStruct, LitStr, Result, Type, parse_quote};
+use syn::visit_mut::VisitMut;
+use syn::{Error, Fields, Ident, ItemStruct, LitStr, Result, Type, parse_quote};
 
 use crate::attributes::{cfgs, take};
+use crate::derives::{self, Derives};
 use crate::methods::{self, Kind};
-use crate::tokens::name_self;
-use crate::{derives, signature};
+use crate::tokens::{Ungroup, mentions, name_self};
+use crate::{lints, property, signature};
 
 #[derive(Default)]
 pub struct Options {
@@ -52,10 +54,11 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     if let Fields::Unnamed(fields) = &item.fields {
         return Err(Error::new_spanned(fields, "a class's fields need names"));
     }
-    let (derived, derived_impls) = derives::expand(&mut item);
-    let ident = &item.ident;
+    Ungroup.visit_fields_mut(&mut item.fields);
+    let ident = &item.ident.clone();
     let class: Type = parse_quote!(#ident);
     let may_be_local = options.is_local || options.extends.is_some();
+    let extends = options.extends.is_some();
     let superclass = options.extends.unwrap_or_else(|| {
         if options.is_local {
             parse_quote!(::minobjc::LocalObject)
@@ -72,6 +75,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     let name =
         options.name.unwrap_or_else(|| LitStr::new(&ident.unraw().to_string(), ident.span()));
     signature::check_name(&name, "class")?;
+    let Derives { table, impls } = derives::expand(&mut item, &name, extends)?;
 
     let (mut accessors, mut members, mut patterns, mut checks) = (vec![], vec![], vec![], vec![]);
     for field in &mut item.fields {
@@ -79,15 +83,15 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
         let (text, ty, cfgs) = (
             field_name.unraw().to_string(),
             name_self(field.ty.to_token_stream(), &class),
-            cfgs(&field.attrs),
+            [cfgs(&field.attrs), lints::repeated(&field.attrs)].concat(),
         );
         patterns.push(quote!(#(#cfgs)* #field_name: _));
         let here = Span::call_site().located_at(field_name.span());
         let check = quote_spanned!(here=> __MinobjcState::check(&__minobjc_object.#field_name););
         checks.push(quote!(#(#cfgs)* #check));
         members.push(quote!(#(#cfgs)* ::minobjc::__private::Member::ivar::<#ty>(#text, ::core::mem::offset_of!(#class, #field_name))));
-        if take(&mut field.attrs, "property").is_some() {
-            let (methods, member) = property(field, may_be_local);
+        if let Some(options) = take(&mut field.attrs, "property") {
+            let (methods, member) = property::expand(field, &options, may_be_local)?;
             accessors.extend(methods.into_iter().map(|method| quote!(#(#cfgs)* #method)));
             members.push(name_self(quote!(#(#cfgs)* #member), &class));
         }
@@ -98,8 +102,13 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
 
     let ItemStruct { attrs, vis, ident, fields, .. } = &item;
     let (has_fields, fields) = (!fields.is_empty(), fields.iter());
-    let base = quote_spanned!(superclass.span()=> ::minobjc::__private::Base<#class, #superclass>);
-    members.extend((!derived.is_empty()).then(|| quote!(::minobjc::__private::Member::derived())));
+    let here = Span::call_site().located_at(superclass.span());
+    let base = quote_spanned!(here=> ::minobjc::__private::Base<#class, #superclass>);
+    // So that `init!` works wherever a struct literal would. No safe code can make one of these.
+    let visible = quote!(pub);
+    // Its own impls may use a class or a field that is deprecated.
+    let allow = mentions(&item, "deprecated").then(|| quote!(#[allow(deprecated)]));
+    let levels = lints::repeated(attrs);
     let registration = methods::register(&class, quote!(Class), &members);
     let fail = quote_spanned!(ident.span()=> ::minobjc::__private::fail(__minobjc_error));
     let error = Ident::new("__minobjc_error", ident.span());
@@ -110,13 +119,11 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
     Ok(quote! {
         #(#attrs)*
         #[repr(C)]
-        #vis struct #ident { __write_init_macro_around_this: #base, #(#fields),* }
+        #vis struct #ident { #[doc(hidden)] #visible __write_init_macro_around_this: #base, #(#fields),* }
 
-        #accessors
-
-        #[allow(deprecated, clippy::needless_update)]
+        #(#levels)* #allow
         const _: () = {
-            #[allow(unused_imports)]
+            #accessors
             use ::minobjc::__private::Otherwise as _;
             // Named once: a macro in the user's tokens need not expand the same way twice.
             type __MinobjcSuper = #superclass;
@@ -125,7 +132,6 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
             // Other attributes have had their say by now, and must not have changed the fields.
             ::core::assert!(::core::mem::offset_of!(#class, __write_init_macro_around_this) == 0);
             fn __minobjc_check(__minobjc_object: &#class) -> &::minobjc::__private::Base<#class, __MinobjcSuper> {
-                #[allow(dead_code)]
                 type __MinobjcState = ::minobjc::__private::State<{
                     ::minobjc::__private::is_local::<__MinobjcSuper>() || ::minobjc::__private::About::<#class>::__IS_SHAREABLE
                 }>;
@@ -144,14 +150,9 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
                 type __Super = __MinobjcSuper;
                 const __INFO: &'static ::minobjc::__private::ClassInfo = &__MINOBJC_INFO;
                 const __IS_SUBCLASS: ::core::primitive::bool = true;
-                const __DERIVED: ::minobjc::__private::Derived<Self> = ::minobjc::__private::Derived {
-                    has_fields: #has_fields,
-                    display: ::minobjc::__private::About::<Self>::__DISPLAY,
-                    #derived
-                    ..::minobjc::__private::Derived::NONE
-                };
+                const __DERIVED: ::minobjc::__private::Derived<Self> = #table;
             }
-            #derived_impls
+            #impls
             unsafe impl ::minobjc::Instantiable for #class {
                 type __Storage = Self;
             }
@@ -173,52 +174,4 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
             }
         };
     })
-}
-
-/// A property's accessors, and the member that lists it. What is in a cell or behind a lock can be
-/// read and set, and anything else borrowed.
-fn property(field: &Field, may_be_local: bool) -> (Vec<TokenStream>, TokenStream) {
-    let Field { vis, ty, attrs, .. } = field;
-    let getter = field.ident.as_ref().expect("fields are named");
-    let name = getter.unraw().to_string();
-    let setter = format_ident!("set_{name}", span = getter.span());
-    let [get, set] =
-        [&name, &setter.to_string()].map(|name| format_ident!("{}", name.to_uppercase()));
-    let docs = attrs.iter().filter(|attribute| attribute.path().is_ident("doc"));
-    let setter_doc = format!("Sets [`{name}`](Self::{name}).");
-    let (accessors, value, setter) = match contents(ty, may_be_local) {
-        Some(value) => (
-            vec![
-                quote!(#(#docs)* #vis fn #getter(&self) -> #value {
-                    #[allow(unused_imports)]
-                    use ::minobjc::__private::Otherwise as _;
-                    ::minobjc::__private::About::<#ty>::__get(&self.#getter)
-                }),
-                quote!(#[doc = #setter_doc] #vis fn #setter(&self, __value: #value) {
-                    ::minobjc::__private::Writable::write(&self.#getter, __value)
-                }),
-            ],
-            value.to_token_stream(),
-            quote!(Some(Self::#set.__written())),
-        ),
-        None => (
-            vec![quote!(#(#docs)* #vis fn #getter(&self) -> &#ty { &self.#getter })],
-            ty.to_token_stream(),
-            quote!(None),
-        ),
-    };
-    let sites = quote!((Self::#get.__written(), ::minobjc::__private::#setter));
-    (accessors, quote!(::minobjc::__private::Member::property::<#value>(#name, #sites)))
-}
-
-/// In a class that is surely not local, a `Cell` can only be some other type of that name.
-fn contents(ty: &Type, may_be_local: bool) -> Option<&syn::GenericArgument> {
-    if let Type::Group(from_a_macro) = ty {
-        return contents(&from_a_macro.elem, may_be_local);
-    }
-    let Type::Path(ty) = ty else { return None };
-    let syn::PathSegment { ident, arguments } = ty.path.segments.last()?;
-    let syn::PathArguments::AngleBracketed(inner) = arguments else { return None };
-    let is_cell = may_be_local && (ident == "Cell" || ident == "RefCell");
-    inner.args.first().filter(|_| is_cell || ident == "Mutex" || ident == "AtomicValue")
 }

@@ -77,10 +77,7 @@ impl VisitMut for Suspects {
 fn granted(types: &Types, all: &BTreeSet<Bound>) -> BTreeSet<Bound> {
     let mut granted = BTreeSet::new();
     // An argument that is itself a reference cannot be left out, as one in an `Option` can.
-    for mut argument in &types.arguments {
-        while let Type::Group(from_a_macro) = argument {
-            argument = &from_a_macro.elem;
-        }
+    for argument in &types.arguments {
         if let Type::Reference(reference) = argument {
             let implied = implied_by_references(argument, &types.lifetimes).into_iter();
             granted.extend(implied.filter(|it| Some(&it.1) == reference.lifetime.as_ref()));
@@ -128,7 +125,6 @@ pub fn check(types: &Types, stand_ins: bool) -> Option<TokenStream> {
     let (lifetimes, names) = (&types.lifetimes, names.into_iter());
     let bounds = granted.iter().map(|(long, short)| quote!(#long: #short));
     (!suspects.is_empty()).then(|| quote! {
-        #[allow(warnings, clippy::all)]
         fn __minobjc_no_bound_is_implied<#(#lifetimes,)* #(#names: ::core::clone::Clone + 'static),*>()
         where
             #(#bounds,)*

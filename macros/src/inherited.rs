@@ -5,11 +5,13 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::Type;
 use syn::ext::IdentExt;
 
+use crate::lints::unlinted;
 use crate::message::Message;
+use crate::tokens::located_at;
 
 /// The name of the function that gives a method's selector.
 pub fn finder_name(name: &Ident) -> Ident {
-    format_ident!("__minobjc_{}_selector", name.unraw(), span = name.span())
+    unlinted(format_ident!("__minobjc_{}_selector", name.unraw(), span = name.span()))
 }
 
 /// Where no superclass has a finder for one of `names`, these items give one. Its result is a type
@@ -17,10 +19,9 @@ pub fn finder_name(name: &Ident) -> Ident {
 /// last.
 fn fallbacks(names: &[&Ident]) -> TokenStream {
     let finders = names.iter().map(|name| finder_name(name));
+    let names: Vec<_> = names.iter().map(|&name| unlinted(name.clone())).collect();
     quote! {
-        #[allow(warnings, clippy::all)]
         mod __minobjc_missing { #(pub enum #names {})* }
-        #[allow(warnings, clippy::all)]
         trait __MinobjcNotInherited {
             #(fn #finders(&mut self) -> __minobjc_missing::#names { loop {} })*
         }
@@ -46,20 +47,16 @@ pub fn check_overrides(
     names.sort_unstable();
     names.dedup();
     let fallbacks = fallbacks(&names);
-    let checks = overrides.iter().map(|(Message { name, cfgs, .. }, selector)| {
+    let checks = overrides.iter().map(|(Message { name, shared, .. }, selector)| {
         let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
         let above = quote!(__minobjc_above);
-        let selector = TokenStream::from_iter((*selector).clone().into_iter().map(|mut token| {
-            token.set_span(token.span().located_at(name.span()));
-            token
-        }));
+        let selector = located_at((*selector).clone(), name.span());
         quote_spanned! {here=>
-            #(#cfgs)* ::minobjc::__private::check_override(#selector, { #above.#finder() });
+            #(#shared)* ::minobjc::__private::check_override(#selector, { #above.#finder() });
         }
     });
     (!names.is_empty()).then(|| {
         quote! {
-            #[allow(unused_braces)]
             fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super) {
                 #fallbacks
                 #(#checks)*

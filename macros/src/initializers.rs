@@ -1,14 +1,14 @@
 //! `#[init]` functions, and the likely mistakes around them.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, quote, quote_spanned};
+use quote::{ToTokens, quote};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Error, Expr, ImplItemFn, Result, ReturnType, Signature, Type};
 
 use crate::attributes::cfgs;
-use crate::supers;
-use crate::tokens::mentions;
+use crate::tokens::{Ungroup, mentions, warning};
+use crate::{lints, supers};
 
 /// The function as it is to be kept, and a member that makes it the one that `alloc` uses, if it
 /// takes nothing and cannot fail.
@@ -16,6 +16,7 @@ pub fn expand(
     mut function: ImplItemFn,
     class: &Type,
 ) -> Result<(TokenStream, Option<TokenStream>)> {
+    Ungroup.visit_return_type_mut(&mut function.sig.output);
     let Signature { ident: name, inputs, asyncness, unsafety, generics, output, .. } =
         &function.sig;
     if let Some(receiver) = function.sig.receiver() {
@@ -30,9 +31,11 @@ pub fn expand(
         && asyncness.is_none()
         && unsafety.is_none()
         && generics.params.is_empty();
-    let cfgs = cfgs(&function.attrs);
+    let (cfgs, levels) = (cfgs(&function.attrs), lints::repeated(&function.attrs));
+    let is_deprecated = function.attrs.iter().any(|it| it.path().is_ident("deprecated"));
+    let allow = is_deprecated.then(|| quote!(#[allow(deprecated)]));
     let member = (returns_init && is_plain)
-        .then(|| quote!(#(#cfgs)* ::minobjc::__private::Member::constructor(<#class>::#name)));
+        .then(|| quote!(#(#cfgs)* #(#levels)* #allow ::minobjc::__private::Member::constructor(<#class>::#name)));
 
     BareStructs(class.to_token_stream().to_string()).visit_block_mut(&mut function.block);
     let kept = supers::replace(function.into_token_stream(), &|name, _| {
@@ -68,15 +71,6 @@ impl VisitMut for BareStructs {
 /// one of the same name, so it is no error.
 pub fn warn_if_unmarked(signature: &Signature) -> Option<TokenStream> {
     let is_unmarked = signature.receiver().is_none() && mentions(&signature.output, "Init");
-    let mention = quote_spanned!(signature.ident.span()=> this_initialiser);
-    is_unmarked.then(|| {
-        quote! {
-            const _: () = {
-                #[deprecated = "write `#[init]` on it, or it is a class method"]
-                #[allow(non_upper_case_globals)]
-                const #mention: () = ();
-                #mention
-            };
-        }
-    })
+    let advice = "write `#[init]` on it, or it is a class method";
+    is_unmarked.then(|| warning(signature.ident.span(), "this_initialiser", advice))
 }

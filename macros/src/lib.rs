@@ -4,6 +4,7 @@
 //! pieces fit together. Methods are tied to their signatures by ordinary type checking.
 #![allow(missing_docs)]
 
+mod above;
 mod asynchronous;
 mod attributes;
 mod class;
@@ -11,10 +12,14 @@ mod derives;
 mod implied;
 mod inherited;
 mod initializers;
+mod lints;
 mod message;
 mod methods;
+mod property;
 mod protocol;
+mod roots;
 mod signature;
+mod stored;
 mod supers;
 mod tokens;
 
@@ -105,7 +110,6 @@ pub fn selector(input: TokenStream) -> TokenStream {
             (!types.is_empty()).then(|| methods::register(&class, quote!(Selector), &types));
         Ok(quote!({
             #registration
-            #[allow(clippy::type_complexity)]
             const __MINOBJC_SELECTOR: ::minobjc::Selector<#signature> = #selector;
             __MINOBJC_SELECTOR
         }))

@@ -5,38 +5,23 @@ use std::hash::{DefaultHasher, Hasher};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
+use syn::visit_mut::VisitMut;
 use syn::{Attribute, Error, FnArg, LitStr, Pat, Result, Type, parse_quote};
 
 use crate::attributes::take;
 use crate::inherited::finder_name;
+use crate::lints::{self, unlinted};
+use crate::roots::spelling;
 use crate::signature::{self, Types};
-use crate::tokens::{mentions, name_self};
-
-/// The root class's methods whose selectors keep their Objective-C spelling.
-const SPELLINGS: [(&str, &str); 10] = [
-    ("conforms_to", "conformsToProtocol:"),
-    ("does_not_recognize", "doesNotRecognizeSelector:"),
-    ("forward_invocation", "forwardInvocation:"),
-    ("forwarding_target", "forwardingTargetForSelector:"),
-    ("hash_code", "hash"),
-    ("is_equal", "isEqual:"),
-    ("is_kind_of", "isKindOfClass:"),
-    ("resolve_class_method", "resolveClassMethod:"),
-    ("resolve_instance_method", "resolveInstanceMethod:"),
-    ("responds_to", "respondsToSelector:"),
-];
+use crate::tokens::{Ungroup, mentions, name_self};
 
 const MAX_ARGUMENTS: usize = 12;
-
-/// The selector of a method called `name`, unless it says otherwise.
-pub fn spelling(name: &Ident) -> String {
-    let rust = name.unraw().to_string();
-    SPELLINGS.iter().find(|(known, _)| *known == rust).map_or(rust, |(_, it)| (*it).to_owned())
-}
 
 pub struct Message {
     pub name: Ident,
     pub selector: LitStr,
+    /// It has a `#[selector]`.
+    pub names_selector: bool,
     pub overrides: bool,
     pub is_sealed: bool,
     pub is_abstract: bool,
@@ -45,13 +30,16 @@ pub struct Message {
     pub is_inherent: bool,
     /// The `self` of an instance method.
     this: Option<syn::token::SelfValue>,
-    /// What a class method calls its receiver.
-    class: Ident,
-    patterns: Vec<Pat>,
+    /// A class method's name for its receiver, if it has one, and its spelling of `Class`.
+    class: Option<(Ident, Type)>,
+    /// Each argument's attributes and pattern.
+    patterns: Vec<(Vec<Attribute>, Pat)>,
     pub types: Types,
     /// The signature as callers see it.
     public: syn::Signature,
     pub cfgs: Vec<Attribute>,
+    /// Those and the levels of lints, for each piece that repeats the signature.
+    pub shared: Vec<Attribute>,
     /// Attributes for callers, such as documentation.
     pub outer: Vec<Attribute>,
     /// Attributes for the body.
@@ -60,20 +48,22 @@ pub struct Message {
 
 impl Message {
     pub fn parse(
-        mut attributes: Vec<Attribute>,
+        attributes: Vec<Attribute>,
         signature: &syn::Signature,
         class: &Type,
     ) -> Result<Self> {
+        let mut attributes: Vec<_> = attributes.into_iter().map(lints::as_outer).collect();
         let syn::Signature { constness, unsafety, abi, variadic, .. } = signature;
         let qualifiers = quote!(#constness #unsafety #abi #variadic);
         if !qualifiers.is_empty() {
             return Err(Error::new_spanned(
                 qualifiers,
-                "a message must be a plain `fn` or an `async fn`; put this in an `impl` block of its own",
+                "a message must be a plain `fn` or an `async fn`; move this function to a plain `impl` block",
             ));
         }
         let name = signature.ident.clone();
-        let selector = match take(&mut attributes, "selector") {
+        let named = take(&mut attributes, "selector");
+        let selector = match &named {
             Some(attribute) => attribute.parse_args()?,
             None => LitStr::new(&spelling(&name), name.span()),
         };
@@ -86,7 +76,8 @@ impl Message {
         } else {
             signature.clone()
         };
-        let (mut this, mut class_name) = (None, Ident::new("__minobjc_class", Span::call_site()));
+        Ungroup.visit_signature_mut(&mut public);
+        let (mut this, mut class_name) = (None, None);
         let (mut patterns, mut arguments) = (Vec::new(), Vec::new());
         for (index, input) in std::mem::take(&mut public.inputs).into_iter().enumerate() {
             match input {
@@ -109,18 +100,26 @@ impl Message {
                     return Err(Error::new_spanned(typed, "put the `cfg` on the whole method"));
                 }
                 FnArg::Typed(typed) => {
-                    let is_class = matches!(&*typed.ty, Type::Reference(reference) if reference.elem.to_token_stream().to_string().rsplit(' ').next() == Some("Class"));
+                    let is_class = |ty: &Type| {
+                        ty.to_token_stream().to_string().rsplit(' ').next() == Some("Class")
+                    };
                     let ident = match &*typed.pat {
-                        Pat::Ident(named) if index == 0 && is_class && named.ident == "class" => {
-                            class_name = named.ident.clone();
+                        Pat::Ident(named)
+                            if index == 0
+                                && named.ident == "class"
+                                && let Type::Reference(reference) = &*typed.ty
+                                && is_class(&reference.elem) =>
+                        {
+                            class_name = Some((named.ident.clone(), (*reference.elem).clone()));
                             continue;
                         }
                         Pat::Ident(named) => named.ident.clone(),
                         _ => format_ident!("__argument{index}", span = Span::mixed_site()),
                     };
-                    let ty = *typed.ty;
-                    public.inputs.push(parse_quote!(#ident: #ty));
-                    patterns.push(*typed.pat);
+                    let (ty, pattern, attributes) = (*typed.ty, typed.pat, typed.attrs);
+                    let levels = lints::repeated(&attributes);
+                    public.inputs.push(parse_quote!(#(#levels)* #ident: #ty));
+                    patterns.push((attributes, *pattern));
                     arguments.push(ty);
                 }
             }
@@ -158,6 +157,7 @@ impl Message {
         Ok(Self {
             name,
             selector,
+            names_selector: named.is_some(),
             overrides,
             is_sealed,
             is_abstract: false,
@@ -168,6 +168,7 @@ impl Message {
             patterns,
             types,
             public,
+            shared: [cfgs.clone(), lints::repeated(&attributes)].concat(),
             cfgs,
             outer,
             inner: attributes,
@@ -180,7 +181,7 @@ impl Message {
 
     /// The name of the selector's constant.
     pub fn constant(&self) -> Ident {
-        Ident::new(&self.name.unraw().to_string().to_uppercase(), self.name.span())
+        unlinted(Ident::new(&self.name.unraw().to_string().to_uppercase(), self.name.span()))
     }
 
     /// Declares the selector's constant, with its `site` among those in scope or else one of its own.
@@ -189,12 +190,11 @@ impl Message {
         visibility: &dyn ToTokens,
         site: Option<usize>,
     ) -> Result<TokenStream> {
-        let (cfgs, constant, signature) = (&self.cfgs, self.constant(), self.types.signature());
+        let (shared, constant, signature) = (&self.shared, self.constant(), self.types.signature());
         let value = signature::selector(&self.selector, &self.types, site)?;
-        let doc = format!("The selector `{}`.", self.selector.value());
+        // Hidden, or a class's page would open with these.
         Ok(quote! {
-            #(#cfgs)* #[doc = #doc] #[allow(dead_code, clippy::type_complexity)]
-            #visibility const #constant: ::minobjc::Selector<#signature> = #value;
+            #(#shared)* #[doc(hidden)] #visibility const #constant: ::minobjc::Selector<#signature> = #value;
         })
     }
 
@@ -208,8 +208,8 @@ impl Message {
     }
 
     /// The user's patterns, and the names that callers see in their place.
-    pub fn rebinding(&self) -> (&[Pat], Vec<&Pat>) {
-        (&self.patterns, self.argument_names())
+    pub fn rebinding(&self) -> (Vec<&Pat>, Vec<&Pat>) {
+        (self.patterns.iter().map(|it| &it.1).collect(), self.argument_names())
     }
 
     /// The signature as callers see it.
@@ -237,7 +237,7 @@ impl Message {
     ) -> TokenStream {
         let receiver =
             if self.is_instance() { self.this() } else { quote!(::minobjc::Class::of::<#class>()) };
-        let (Self { cfgs, outer, public, .. }, arguments) = (self, self.argument_names());
+        let (Self { shared, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) {
             let class: &dyn ToTokens =
@@ -265,8 +265,22 @@ impl Message {
             };
             (quote!(inline(always)), send)
         };
-        let allowed = self.allowed();
-        quote!(#(#cfgs)* #(#outer)* #allowed #[#inline] #[track_caller] #visibility #public { #send })
+        let note = self.is_abstract.then(|| {
+            quote!(#[cfg_attr(doc, doc = "", doc = "**Abstract:** a subclass must override this.")])
+        });
+        let unused = self.is_deprecated().then(|| quote!(#[allow(dead_code)]));
+        quote!(#(#shared)* #(#outer)* #note #unused #[#inline] #[track_caller] #visibility #public { #send })
+    }
+
+    fn is_deprecated(&self) -> bool {
+        self.outer.iter().any(|attribute| attribute.path().is_ident("deprecated"))
+    }
+
+    /// A statement that uses the sender, which is in `owner`. A method that no code calls is not dead,
+    /// since it can be sent by its selector or its name.
+    pub fn keep_alive(&self, owner: &TokenStream) -> Option<TokenStream> {
+        let (shared, name) = (&self.shared, unlinted(self.name.clone()));
+        (!self.is_deprecated()).then(|| quote!(#(#shared)* let _ = #owner::#name;))
     }
 
     /// If an argument is a slice, a `&str` or a `&dyn`, the call that passes it as the library's
@@ -295,12 +309,6 @@ impl Message {
         })
     }
 
-    /// The method's `#[allow]`s, for each function that repeats its signature.
-    fn allowed(&self) -> TokenStream {
-        let allowed = self.inner.iter().filter(|attribute| attribute.path().is_ident("allow"));
-        quote!(#(#allowed)*)
-    }
-
     pub fn imp_name(&self) -> Ident {
         let name = imp_name(&self.name, &self.selector.value());
         // The trait that has it is in scope for a class inside one of its methods, whose `super` sends
@@ -310,40 +318,110 @@ impl Message {
 
     /// What the body calls its receiver.
     pub fn receiver(&self) -> TokenStream {
-        self.this.map_or_else(|| self.class.to_token_stream(), ToTokens::into_token_stream)
+        match (self.this, &self.class) {
+            (Some(this), _) => this.into_token_stream(),
+            (None, Some((class, _))) => class.to_token_stream(),
+            (None, None) => quote!(__minobjc_class),
+        }
     }
 
     /// The signature of the IMP, as a trait declares it.
     pub fn imp_declaration(&self) -> TokenStream {
-        let patterns: Vec<_> = self.patterns.iter().map(|_| quote!(_)).collect();
-        self.function(&quote!(_), &patterns)
+        self.imp_signature(&quote!(_), &self.holes())
     }
 
-    /// The signature of the IMP, which has the user's body.
-    pub fn imp_signature(&self) -> TokenStream {
-        let patterns = &self.patterns;
-        let cmd = if mentions(quote!(#(#patterns)*), "_cmd") { quote!(_) } else { quote!(_cmd) };
-        self.function(&cmd, patterns)
+    fn holes(&self) -> Vec<TokenStream> {
+        self.patterns.iter().map(|_| quote!(_)).collect()
     }
 
-    fn function(&self, cmd: &dyn ToTokens, patterns: &[impl ToTokens]) -> TokenStream {
-        let name = self.imp_name();
-        let Types { lifetimes, arguments, output, .. } = &self.types;
-        let (receiver, r) = (self.receiver(), &lifetimes[0]);
-        let receiver = match self.this {
-            Some(_) => quote!(&#r #receiver),
-            None => quote!(#receiver: &'static ::minobjc::Class),
+    /// The IMP, with the user's `body`.
+    pub fn imp(&self, class: &Type, body: TokenStream) -> Result<TokenStream> {
+        let ([own, foreign], cfgs) = (lints::split(&self.inner)?, &self.cfgs);
+        let patterns = self.patterns.iter().map(|(attributes, it)| quote!(#(#attributes)* #it));
+        let patterns = &patterns.collect::<Vec<_>>();
+        let has_cmd = !mentions(quote!(#(#patterns)*), "_cmd");
+        let cmd = if has_cmd { quote!(_cmd) } else { quote!(_) };
+        let (signature, body) = if self.is_abstract {
+            (self.imp_declaration(), body)
+        } else if foreign.is_empty() {
+            (self.imp_signature(&cmd, patterns), body)
+        } else {
+            let cmd = (has_cmd && body.to_string().contains("_cmd")).then_some(cmd);
+            let nest = |name: &Ident, attributes: &[Attribute], patterns: &[TokenStream], body| {
+                self.nested(class, (name, attributes), (&cmd, patterns), body)
+            };
+            let names = self
+                .argument_names()
+                .into_iter()
+                .map(ToTokens::to_token_stream)
+                .collect::<Vec<_>>();
+            // A call by that name would be ambiguous between its own trait and the nested one.
+            let (items, call) = if !self.is_inherent && mentions(&body, &self.name.to_string()) {
+                let (hidden, call) = nest(&format_ident!("__minobjc_body"), &[], patterns, body);
+                let (named, call) = nest(&self.name, &foreign, &names, quote!({ #call }));
+                (hidden, quote!({ #named #call }))
+            } else {
+                nest(&self.name, &foreign, patterns, body)
+            };
+            (self.imp_signature(&cmd.unwrap_or(quote!(_)), &names), quote!({ #items #call }))
         };
+        let says_how = own.iter().any(|attribute| attribute.path().is_ident("inline"));
+        let inline = (!says_how).then(|| quote!(#[inline]));
+        let visibility = self.is_inherent.then(|| quote!(#[doc(hidden)] pub));
+        Ok(quote!(#(#cfgs)* #(#own)* #inline #visibility #signature #body))
+    }
+
+    /// Another crate's attribute must see a function with the method's own name and arguments. This
+    /// gives the items that declare one, and a call of it.
+    fn nested(
+        &self,
+        class: &Type,
+        (name, attributes): (&Ident, &[Attribute]),
+        (cmd, patterns): (&Option<TokenStream>, &[TokenStream]),
+        body: TokenStream,
+    ) -> (TokenStream, TokenStream) {
+        let Types { lifetimes, arguments, output, .. } = &self.types;
+        let (owner, names) = (
+            format_ident!("__Minobjc{}", name.unraw().to_string().replace('_', "")),
+            self.argument_names(),
+        );
+        let is_named =
+            self.is_instance() || self.class.is_some() || mentions(&body, "__minobjc_class");
+        let declared = is_named.then(|| self.receiver_parameter()).into_iter();
+        let first: Vec<_> =
+            declared.chain(cmd.iter().map(|cmd| quote!(#cmd: ::minobjc::AnySelector))).collect();
+        let signature = |patterns: &[TokenStream]| quote!(fn #name<#(#lifetimes),*>(#(#first,)* #(#patterns: #arguments),*) -> #output);
+        let (declaration, definition) = (signature(&self.holes()), signature(patterns));
+        let passed = is_named.then(|| self.receiver()).into_iter().chain(cmd.clone());
+        (
+            quote!(trait #owner { #declaration; } impl #owner for #class { #(#attributes)* #definition #body }),
+            quote!(<#class as #owner>::#name(#(#passed,)* #(#names),*)),
+        )
+    }
+
+    fn receiver_parameter(&self) -> TokenStream {
+        let (receiver, r) = (self.receiver(), &self.types.lifetimes[0]);
+        match (self.this, &self.class) {
+            (Some(_), _) => quote!(&#r #receiver),
+            (None, Some((_, class))) => quote!(#receiver: &'static #class),
+            (None, None) => quote!(#receiver: &'static ::minobjc::Class),
+        }
+    }
+
+    fn imp_signature(&self, cmd: &TokenStream, patterns: &[TokenStream]) -> TokenStream {
+        let (name, receiver) = (self.imp_name(), self.receiver_parameter());
+        let Types { lifetimes, arguments, output, .. } = &self.types;
         quote! {
             extern "C-unwind" fn #name<#(#lifetimes),*>(
-                #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: #arguments),*
-            ) -> #output
+                #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: ::minobjc::__private::Same<#arguments>),*
+            ) -> ::minobjc::__private::Same<#output>
         }
     }
 
     /// The entry that registers the method, whose IMP is in `owner`.
     pub fn member(&self, class: &Type, owner: &TokenStream, selector: &TokenStream) -> TokenStream {
-        let (cfgs, imp, function) = (&self.cfgs, self.imp_name(), self.name.unraw().to_string());
+        let (shared, imp, function) =
+            (&self.shared, self.imp_name(), self.name.unraw().to_string());
         let (make, imp) = if self.is_instance() && !self.types.borrows() {
             (quote!(owned), quote!(#owner::#imp))
         } else {
@@ -354,16 +432,17 @@ impl Message {
         // As `Member` reads them.
         let marks = [self.overrides, self.is_sealed, self.is_abstract, self.never_direct];
         let marks: u8 = marks.iter().zip(0..).map(|(&is_set, bit)| u8::from(is_set) << bit).sum();
-        quote!(#(#cfgs)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #marks, #imp))
+        quote!(#(#shared)* ::minobjc::__private::Member::<#class>::#make(#selector, #function, #marks, #imp))
     }
 
     /// A function that gives the selector. Unlike a constant, it is found through `Deref`, and so
     /// tells a subclass what it inherits.
     pub fn finder(&self, visibility: TokenStream, selector: &TokenStream) -> TokenStream {
-        let (cfgs, name, signature) = (&self.cfgs, finder_name(&self.name), self.types.signature());
+        let (shared, name, signature) =
+            (&self.shared, finder_name(&self.name), self.types.signature());
         let sized = visibility.is_empty().then(|| quote!(where Self: ::core::marker::Sized));
         quote! {
-            #(#cfgs)* #[doc(hidden)] #[inline] #[allow(warnings, clippy::all)]
+            #(#shared)* #[doc(hidden)] #[inline]
             #visibility fn #name(&self) -> ::minobjc::Selector<#signature> #sized { #selector }
         }
     }
@@ -378,5 +457,5 @@ pub fn imp_name(name: &Ident, selector: &str) -> Ident {
         hasher.write(selector.as_bytes());
         suffix = format!("_{:x}", hasher.finish() as u32);
     }
-    format_ident!("__minobjc{suffix}_{}_imp", name.unraw(), span = name.span())
+    unlinted(format_ident!("__minobjc{suffix}_{}_imp", name.unraw(), span = name.span()))
 }

@@ -8,15 +8,17 @@ use std::collections::BTreeMap;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
+use syn::visit_mut::VisitMut;
 use syn::{
     Error, Expr, ImplItem, ImplItemFn, ItemImpl, Result, Stmt, Type, Visibility, parse_quote,
     parse_quote_spanned,
 };
 
-use crate::attributes::take;
+use crate::attributes::{cfgs, take};
 use crate::message::Message;
 use crate::supers::Supers;
-use crate::{asynchronous, inherited, initializers, signature};
+use crate::tokens::Ungroup;
+use crate::{asynchronous, inherited, initializers, lints, roots, signature};
 
 /// Where a block comes from.
 pub enum Kind {
@@ -31,7 +33,6 @@ pub enum Kind {
 pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> TokenStream {
     quote! {
         ::minobjc::__register!({
-            #[allow(unused_imports)]
             use ::minobjc::__private::Otherwise as _;
             ::minobjc::__private::Block::new::<#class>(
                 ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
@@ -51,8 +52,14 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             "any safe code can send a message, so this cannot be `unsafe`",
         ));
     }
-    let class = (*block.self_ty).clone();
+    let mut class = (*block.self_ty).clone();
+    Ungroup.visit_type_mut(&mut class);
     let trait_ = block.trait_.as_ref().map(|(_, path, _)| path.clone());
+    if let Some(path) = trait_.as_ref().filter(|path| is_standard(path)) {
+        let advice = "this is no protocol: implement an ordinary trait without `#[methods]`";
+        return Err(Error::new_spanned(path, advice));
+    }
+    let mut constants = Vec::new();
     let root = quote!(<#class as ::minobjc::ObjectType>::RootClass);
     let (mut kept, mut methods, mut members, mut warnings) = (vec![], vec![], vec![], vec![]);
     for item in std::mem::take(&mut block.items) {
@@ -64,7 +71,15 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             item if category.is_some() => {
                 return Err(Error::new_spanned(item, "a category holds only methods"));
             }
+            ImplItem::Macro(call) => {
+                let advice = "what a macro writes here cannot become a method: have it write the whole `#[methods] impl` block, or move the call to a plain `impl` block";
+                return Err(Error::new_spanned(call.mac, advice));
+            }
             item => {
+                if let ImplItem::Const(constant) = &item {
+                    constants
+                        .extend(cfgs(&constant.attrs).is_empty().then(|| constant.ident.clone()));
+                }
                 kept.push(item.into_token_stream());
                 continue;
             }
@@ -99,6 +114,10 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         methods.push((message, function));
     }
 
+    if trait_.is_none() {
+        check_constants(constants, methods.iter().map(|it| &it.0))?;
+    }
+
     // The IMPs are inherent where they can be, so that a subclass's `super` can name them. The class
     // of a protocol or a category may be another crate's, so theirs are in a private trait.
     let (owner, source) = match (&trait_, category) {
@@ -122,9 +141,9 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
     };
     let siblings: Vec<_> = methods.iter().map(|(it, _)| (it, selector_of(it))).collect();
     let (mut declared, mut imps_declared, mut imps, mut checks) = (vec![], vec![], vec![], vec![]);
-    let mut codecs = BTreeMap::new();
+    let (mut codecs, mut statements, mut root_checks) = (BTreeMap::new(), vec![], vec![]);
     for (index, ((message, function), (_, selector))) in methods.iter().zip(&siblings).enumerate() {
-        let Message { cfgs, outer, inner, .. } = message;
+        let Message { shared, outer, .. } = message;
         match (&trait_, category) {
             (None, _) => {
                 kept.push(message.define_constant(&function.vis, Some(index))?);
@@ -135,7 +154,7 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
                 let (constant, declaration) =
                     (message.define_constant(&quote!(), None)?, message.declaration());
                 let finder = message.finder(quote!(), selector);
-                declared.push(quote!(#constant #finder #(#cfgs)* #(#outer)* #declaration;));
+                declared.push(quote!(#constant #finder #(#shared)* #(#outer)* #declaration;));
             }
         }
         let is_accessor = matches!(kind, Kind::Accessors);
@@ -143,37 +162,39 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
 
         let supers = Supers { class: &class, method: message, siblings: &siblings };
         let body = supers.rewrite(function.block.to_token_stream());
-        let definition = message.imp_signature();
-        let says_how = inner.iter().any(|attribute| attribute.path().is_ident("inline"));
-        let inline = (!says_how).then(|| quote!(#[inline]));
-        let visibility = trait_.is_none().then(|| quote!(#[doc(hidden)] pub));
-        let unused = message.is_abstract.then(|| quote!(#[allow(unused_variables)]));
-        imps.push(quote!(#(#cfgs)* #(#inner)* #unused #inline #visibility #definition #body));
+        imps.push(message.imp(&class, body)?);
         if trait_.is_some() {
             let declaration = message.imp_declaration();
-            imps_declared.push(quote!(#(#cfgs)* #declaration;));
+            imps_declared.push(quote!(#(#shared)* #declaration;));
         }
+        match (&trait_, category) {
+            (None, _) => statements.extend(message.keep_alive(&owner)),
+            (_, Some(_)) => statements.extend(message.keep_alive(&quote!(<#class as #trait_>))),
+            _ => {}
+        }
+        root_checks.extend(roots::check(message, &root, selector).filter(|_| category.is_none()));
         if message.overrides && message.is_instance() {
             // The inherited method has registered these very types.
             checks.push((message, selector));
         } else {
             for (text, codec) in message.types.codecs() {
-                let codec = quote!(#(#cfgs)* #codec);
-                codecs.insert(if cfgs.is_empty() { text } else { codec.to_string() }, codec);
+                let codec = quote!(#(#shared)* #codec);
+                codecs.insert(if shared.is_empty() { text } else { codec.to_string() }, codec);
             }
         }
         members.push(message.member(&class, &owner, selector));
     }
 
+    // The levels of lints go on all that the block becomes, and the rest on what callers see.
+    let attributes = block.attrs.into_iter().map(lints::as_outer);
+    let (levels, attributes): (Vec<_>, Vec<_>) = attributes.partition(lints::is_level);
     let (docs, attributes): (Vec<_>, Vec<_>) =
-        block.attrs.iter().partition(|attribute| attribute.path().is_ident("doc"));
-    let allow = quote! {
-        #[allow(deprecated, unfulfilled_lint_expectations, clippy::needless_lifetimes, clippy::extra_unused_lifetimes)]
-    };
+        attributes.into_iter().partition(|attribute| attribute.path().is_ident("doc"));
+    let (repeated, levels) = (lints::repeated(&levels), levels.iter().map(lints::for_body));
     let (public, private) = match &trait_ {
         None => (
-            quote!(#(#docs)* #(#attributes)* #allow #[allow(dead_code)] impl #class { #(#kept)* }),
-            quote!(#[allow(non_snake_case)] impl #class { #(#imps)* }),
+            quote!(#(#docs)* #(#attributes)* impl #class { #(#kept)* }),
+            quote!(impl #class { #(#imps)* }),
         ),
         Some(trait_) => {
             let mark = category.is_none().then(crate::protocol::mark).into_iter();
@@ -181,17 +202,19 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
                 members.push(quote!(::minobjc::__private::Member::protocol(<dyn #trait_ as ::minobjc::ProtocolType>::__PROTOCOL)));
             }
             (
-                category.map(|visibility| quote!(#(#docs)* #[allow(dead_code)] #visibility trait #trait_ { #(#declared)* })).unwrap_or_default(),
+                category.map(|visibility| quote!(#(#docs)* #(#repeated)* #visibility trait #trait_ { #(#declared)* })).unwrap_or_default(),
                 quote! {
-                    #[allow(non_snake_case)] trait __MinobjcImps { #(#imps_declared)* }
-                    #[allow(non_snake_case)] impl __MinobjcImps for #class { #(#imps)* }
-                    #(#attributes)* #allow impl #trait_ for #class { #(#kept)* #(#mark {})* }
+                    trait __MinobjcImps { #(#imps_declared)* }
+                    impl __MinobjcImps for #class { #(#imps)* }
+                    #(#attributes)* impl #trait_ for #class { #(#kept)* #(#mark {})* }
                 },
             )
         }
     };
     members.extend(codecs.into_values());
     let checks = inherited::check_overrides(&class, &checks);
+    let root_checks = (!root_checks.is_empty())
+        .then(|| quote!(fn __minobjc_like_the_roots() { #(#root_checks)* }));
     let registration = register(&class, source, &members);
     // The constants of a category are in its trait, which is outside this block.
     let sites =
@@ -200,18 +223,41 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
         if trait_.is_none() { (None, Some(public)) } else { (Some(public), None) };
     Ok(quote! {
         #outside
-        #(#warnings)*
-        #(#attributes)* #allow
-        #[allow(improper_ctypes_definitions, private_interfaces, unreachable_pub)]
-        #[allow(clippy::too_many_arguments, clippy::unused_unit)]
+        #(#levels)*
         const _: () = {
+            #(#warnings)*
             #sites
             #inside
             #private
             #checks
+            #root_checks
             #registration
+            #(#statements)*
         };
     })
+}
+
+/// Whether a trait's path starts in the standard library.
+fn is_standard(path: &syn::Path) -> bool {
+    let is_std = |it: &syn::PathSegment| ["std", "core", "fmt"].iter().any(|name| it.ident == name);
+    path.segments.len() > 1 && path.segments.first().is_some_and(is_std)
+}
+
+/// Refuses a method whose selector's constant has the name of another constant of its block.
+fn check_constants<'a>(
+    mut taken: Vec<syn::Ident>,
+    methods: impl Iterator<Item = &'a Message>,
+) -> Result<()> {
+    for method in methods.filter(|method| method.cfgs.is_empty()) {
+        let (name, constant) = (&method.name, method.constant());
+        if let Some(other) = taken.iter().find(|&other| *other == constant) {
+            let advice =
+                format!("`{constant}` is the selector constant of `fn {name}`: rename one of them");
+            return Err(Error::new(other.span(), advice));
+        }
+        taken.push(constant);
+    }
+    Ok(())
 }
 
 /// Parses a method that has no body, and gives it an empty one.

@@ -5,8 +5,8 @@ use quote::quote;
 use syn::ext::IdentExt;
 use syn::{Error, Ident, ItemTrait, Result, TraitItem, parse_quote};
 
-use crate::asynchronous;
 use crate::message::Message;
+use crate::{asynchronous, lints};
 
 /// A required method that only `#[methods]` supplies. A plain `impl` would register no messages.
 pub fn mark() -> TokenStream {
@@ -15,7 +15,7 @@ pub fn mark() -> TokenStream {
 
 pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
     let (root, shared) = match option {
-        None => (quote!(Object), quote!(+ ::core::marker::Sync)),
+        None => (quote!(Object), quote!(+ ::core::marker::Send + ::core::marker::Sync)),
         Some(local) if local == "local" => (quote!(LocalObject), quote!()),
         Some(other) => return Err(Error::new_spanned(other, "expected `local`, or nothing")),
     };
@@ -32,7 +32,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
     let (mut declared, mut senders, mut constants, mut listed) = (vec![], vec![], vec![], vec![]);
     for item in items {
         let TraitItem::Fn(function) = item else {
-            return Err(Error::new_spanned(item, "a protocol holds only methods"));
+            return Err(Error::new_spanned(item, "a protocol holds only methods, written out"));
         };
         let mut function = function.clone();
         asynchronous::desugar(
@@ -44,7 +44,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
         if !message.is_instance() {
             return Err(Error::new_spanned(&function.sig, "a protocol's methods take `&self`"));
         }
-        let (Message { cfgs, outer, inner, .. }, constant, this) =
+        let (Message { cfgs, shared, outer, inner, .. }, constant, this) =
             (&message, message.constant(), message.this());
         let (selector, declaration) = (quote!(<dyn #ident>::#constant), message.declaration());
         let object = quote!(::core::convert::AsRef::<::minobjc::#root>::as_ref(#this));
@@ -52,33 +52,35 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
         match &function.default {
             None => {
                 declared.push(quote!(#(#cfgs)* #(#outer)* #(#inner)* #declaration;));
-                senders.push(quote!(#(#cfgs)* #[inline] #[track_caller] #declaration { #send }));
+                senders.push(quote!(#(#shared)* #[inline] #[track_caller] #declaration { #send }));
             }
             Some(default) => {
-                let (patterns, names) = message.rebinding();
+                let ((patterns, names), statements) = (message.rebinding(), &default.stmts);
                 declared.push(quote! {
                     #(#cfgs)* #(#outer)* #(#inner)* #declaration {
                         if ::minobjc::__private::responds(#object, #selector) {
                             return #send;
                         }
-                        #(#[allow(clippy::redundant_locals)] let #patterns = #names;)*
-                        #default
+                        let (#(#patterns,)*) = (#(#names,)*);
+                        #(#statements)*
                     }
                 });
             }
         }
         declared.push(message.finder(quote!(), &selector));
         constants.push(message.define_constant(vis, None)?);
-        listed.push(quote!(#(#cfgs)* (::core::convert::Into::into(#selector), #required)));
+        listed.push(quote!(#(#shared)* (::core::convert::Into::into(#selector), #required)));
     }
 
     let (name, parents) = (ident.unraw().to_string(), supertraits.iter().collect::<Vec<_>>());
-    let mark = mark();
+    let (mark, levels) = (mark(), lints::repeated(attrs));
+    let is_deprecated = attrs.iter().any(|attribute| attribute.path().is_ident("deprecated"));
+    let allow = is_deprecated.then(|| quote!(#[allow(deprecated)]));
     Ok(quote! {
         #(#attrs)*
-        #[allow(unused_braces)]
         #vis trait #ident: ::core::convert::AsRef<::minobjc::#root> #shared #(+ #parents)* { #(#declared)* #mark; }
 
+        #(#levels)* #allow const _: () = {
         impl dyn #ident { #(#constants)* }
         impl #ident for ::minobjc::__private::Conforming<::minobjc::#root> { #(#senders)* #mark {} }
 
@@ -100,5 +102,20 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
                 }
             }
         }
+
+        unsafe impl ::minobjc::__private::Referent for dyn #ident {
+            type __Root = ::minobjc::#root;
+            type __Class = ::minobjc::#root;
+            const __ADOPTED: ::core::option::Option<&'static ::minobjc::Protocol> =
+                ::minobjc::__private::Some(<Self as ::minobjc::ProtocolType>::__PROTOCOL);
+
+            #[inline]
+            fn __as_root(&self) -> &::minobjc::#root { ::core::convert::AsRef::as_ref(self) }
+            #[inline]
+            unsafe fn __from_root(__minobjc_object: &::minobjc::#root) -> &Self { ::minobjc::__private::Conforming::new(__minobjc_object) }
+            #[inline]
+            fn __includes(__minobjc_object: &::minobjc::#root) -> ::core::primitive::bool { __minobjc_object.as_protocol::<Self>().is_some() }
+        }
+        };
     })
 }

@@ -12,7 +12,7 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Error, GenericParam, Lifetime, LitStr, Result, ReturnType, Type, parse_quote};
 
 use crate::implied;
-use crate::tokens::any_token;
+use crate::tokens::{Ungroup, any_token};
 
 /// A function's types, with every lifetime spelled out.
 pub struct Types {
@@ -49,7 +49,7 @@ impl Types {
                 _ => {
                     return Err(Error::new_spanned(
                         parameter,
-                        "a message can be generic over one lifetime, and nothing else",
+                        "a message can be generic over one lifetime, and nothing else: move this function to a plain `impl` block",
                     ));
                 }
             }
@@ -115,7 +115,7 @@ fn codec(ty: &Type) -> Option<TokenStream> {
     let borrows = |ty: &Type| has_lifetime(ty.to_token_stream()) && !is_static(ty);
     if !borrows(ty) {
         let about = quote!(::minobjc::__private::About::<#ty>);
-        return (!is_stock(ty)).then(|| quote!(::minobjc::__private::Member::converts(#about::__CONVERTED, #about::__SENDABLE)));
+        return (!is_stock(ty)).then(|| quote!(::minobjc::__private::Member::converts(#about::__CONVERTED, #about::__FALLIBLE, #about::__SENDABLE)));
     }
     let (lent, is_optional) = match ty {
         Type::Path(path) => match &path.path.segments.last()?.arguments {
@@ -197,8 +197,10 @@ impl VisitMut for Elided<'_> {
     fn visit_type_mut(&mut self, ty: &mut Type) {
         match ty {
             Type::ImplTrait(_) => {
-                self.found =
-                    Err(Error::new_spanned(ty, "a message needs a concrete type: use `dyn Trait`"))
+                self.found = Err(Error::new_spanned(
+                    ty,
+                    "a message needs a concrete type: use `dyn Trait`, or move this function to a plain `impl` block",
+                ))
             }
             // These bind their own elided lifetimes, as does `Fn(..)` below.
             Type::BareFn(_) => {}
@@ -214,7 +216,8 @@ impl VisitMut for Elided<'_> {
 }
 
 /// The types of a method whose receiver has been left out of `function`.
-pub fn of_fn_type(function: syn::TypeBareFn) -> Result<Types> {
+pub fn of_fn_type(mut function: syn::TypeBareFn) -> Result<Types> {
+    Ungroup.visit_type_bare_fn_mut(&mut function);
     let arguments = function.inputs.into_iter().map(|input| input.ty).collect();
     let generics = function.lifetimes.iter().flat_map(|binder| &binder.lifetimes);
     Types::new("__", generics, arguments, &function.output, true)

@@ -8,7 +8,8 @@ use syn::punctuated::Punctuated;
 use syn::{Expr, Token, Type};
 
 use crate::inherited;
-use crate::message::{Message, imp_name, spelling};
+use crate::message::{Message, imp_name};
+use crate::roots::spelling;
 use crate::tokens::regroup;
 
 /// Rewrites the super sends in one method's body.
@@ -130,7 +131,6 @@ impl Supers<'_> {
                 (#(#arguments,)*),
                 #[inline(always)]
                 |__minobjc_above, (#(#values,)*)| {
-                    #[allow(warnings, clippy::all)]
                     trait __MinobjcNoSuchImp {
                         fn #imp<__MinobjcOutput, #(#types),*>(&self, _: ::minobjc::AnySelector, #(_: #types),*) -> __MinobjcOutput {
                             ::core::unreachable!()

@@ -13,7 +13,8 @@ use crate::types::{AnyCall, AnySelector, Invocation, Root, real_class, shape, ty
 /// A selector and its arguments, taken out of an [`Invocation`] by [`keep`](Invocation::keep).
 ///
 /// Any thread may hold one. If an argument is not `Send`, only the thread that kept it can send it,
-/// and any other that drops it leaks the arguments.
+/// and any other that drops it leaks the arguments. The [recipes](crate::recipes#keep-a-message-for-later)
+/// have an example.
 pub struct Message {
     sel: Sel,
     call: Confined<Box<dyn AnyCall>>,

@@ -25,6 +25,17 @@ use crate::types::{
 /// Methods and protocols to add to a class all at once, with [`Class::attach`].
 ///
 /// A mistake in any of them is reported then. Closures that become methods are never dropped.
+///
+/// ```
+/// use minobjc::{Category, Class, Tagged, selector};
+///
+/// let double = selector!("double", fn() -> i32);
+/// let mut category = Category::new();
+/// category.method(double, |this: &Tagged<i32>, ()| this.get() * 2);
+/// Class::of::<Tagged<i32>>().attach(category)?;
+/// assert_eq!(Tagged::new(4).send(double, ()), 8);
+/// # Ok::<(), minobjc::Error>(())
+/// ```
 #[derive(Default)]
 pub struct Category {
     methods: Vec<Pending>,

@@ -17,6 +17,17 @@ use crate::types::{
 
 /// Keeps a hook on one object, and takes it out when it is dropped. It does not keep the object
 /// alive.
+///
+/// ```
+/// use minobjc::{Obj, Object};
+///
+/// let object = Obj::<Object>::default();
+/// let guard = object.stub(Object::DESCRIPTION, |_: &Object, (), _| "a stub".to_owned())?;
+/// assert_eq!(object.description(), "a stub");
+/// drop(guard);
+/// assert_ne!(object.description(), "a stub");
+/// # Ok::<(), minobjc::Error>(())
+/// ```
 #[must_use = "the hook ends when this is dropped"]
 pub struct HookGuard<R: Root = Object> {
     hook: &'static Closure,

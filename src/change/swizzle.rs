@@ -11,6 +11,7 @@ use super::closure::Pending;
 use crate::types::{Class, ObjectType, Selector, Signature};
 
 /// A hook that is in place. Dropping this leaves it there, unless it is made a [`guard`](Self::guard).
+/// [`Class::swizzle`] has an example.
 pub struct Swizzle {
     hook: &'static Closure,
     /// The threads in it are counted, so that its closure can be dropped.

@@ -2,9 +2,12 @@
 
 use std::cell::{Cell, RefCell};
 use std::fmt;
+use std::hash::Hash;
 use std::marker::PhantomData;
+use std::sync::{Mutex, RwLock};
 
 use super::accessors::Readable;
+use crate::types::derived::{Digest, Equate, Format, Order};
 use crate::types::values::codec::Forms;
 use crate::types::{Convert, Invariant, Obj, ObjectType, RootMethods};
 
@@ -38,17 +41,49 @@ const _: () = {
         pub const __OBJECT: Forms<T> = Forms::OBJECT;
     }
 
+    impl<T: Convert, E: fmt::Display + 'static> About<Result<T, E>> {
+        pub const __FALLIBLE: Forms<Result<T, E>> = Forms::FALLIBLE;
+    }
+
     impl<T: fmt::Display> About<T> {
-        pub const __DISPLAY: Option<Display<T>> = Some(T::fmt);
+        pub const __DISPLAY: Option<Format<T>> = Some(T::fmt);
+    }
+
+    impl<T: fmt::Debug> About<T> {
+        pub const __DEBUG: Option<Format<T>> = Some(T::fmt);
+    }
+
+    impl<T: PartialEq> About<T> {
+        pub const __EQ: Option<Equate<T>> = Some(T::eq);
+    }
+
+    impl<T: Hash> About<T> {
+        pub const __HASH: Option<Digest<T>> = Some(T::hash);
+    }
+
+    impl<T: PartialOrd> About<T> {
+        pub const __ORDER: Option<Order<T>> = Some(T::partial_cmp);
+    }
+
+    // A lock is not `Clone`, but is how a class that threads share keeps state that changes.
+    impl<T: Clone> About<Mutex<T>> {
+        pub fn __clone(field: &Mutex<T>) -> Mutex<T> {
+            Mutex::new(Readable::read(field))
+        }
+    }
+
+    impl<T: Clone> About<RwLock<T>> {
+        pub fn __clone(field: &RwLock<T>) -> RwLock<T> {
+            RwLock::new(Readable::read(field))
+        }
     }
 };
 
-type Display<T> = fn(&T, &mut fmt::Formatter<'_>) -> fmt::Result;
-
 /// For the fields of a class that derives `Eq`.
-pub trait IsEq {}
+pub fn is_eq<T: Eq>(_: &T) {}
 
-impl<T: Eq> IsEq for T {}
+/// For the fields of a class that derives `Ord`.
+pub fn is_ord<T: Ord>(_: &T) {}
 
 impl<T: Copy> About<Cell<T>> {
     /// The getter of a property.
@@ -75,7 +110,20 @@ pub trait Otherwise<T: ?Sized> {
     const __CONVERTED: Forms<T> = Forms::NONE;
     const __SLICE: Forms<T> = Forms::NONE;
     const __OBJECT: Forms<T> = Forms::NONE;
-    const __DISPLAY: Option<Display<T>> = None;
+    const __FALLIBLE: Forms<T> = Forms::NONE;
+    const __DISPLAY: Option<Format<T>> = None;
+    const __DEBUG: Option<Format<T>> = None;
+    const __EQ: Option<Equate<T>> = None;
+    const __HASH: Option<Digest<T>> = None;
+    const __ORDER: Option<Order<T>> = None;
+
+    #[inline]
+    fn __clone(field: &T) -> T
+    where
+        T: Clone,
+    {
+        field.clone()
+    }
 
     #[inline(always)]
     fn __get<V>(field: &T) -> V

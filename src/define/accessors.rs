@@ -1,7 +1,7 @@
 //! How a property reads and sets each kind of field.
 
 use std::cell::{Cell, RefCell};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError, RwLock};
 
 use crate::types::atomic::{AtomicValue, Plain};
 
@@ -27,6 +27,19 @@ impl<V> Writable<V> for Mutex<V> {
     fn write(&self, value: V) {
         let _old =
             std::mem::replace(&mut *self.lock().unwrap_or_else(PoisonError::into_inner), value);
+    }
+}
+
+impl<V: Clone> Readable<V> for RwLock<V> {
+    fn read(&self) -> V {
+        self.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+impl<V> Writable<V> for RwLock<V> {
+    fn write(&self, value: V) {
+        let _old =
+            std::mem::replace(&mut *self.write().unwrap_or_else(PoisonError::into_inner), value);
     }
 }
 

@@ -10,8 +10,8 @@ use minobjc_runtime::class::{
 use minobjc_runtime::object::tagged;
 use minobjc_runtime::{self as runtime, Error, Id, refuse};
 
-use super::index;
 use super::protocols::adopt;
+use super::{delegation, derived, index};
 use crate::types::info::ANY_ABSTRACT;
 use crate::types::{ClassInfo, Instantiable, Kind, Object, ObjectType, Source};
 
@@ -29,10 +29,8 @@ impl ClassInfo {
         fail: fn(&Error) -> !,
     ) -> Self {
         let (superclass, state) = (|| S::__INFO, state::<T, S>);
-        Self::new::<T>(
-            name,
-            Kind::Subclass { superclass, state, has_fields, paths: (path, type_name::<T>), fail },
-        )
+        let (traits, paths) = (derived::traits::<T>(), (path, type_name::<T> as _));
+        Self::new::<T>(name, Kind::Subclass { superclass, state, has_fields, traits, paths, fail })
     }
 
     /// Whether the class may have another's name: it is inside a function, like a test's mock, and
@@ -56,7 +54,7 @@ impl ClassInfo {
     }
 
     /// Threads that race here get the same class, since the runtime knows it by its `TypeId`.
-    pub(super) fn try_class(&'static self) -> Result<&'static runtime::Class, Error> {
+    pub(crate) fn try_class(&'static self) -> Result<&'static runtime::Class, Error> {
         self.class.get().map_or_else(|| self.define().map(|class| self.class.set(class)), Ok)
     }
 
@@ -106,8 +104,9 @@ impl ClassInfo {
         if matches!(self.kind, Kind::Subclass { .. }) {
             definition.slots = definition.methods.iter().map(|method| method.sel).collect();
         }
+        let is_local = definition.superclass.is_some_and(runtime::Class::is_local);
         // What the class writes for itself comes before what it derives.
-        for derived in blocks.iter().flat_map(|block| block.derived_methods()) {
+        for derived in self.traits().into_iter().flat_map(|it| delegation::methods(it, is_local)) {
             if !definition.methods.iter().any(|own| own.sel.name() == derived.sel.name()) {
                 definition.methods.push(derived);
             }

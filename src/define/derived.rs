@@ -1,34 +1,43 @@
-//! `Debug`, `PartialEq` and `Hash` as a class derives them: over its own fields and all that it
-//! inherits, and as the messages that a handle sends for them.
+//! The traits that a class derives, over its own fields and all that it inherits.
 
+use std::cmp::Ordering;
 use std::fmt::{self, DebugStruct, Formatter};
 use std::hash::{DefaultHasher, Hasher};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 
-use minobjc_runtime::class::NewMethod;
 use minobjc_runtime::{Id, Imp};
 
+use super::delegation;
 use super::members::erase;
-use crate::types::{
-    AnySelector, Class, Derived, Obj, Object, ObjectType, RootMethods, as_root, downcast,
-    superclass_of,
-};
-
-fn is_root<T: ObjectType>() -> bool {
-    std::any::TypeId::of::<T>() == std::any::TypeId::of::<T::__Super>()
-}
+use crate::types::derived::{Author, Impls, Trait, Traits};
+use crate::types::{AnySelector, Class, Derived, ObjectType, downcast, superclass_of, view};
 
 /// Whether every class from `T` up that has fields can compare them.
 pub const fn compares_everything<T: ObjectType>() -> bool {
-    !T::__IS_SUBCLASS
-        || (T::__DERIVED.eq.is_some() || !T::__DERIVED.has_fields)
-            && compares_everything::<T::__Super>()
+    match T::__DERIVED {
+        _ if !T::__IS_SUBCLASS => true,
+        Derived { eq: None, impls: Impls(_, _, Some(_), ..), .. } => true,
+        Derived { eq: None, has_fields: true, .. } => false,
+        _ => compares_everything::<T::__Super>(),
+    }
+}
+
+/// Whether every class from `T` up that has fields can order them.
+pub const fn orders_everything<T: ObjectType>() -> bool {
+    match T::__DERIVED {
+        _ if !T::__IS_SUBCLASS => true,
+        Derived { order: None, impls: Impls(.., Some(_)), .. } => true,
+        Derived { order: None, has_fields: true, .. } => false,
+        _ => orders_everything::<T::__Super>(),
+    }
 }
 
 /// `Debug::fmt`, under the name of the object's class.
 pub fn debug<T: ObjectType>(object: &T, f: &mut Formatter<'_>) -> fmt::Result {
     /// Returns whether no field was left out.
     fn fields<T: ObjectType>(object: &T, out: &mut DebugStruct<'_, '_>) -> bool {
-        let is_whole = is_root::<T>() || fields(superclass_of(object), out);
+        let is_whole = !T::__IS_SUBCLASS || fields(superclass_of(object), out);
         is_whole
             & T::__DERIVED.debug.map_or(!T::__DERIVED.has_fields, |own| (own(object, out), true).1)
     }
@@ -39,19 +48,52 @@ pub fn debug<T: ObjectType>(object: &T, f: &mut Formatter<'_>) -> fmt::Result {
 /// `PartialEq::eq`. State that cannot be compared is equal only to itself.
 pub fn eq<T: ObjectType>(a: &T, b: &T) -> bool {
     fn fields<T: ObjectType>(a: &T, b: &T) -> bool {
-        let otherwise = || !T::__DERIVED.has_fields || Id::from_ref(a) == Id::from_ref(b);
-        (is_root::<T>() || fields(superclass_of(a), superclass_of(b)))
-            && T::__DERIVED.eq.map_or_else(otherwise, |eq| eq(a, b))
+        let above = || !T::__IS_SUBCLASS || fields(superclass_of(a), superclass_of(b));
+        match T::__DERIVED {
+            Derived { eq: Some(own), .. } => above() && own(a, b),
+            Derived { impls: Impls(_, _, Some(by_hand), ..), .. } => by_hand(a, b),
+            Derived { has_fields, .. } => above() && (!has_fields || std::ptr::eq(a, b)),
+        }
     }
     Class::of_object(a) == Class::of_object(b) && fields(a, b)
 }
 
-/// A hash of all the fields that can be hashed.
+/// `PartialOrd::partial_cmp`: by inherited fields, by the class's own, and last by class.
+pub fn order<T: ObjectType>(a: &T, b: &T) -> Option<Ordering> {
+    fn fields<T: ObjectType>(a: &T, b: &T) -> Option<Ordering> {
+        let own = match T::__DERIVED {
+            _ if !T::__IS_SUBCLASS => return Some(Ordering::Equal),
+            Derived { order: None, impls: Impls(.., Some(by_hand)), .. } => return by_hand(a, b),
+            Derived { order, .. } => order,
+        };
+        match (fields(superclass_of(a), superclass_of(b))?, own) {
+            (Ordering::Equal, Some(own)) => own(a, b),
+            (inherited, _) => Some(inherited),
+        }
+    }
+    Some(fields(a, b)?.then_with(|| by_class(a, b)))
+}
+
+/// An order among objects of different classes.
+pub(super) fn by_class(a: &impl ObjectType, b: &impl ObjectType) -> Ordering {
+    let key = |class: &Class| (class.name(), class.raw().address());
+    key(Class::of_object(a)).cmp(&key(Class::of_object(b)))
+}
+
+/// A hash of all the fields that can be hashed, and that equal objects are sure to share.
 pub fn hash<T: ObjectType>(object: &T) -> u64 {
     fn fields<T: ObjectType>(object: &T, hasher: &mut DefaultHasher) {
-        if !is_root::<T>() {
-            fields(superclass_of(object), hasher);
-            T::__DERIVED.hash.inspect(|hash| hash(object, hasher));
+        match T::__DERIVED {
+            _ if !T::__IS_SUBCLASS => {}
+            Derived { hash: None, impls: Impls(.., Some(by_hand), _), .. } => {
+                by_hand(object, hasher)
+            }
+            // An equality that is written by hand may ignore any field.
+            Derived { hash: None, eq: None, impls: Impls(_, _, Some(_), ..), .. } => {}
+            Derived { hash: own, .. } => {
+                fields(superclass_of(object), hasher);
+                own.inspect(|own| own(object, hasher));
+            }
         }
     }
     let mut hasher = DefaultHasher::new();
@@ -59,52 +101,87 @@ pub fn hash<T: ObjectType>(object: &T) -> u64 {
     hasher.finish()
 }
 
-/// The nearest `Display` from `T` up, as dereferencing would find it, or else the description.
-fn display<T: ObjectType>(object: &T, f: &mut Formatter<'_>) -> fmt::Result {
-    match T::__DERIVED.display {
-        Some(display) => display(object, f),
-        None if is_root::<T>() => fmt::Debug::fmt(as_root(object), f),
-        None => display(superclass_of(object), f),
-    }
+/// The traits of `T`, unless it has none. No code is then compiled for them.
+pub(super) const fn traits<T: ObjectType>() -> Option<&'static dyn Traits> {
+    if T::__DERIVED.has_any() { Some(&Of::<T>(PhantomData)) } else { None }
 }
 
-/// The `Display` of `T` or of its nearest superclass that has one, or else the object's description.
-impl<T: ObjectType> fmt::Display for Obj<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        display(&**self, f)
-    }
-}
+struct Of<T>(PhantomData<fn() -> T>);
 
-/// The methods that stand for what `T` derives.
-pub(super) fn methods<T: ObjectType>() -> Vec<NewMethod> {
-    #[allow(improper_ctypes_definitions)]
-    extern "C-unwind" fn description<T: ObjectType>(this: &T, _: AnySelector) -> String {
-        fmt::from_fn(|f| debug(this, f)).to_string()
+impl<T: ObjectType> Traits for Of<T> {
+    fn author(&self, of: Trait) -> Option<Author> {
+        let Derived { debug, eq, hash, order, impls, .. } = T::__DERIVED;
+        let (is_derived, exists) = match of {
+            Trait::Debug => (debug.is_some(), impls.1.is_some()),
+            Trait::Eq => (eq.is_some(), impls.2.is_some()),
+            Trait::Hash if impls.3.is_some() => (hash.is_some(), true),
+            // Objects that are equal must not be hashed by their addresses.
+            Trait::Hash => return self.author(Trait::Eq),
+            Trait::Order => (order.is_some(), impls.4.is_some()),
+        };
+        exists.then_some(if is_derived { Author::Macro } else { Author::User })
     }
-    extern "C-unwind" fn is_equal<T: ObjectType>(
-        this: &T,
-        _: AnySelector,
-        other: &T::RootClass,
-    ) -> bool {
-        downcast(other).is_some_and(|other| eq(this, other))
+
+    fn methods(&self) -> [Option<Imp>; 3] {
+        #[allow(improper_ctypes_definitions)]
+        extern "C-unwind" fn description<T: ObjectType>(this: &T, _: AnySelector) -> String {
+            fmt::from_fn(|f| delegation::debug(this, f).unwrap_or_else(|| debug(this, f)))
+                .to_string()
+        }
+        extern "C-unwind" fn is_equal<T: ObjectType>(
+            this: &T,
+            _: AnySelector,
+            other: &T::RootClass,
+        ) -> bool {
+            let derived = || downcast(other).is_some_and(|other| eq(this, other));
+            delegation::eq(this, other).unwrap_or_else(derived)
+        }
+        extern "C-unwind" fn hash_code<T: ObjectType>(this: &T, _: AnySelector) -> u64 {
+            delegation::hash(this).unwrap_or_else(|| hash(this))
+        }
+        // SAFETY: they are function pointers.
+        let imps: [(_, Imp); 3] = unsafe {
+            [
+                (Trait::Debug, erase(description::<T> as extern "C-unwind" fn(_, _) -> _)),
+                (Trait::Eq, erase(is_equal::<T> as extern "C-unwind" fn(_, _, _) -> _)),
+                (Trait::Hash, erase(hash_code::<T> as extern "C-unwind" fn(_, _) -> _)),
+            ]
+        };
+        imps.map(|(of, imp)| (self.author(of) == Some(Author::Macro)).then_some(imp))
     }
-    extern "C-unwind" fn hash_code<T: ObjectType>(this: &T, _: AnySelector) -> u64 {
-        hash(this)
+
+    unsafe fn debug(&self, object: Id, f: &mut Formatter<'_>) -> fmt::Result {
+        // SAFETY: as the caller promises.
+        let object = unsafe { view(object) };
+        match T::__DERIVED {
+            Derived { debug: None, impls: Impls(_, Some(by_hand), ..), .. } => by_hand(object, f),
+            _ => debug(object, f),
+        }
     }
-    let Derived { debug, eq, hash, .. } = T::__DERIVED;
-    // SAFETY: they are function pointers.
-    let imps: [Imp; 3] = unsafe {
-        [
-            erase(description::<T> as extern "C-unwind" fn(_, _) -> _),
-            erase(is_equal::<T> as extern "C-unwind" fn(_, _, _) -> _),
-            erase(hash_code::<T> as extern "C-unwind" fn(_, _) -> _),
-        ]
-    };
-    let sels = [Object::DESCRIPTION.sel(), T::RootClass::equality().0, Object::HASH_CODE.sel()];
-    // Objects that are equal must not be hashed by their addresses.
-    let wanted = [debug.is_some(), eq.is_some(), eq.is_some() || hash.is_some()];
-    (0..3)
-        .filter(|&index| wanted[index])
-        .map(|index| NewMethod::new(sels[index], imps[index]))
-        .collect()
+
+    unsafe fn eq(&self, a: Id, b: Id) -> bool {
+        // SAFETY: as the caller promises.
+        T::__DERIVED.impls.2.is_some_and(|eq| unsafe { eq(view(a), view(b)) })
+    }
+
+    unsafe fn hash(&self, object: Id) -> u64 {
+        // SAFETY: as the caller promises.
+        hash::<T>(unsafe { view(object) })
+    }
+
+    unsafe fn order(&self, a: Id, b: Id) -> Option<Ordering> {
+        // SAFETY: as the caller promises.
+        unsafe { order::<T>(view(a), view(b)) }
+    }
+
+    unsafe fn duplicate(&self, object: Id) -> Option<Id> {
+        // SAFETY: as the caller promises.
+        let copy = ManuallyDrop::new(T::__DERIVED.duplicate?(unsafe { view(object) }));
+        Some(Id::from_ref(&**copy))
+    }
+
+    #[cfg(feature = "serde")]
+    fn saver_and_loader(&self) -> [Option<crate::types::derived::Erased>; 2] {
+        [T::__DERIVED.saver, T::__DERIVED.loader]
+    }
 }

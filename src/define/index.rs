@@ -133,8 +133,12 @@ pub(crate) fn define_named(name: &str) {
 
 /// Like [`define_named`], for every name.
 pub(super) fn define_all() {
-    let infos: Vec<_> = with_index(|index| index.classes.values().flatten().copied().collect());
-    infos.into_iter().for_each(|info| _ = info.try_class());
+    all_classes().into_iter().for_each(|info| _ = info.try_class());
+}
+
+/// Every `#[class]`, whether or not it has been defined.
+pub(crate) fn all_classes() -> Vec<&'static ClassInfo> {
+    with_index(|index| index.classes.values().flatten().copied().collect())
 }
 
 impl Class {

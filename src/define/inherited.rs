@@ -68,6 +68,25 @@ where
 {
 }
 
+/// Says that a method, as a function type, is like the root's of the same name.
+#[diagnostic::on_unimplemented(
+    message = "every class inherits a method of this name, `{Theirs}`: rename this one",
+    label = "or give it that signature, to override it"
+)]
+pub trait LikeTheRoots<Theirs> {}
+
+#[diagnostic::do_not_recommend]
+impl<F> LikeTheRoots<F> for F {}
+#[diagnostic::do_not_recommend]
+impl<F> LikeTheRoots<[F; 0]> for F {}
+
+/// Compiles only if a method of signature `S` can override one of the root's, of signature `R`.
+pub fn check_against_root<S: Signature, R: Signature>(_: Selector<S>, _: Selector<R>)
+where
+    Function<S>: LikeTheRoots<Function<R>>,
+{
+}
+
 /// The body of a method that has none.
 #[track_caller]
 pub fn abstract_method(receiver: &impl ObjectType, selector: &str) -> ! {

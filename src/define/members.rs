@@ -108,21 +108,17 @@ impl<T> Member<T> {
     }
 
     /// A type that a signature has.
-    pub const fn converts<V: 'static>(forms: Forms<V>, sendable: Option<Sendable<V>>) -> Self {
-        Self(AnyMember::Codec(Codec::owned(forms, sendable.is_some())), PhantomData)
+    pub const fn converts<V: 'static>(
+        forms: Forms<V>,
+        otherwise: Forms<V>,
+        sendable: Option<Sendable<V>>,
+    ) -> Self {
+        Self(AnyMember::Codec(Codec::owned(forms.or(otherwise), sendable.is_some())), PhantomData)
     }
 
     /// The same for `&V`, or with `is_optional` for `Option<&V>`.
     pub const fn lends<V: ?Sized + 'static>(forms: Forms<V>, is_optional: bool) -> Self {
         Self(AnyMember::Codec(Codec::borrowed(forms, is_optional)), PhantomData)
-    }
-
-    /// The methods that stand for the class's derives.
-    pub const fn derived() -> Self
-    where
-        T: ObjectType,
-    {
-        Self(AnyMember::Derived(super::derived::methods::<T>), PhantomData)
     }
 
     /// A field.
@@ -169,12 +165,6 @@ impl Block {
         // SAFETY: `Member` is transparent.
         let members = unsafe { std::slice::from_raw_parts(members.as_ptr().cast(), members.len()) };
         Self::with(T::__INFO, source, line, members)
-    }
-
-    pub(crate) fn derived_methods(&self) -> impl Iterator<Item = NewMethod> + use<> {
-        self.members
-            .iter()
-            .flat_map(|it| if let AnyMember::Derived(all) = it { all() } else { Vec::new() })
     }
 
     /// What reflection shows. Threads that race to define the class all get the same.

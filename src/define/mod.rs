@@ -3,6 +3,7 @@
 pub(crate) mod about;
 pub(crate) mod accessors;
 pub(crate) mod class;
+mod delegation;
 pub(crate) mod derived;
 pub(crate) mod index;
 pub(crate) mod inherited;

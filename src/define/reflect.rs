@@ -76,6 +76,13 @@ impl Class {
 }
 
 /// A method of a class.
+///
+/// ```
+/// use minobjc::{Class, Object, Type};
+///
+/// let method = Class::of::<Object>().method(Object::DESCRIPTION).unwrap();
+/// assert_eq!((method.selector().name(), method.result_type()), ("description", Type::String));
+/// ```
 #[derive(Clone, Copy)]
 pub struct Method(pub(crate) &'static runtime::class::Method);
 

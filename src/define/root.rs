@@ -10,7 +10,9 @@ use minobjc_runtime::object::associations::Value;
 use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Error, Id, Imp, Sel, foreign, forward};
 
+use super::delegation;
 use crate::send::ladder::send;
+use crate::types::derived::Impls;
 use crate::types::{
     AnySelector, Block, Class, ClassInfo, Derived, Holds, Invocation, Kind, LocalObject, Obj,
     Object, ObjectType, Protocol, Root, RootMethods, Selector, Signature, Source, downcast, typed,
@@ -41,7 +43,8 @@ unsafe impl ObjectType for Class {
     type __Super = Object;
     const __INFO: &'static ClassInfo = &METACLASS;
     const __ALLOCATED: bool = false;
-    const __DERIVED: Derived<Self> = Derived { display: Some(fmt::Display::fmt), ..Derived::NONE };
+    const __DERIVED: Derived<Self> =
+        Derived::only(false, Impls(Some(fmt::Display::fmt), None, None, None, None));
 }
 
 static METACLASS: ClassInfo = ClassInfo::new::<Class>("Object", Kind::RootMetaclass);
@@ -90,6 +93,7 @@ for_both_roots!(
     #[methods]
     impl AnyRoot {
         /// Sent to a new object once all its state is built: the first moment at which it has a `self`.
+        #[selector("init")]
         pub fn init(&self) {}
 
         /// Sent when the last strong handle has gone, while the object is still whole. It cannot be
@@ -117,19 +121,21 @@ for_both_roots!(
             self.class().adopts(protocol)
         }
 
-        /// Whether two objects are equal. By default they are if they are the same object.
+        /// Whether two objects are equal. By default their class's `PartialEq` decides, and without
+        /// one they are if they are the same object.
         pub fn is_equal(&self, other: &Self) -> bool {
-            self.id() == other.id()
+            delegation::eq(self, other).unwrap_or(self.id() == other.id())
         }
 
         /// A hash that is the same for [equal](Self::is_equal) objects.
         pub fn hash_code(&self) -> u64 {
-            self.id().address() as u64
+            delegation::hash(self).unwrap_or(self.id().address() as u64)
         }
 
-        /// The object, for people to read.
+        /// The object, for people to read. By default this is its class's `Debug`, or its address.
         pub fn description(&self) -> String {
-            plain_description(self)
+            let plain = |f: &mut fmt::Formatter<'_>| f.write_str(&plain_description(self));
+            fmt::from_fn(|f| delegation::debug(self, f).unwrap_or_else(|| plain(f))).to_string()
         }
 
         /// The first step of forwarding: another object to take a message that this one has no method
@@ -192,6 +198,10 @@ for_both_roots!(
     // An object of C's, or a disposed class, lacks these methods and falls back on its address.
     impl fmt::Debug for AnyRoot {
         fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            let stock = Self::DESCRIPTION.__written().site.method().map(|it| it.1.imp());
+            if let Some(printed) = stock.and_then(|it| delegation::debug_in_place(self, it, f)) {
+                return printed;
+            }
             let description = self.try_send(Self::DESCRIPTION, ());
             f.pad(&description.unwrap_or_else(|_| plain_description(self)))
         }

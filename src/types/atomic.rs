@@ -1,6 +1,8 @@
 //! Small values that threads share with no lock.
 
+use std::cmp;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 use std::sync::atomic::{self, Ordering};
 
@@ -32,6 +34,8 @@ pub trait Bits: Copy + Send + Sync {
     fn into_atomic(self) -> Self::Atomic;
     fn load(atomic: &Self::Atomic) -> Self;
     fn store(self, atomic: &Self::Atomic);
+    /// Returns the old value.
+    fn update(atomic: &Self::Atomic, change: impl FnMut(Self) -> Self) -> Self;
 }
 
 impl<V: Plain> AtomicValue<V> {
@@ -50,6 +54,51 @@ impl<V: Plain> AtomicValue<V> {
     #[inline]
     pub fn set(&self, value: V) {
         value.store(&self.0);
+    }
+
+    /// Replaces the value and returns the old one, in one step.
+    #[inline]
+    pub fn replace(&self, value: V) -> V {
+        V::update(&self.0, |_| value)
+    }
+
+    /// Replaces the value by what `change` makes of it, in one step. If another thread sets it
+    /// meanwhile, `change` is called again.
+    #[inline]
+    pub fn update(&self, change: impl FnMut(V) -> V) {
+        V::update(&self.0, change);
+    }
+}
+
+impl<V: Plain> Clone for AtomicValue<V> {
+    fn clone(&self) -> Self {
+        Self::new(self.get())
+    }
+}
+
+impl<V: Plain + PartialEq> PartialEq for AtomicValue<V> {
+    fn eq(&self, other: &Self) -> bool {
+        self.get() == other.get()
+    }
+}
+
+impl<V: Plain + Eq> Eq for AtomicValue<V> {}
+
+impl<V: Plain + PartialOrd> PartialOrd for AtomicValue<V> {
+    fn partial_cmp(&self, other: &Self) -> Option<cmp::Ordering> {
+        self.get().partial_cmp(&other.get())
+    }
+}
+
+impl<V: Plain + Ord> Ord for AtomicValue<V> {
+    fn cmp(&self, other: &Self) -> cmp::Ordering {
+        self.get().cmp(&other.get())
+    }
+}
+
+impl<V: Plain + Hash> Hash for AtomicValue<V> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.get().hash(state);
     }
 }
 
@@ -91,6 +140,12 @@ macro_rules! plain {
             #[inline]
             fn store(self, atomic: &Self::Atomic) {
                 atomic.store($pack(self), Ordering::Release);
+            }
+
+            #[inline]
+            fn update(atomic: &Self::Atomic, mut change: impl FnMut(Self) -> Self) -> Self {
+                let change = |old| $pack(change($unpack(old)));
+                $unpack(atomic.update(Ordering::AcqRel, Ordering::Acquire, change))
             }
         }
     };

@@ -5,7 +5,6 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
-use minobjc_runtime::class::NewMethod;
 use minobjc_runtime::{Id, Imp};
 use once_cell::race::OnceBox;
 
@@ -51,7 +50,6 @@ pub(crate) enum AnyMember {
     Protocol(&'static Protocol),
     Constructor { init: fn(), write: unsafe fn(fn(), Id) },
     Codec(Codec),
-    Derived(fn() -> Vec<NewMethod>),
 }
 
 pub(crate) type Accessors = (Written, Option<Written>);

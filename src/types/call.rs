@@ -6,6 +6,25 @@ use super::{AnyOutput, Object, Signature, Spread};
 
 /// A message in flight, as [`forward_invocation`](Object::forward_invocation) receives it. A local
 /// object gets an `Invocation<'_, LocalObject>`.
+///
+/// ```
+/// use minobjc::{Error, Invocation, Obj, class, init, methods, selector};
+///
+/// #[class]
+/// struct Echo;
+///
+/// #[methods]
+/// impl Echo {
+///     #[overrides]
+///     fn forward_invocation(&self, invocation: &mut Invocation<'_>) -> Result<(), Error> {
+///         let name = invocation.selector().name();
+///         invocation.with(selector!("hello", fn() -> String), |call| call.result = Some(name.to_owned()));
+///         Ok(())
+///     }
+/// }
+///
+/// assert_eq!(Obj::new(init!(Echo)).send(selector!("hello", fn() -> String), ()), "hello");
+/// ```
 #[doc(alias = "NSInvocation")]
 pub struct Invocation<'c, R = Object> {
     pub(crate) origin: &'c R,

@@ -13,6 +13,18 @@ use super::{KindOf, Object, ObjectType, Opaque, as_root, real_class, view};
 ///
 /// Every change takes effect at once: when the call returns, each later send on any thread sees
 /// it, in subclasses too. A change that is refused changes nothing.
+///
+/// ```
+/// use minobjc::{Class, Object, class};
+///
+/// #[class]
+/// struct Kite;
+///
+/// let class = Class::named("Kite").unwrap();
+/// assert_eq!(class.superclass(), Some(Class::of::<Object>()));
+/// assert!(class.new_instance()?.downcast::<Kite>().is_ok());
+/// # Ok::<(), minobjc::Error>(())
+/// ```
 #[repr(C)]
 pub struct Class(Opaque);
 

@@ -1,4 +1,4 @@
-//! Strong and weak handles.
+//! Strong handles.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -9,20 +9,40 @@ use std::ops::Deref;
 use minobjc_runtime::Id;
 use minobjc_runtime::cache::flags;
 
+use super::init::Defaulted;
 use super::{
-    Class, ClassType, Init, Instantiable, KindOf, LocalObject, Object, ObjectType, Root,
-    RootMethods, as_root, downcast,
+    Class, Init, Instantiable, LocalObject, Object, ObjectType, Referent, Root, RootMethods,
+    Upcast, Weak, view,
 };
 
 /// A strong handle to an object of class `T` or a subclass, like an `Arc`, or for a local class an `Rc`.
 ///
 /// It dereferences to `T`, which dereferences to its superclass, so it has the fields and methods
-/// of them all.
+/// of them all. `T` can also be the `dyn Trait` of a [protocol](macro@crate::protocol).
+///
+/// `Debug`, `PartialEq`, `Hash` and ordering follow the object's own class, whatever `T` is. If that
+/// has none of them, an object is equal only to itself.
+///
+/// ```
+/// use minobjc::{Obj, class, init};
+///
+/// #[class]
+/// #[derive(Debug, PartialEq)]
+/// struct Shape { sides: u8 }
+///
+/// #[class(extends = Shape)]
+/// #[derive(Debug, PartialEq)]
+/// struct Square { side: u8 }
+///
+/// let shape: Obj<Shape> = Obj::new(init!(init!(Shape { sides: 4 }), Square { side: 2 })).upcast();
+/// assert_eq!(format!("{shape:?}"), "Square { sides: 4, side: 2 }");
+/// assert_eq!(shape.downcast::<Square>().unwrap().side, 2);
+/// ```
 #[repr(transparent)]
-pub struct Obj<T: ObjectType>(Id, PhantomData<T>);
+pub struct Obj<T: Referent + ?Sized>(Id, PhantomData<T>);
 
 // Moving a handle does not move the object.
-impl<T: ObjectType> Unpin for Obj<T> {}
+impl<T: Referent + ?Sized> Unpin for Obj<T> {}
 
 impl<T: Instantiable> Obj<T> {
     /// Makes an object from the result of an initialiser, and sends it [`init`](Object::init).
@@ -40,7 +60,7 @@ impl<T: Instantiable> Obj<T> {
     }
 }
 
-impl<T: ObjectType> Obj<T> {
+impl<T: Referent + ?Sized> Obj<T> {
     /// # Safety
     /// The object must have the layout of `T`, and the caller must own a strong reference to it.
     #[inline(always)]
@@ -58,11 +78,13 @@ impl<T: ObjectType> Obj<T> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn object(&self) -> &T::RootClass {
-        as_root(&**self)
+    pub(crate) fn object(&self) -> &T::__Root {
+        // SAFETY: this handle keeps the object alive.
+        unsafe { view(self.0) }
     }
 
-    /// A new handle to a borrowed object, such as `self` in a method.
+    /// A new handle to a borrowed object, such as `self` in a method. If its class adopts a protocol,
+    /// it can be an `Obj<dyn Protocol>`.
     ///
     /// # Panics
     /// If the object is being destroyed.
@@ -76,22 +98,22 @@ impl<T: ObjectType> Obj<T> {
             let class = Class::of_object(object);
             panic!("cannot retain an instance of {class} that is being destroyed")
         }
-        let Some(handle) = Self::try_retain(object) else { refuse(as_root(object)) };
+        let Some(handle) = Self::try_retain(object) else { refuse(object.__as_root()) };
         handle
     }
 
     /// Like [`retain`](Self::retain), but gives `None` for an object that is being destroyed.
     #[inline]
     pub fn try_retain(object: &T) -> Option<Self> {
-        let object = Id::from_ref(object);
+        let object = Id::from_ref(object.__as_root());
         // SAFETY: the object is borrowed, and if it is counted this takes a reference to it.
         unsafe {
-            let retained = if !T::__ALLOCATED && object.is_tagged() {
+            let retained = if !T::__Class::__ALLOCATED && object.is_tagged() {
                 true
             } else if object.load_isa().flags() & flags::UNCOUNTED == 0 {
                 try_retain::<T>(object)
             } else {
-                !T::__ALLOCATED && !object.is_being_dropped()
+                !T::__Class::__ALLOCATED && !object.is_being_dropped()
             };
             if retained { Some(Self::adopt(object)) } else { None }
         }
@@ -106,23 +128,24 @@ impl<T: ObjectType> Obj<T> {
     #[inline]
     pub fn upcast<A: ObjectType>(self) -> Obj<A>
     where
-        T: KindOf<A>,
+        T: Upcast<A>,
     {
         // SAFETY: a `T` is an `A`, and the reference moves to the new handle.
         unsafe { transmute::<Self, Obj<A>>(self) }
     }
 
-    /// The same handle, as one to a `U`, or itself again if the object is not one.
-    pub fn downcast<U: ObjectType<RootClass = T::RootClass>>(self) -> Result<Obj<U>, Self> {
-        match downcast::<U>(&*self) {
-            // SAFETY: it is a `U`, and the reference moves to the new handle.
-            Some(_) => Ok(unsafe { transmute::<Self, Obj<U>>(self) }),
-            None => Err(self),
+    /// The same handle, as one to a `U`, or itself again if the object is not one. `U` can be any
+    /// class or protocol of the same root.
+    pub fn downcast<U: Referent<__Root = T::__Root> + ?Sized>(self) -> Result<Obj<U>, Self> {
+        if !U::__includes(self.object()) {
+            return Err(self);
         }
+        // SAFETY: it is a `U`, and the reference moves to the new handle.
+        Ok(unsafe { transmute::<Self, Obj<U>>(self) })
     }
 
     /// Whether two handles are to the same object.
-    pub fn ptr_eq<U: ObjectType>(a: &Self, b: &Obj<U>) -> bool {
+    pub fn ptr_eq<U: Referent + ?Sized>(a: &Self, b: &Obj<U>) -> bool {
         a.0 == b.0
     }
 }
@@ -130,26 +153,26 @@ impl<T: ObjectType> Obj<T> {
 /// # Safety
 /// The caller must hold a strong reference to the object, which is a `T`.
 #[inline(always)]
-unsafe fn is_counted<T: ObjectType>(object: Id) -> bool {
+unsafe fn is_counted<T: Referent + ?Sized>(object: Id) -> bool {
     // SAFETY: the object is alive.
-    T::__ALLOCATED || unsafe { object.is_counted() }
+    T::__Class::__ALLOCATED || unsafe { object.is_counted() }
 }
 
 /// # Safety
 /// The object must be a counted `T`, and its memory not freed.
 #[inline(always)]
-unsafe fn try_retain<T: ObjectType>(object: Id) -> bool {
+pub(super) unsafe fn try_retain<T: Referent + ?Sized>(object: Id) -> bool {
     // SAFETY: as the caller promises. A local object is reached only from its own thread.
-    unsafe { if T::RootClass::IS_LOCAL { object.try_retain_local() } else { object.try_retain() } }
+    unsafe { if T::__Root::IS_LOCAL { object.try_retain_local() } else { object.try_retain() } }
 }
 
-impl<T: ObjectType> Clone for Obj<T> {
+impl<T: Referent + ?Sized> Clone for Obj<T> {
     #[inline]
     fn clone(&self) -> Self {
         // SAFETY: this handle holds a strong reference, and the new one gets its own. A handle to a
         // local object never leaves its thread.
         unsafe {
-            if T::RootClass::IS_LOCAL {
+            if T::__Root::IS_LOCAL {
                 self.0.retain_local();
             } else if is_counted::<T>(self.0) {
                 self.0.retain();
@@ -159,12 +182,12 @@ impl<T: ObjectType> Clone for Obj<T> {
     }
 }
 
-impl<T: ObjectType> Drop for Obj<T> {
+impl<T: Referent + ?Sized> Drop for Obj<T> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: this handle owns a strong reference, and never leaves a local object's thread.
         unsafe {
-            if T::RootClass::IS_LOCAL {
+            if T::__Root::IS_LOCAL {
                 self.0.release_local();
             } else if is_counted::<T>(self.0) {
                 self.0.release();
@@ -173,23 +196,29 @@ impl<T: ObjectType> Drop for Obj<T> {
     }
 }
 
-impl<T: ObjectType> Deref for Obj<T> {
+impl<T: Referent + ?Sized> Deref for Obj<T> {
     type Target = T;
 
     #[inline(always)]
     fn deref(&self) -> &T {
-        // SAFETY: this handle keeps a `T` alive.
-        unsafe { transmute::<Id, &T>(self.0) }
+        // SAFETY: this handle keeps a `T` alive, and a thin reference to one is the object's address.
+        unsafe {
+            if const { size_of::<&T>() == size_of::<Id>() } {
+                *(self as *const Self as *const &T)
+            } else {
+                T::__from_root(self.object())
+            }
+        }
     }
 }
 
-impl<T: ObjectType<RootClass = LocalObject>> AsRef<LocalObject> for Obj<T> {
+impl<T: Referent<__Root = LocalObject> + ?Sized> AsRef<LocalObject> for Obj<T> {
     fn as_ref(&self) -> &LocalObject {
         self.object()
     }
 }
 
-impl<T: ClassType> AsRef<Object> for Obj<T> {
+impl<T: Referent<__Root = Object> + ?Sized> AsRef<Object> for Obj<T> {
     fn as_ref(&self) -> &Object {
         self.object()
     }
@@ -202,118 +231,30 @@ impl<T: Instantiable> From<Init<T>> for Obj<T> {
     }
 }
 
-impl<T: ObjectType> fmt::Debug for Obj<T> {
+/// For a class that derives `Default`.
+impl<T: Defaulted> Default for Obj<T> {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new(T::default_state())
+    }
+}
+
+impl<T: Referent + ?Sized> fmt::Debug for Obj<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Debug::fmt(self.object(), f)
     }
 }
 
-impl<T: ObjectType, U: ObjectType<RootClass = T::RootClass>> PartialEq<Obj<U>> for Obj<T> {
+impl<T: Referent + ?Sized, U: Referent<__Root = T::__Root> + ?Sized> PartialEq<Obj<U>> for Obj<T> {
     fn eq(&self, other: &Obj<U>) -> bool {
         self.object() == other.object()
     }
 }
 
-impl<T: ObjectType> Eq for Obj<T> {}
+impl<T: Referent + ?Sized> Eq for Obj<T> {}
 
-impl<T: ObjectType> Hash for Obj<T> {
+impl<T: Referent + ?Sized> Hash for Obj<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.object().hash(state);
-    }
-}
-
-/// A handle that does not keep its object alive.
-///
-/// As with `Arc`, the object's state is dropped with its last strong handle, and its memory is
-/// freed with the last weak one.
-pub struct Weak<T: ObjectType> {
-    object: Option<Id>,
-    /// Read while the object is alive, since its class is not to be trusted later.
-    counted: bool,
-    class: PhantomData<fn() -> T>,
-}
-
-// SAFETY: it gives access to nothing but a `T`, whose counts are atomic if it may be shared.
-unsafe impl<T: ObjectType + Send + Sync> Send for Weak<T> {}
-// SAFETY: as for `Send`.
-unsafe impl<T: ObjectType + Send + Sync> Sync for Weak<T> {}
-
-impl<T: ObjectType> Weak<T> {
-    /// A handle to nothing.
-    pub const fn new() -> Self {
-        Self { object: None, counted: false, class: PhantomData }
-    }
-
-    /// A weak handle to a borrowed object, such as `self` in a method.
-    pub fn to(object: &T) -> Self {
-        let object = Id::from_ref(object);
-        // SAFETY: the object is borrowed.
-        let (is_dying, counted) = unsafe { (object.is_dying(), object.is_counted()) };
-        if is_dying || T::__ALLOCATED && !counted {
-            return Self::new();
-        }
-        let unowned = ManuallyDrop::new(Self { object: Some(object), counted, class: PhantomData });
-        Self::clone(&unowned)
-    }
-
-    /// A strong handle, unless the object's last one has gone.
-    #[inline]
-    pub fn upgrade(&self) -> Option<Obj<T>> {
-        #[allow(clippy::question_mark, reason = "`?` is two calls in an unoptimised build")]
-        let Some(object) = self.object else { return None };
-        // SAFETY: this handle keeps the counts in memory, and a reference is taken if one is needed.
-        unsafe {
-            let is_alive = !(T::__ALLOCATED || self.counted) || try_retain::<T>(object);
-            if is_alive { Some(Obj::adopt(object)) } else { None }
-        }
-    }
-}
-
-impl<T: ObjectType> Default for Weak<T> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl<T: ObjectType> Clone for Weak<T> {
-    #[inline]
-    fn clone(&self) -> Self {
-        if let Some(object) = self.object
-            && (T::__ALLOCATED || self.counted)
-        {
-            // SAFETY: this handle, or the borrow in `to`, keeps the counts in memory.
-            unsafe {
-                if T::RootClass::IS_LOCAL {
-                    object.retain_weak_local()
-                } else {
-                    object.retain_weak()
-                }
-            }
-        }
-        Self { ..*self }
-    }
-}
-
-impl<T: ObjectType> Drop for Weak<T> {
-    #[inline]
-    fn drop(&mut self) {
-        if let Some(object) = self.object
-            && (T::__ALLOCATED || self.counted)
-        {
-            // SAFETY: this handle owns a weak reference.
-            unsafe {
-                if T::RootClass::IS_LOCAL {
-                    object.release_weak_local()
-                } else {
-                    object.release_weak()
-                }
-            }
-        }
-    }
-}
-
-impl<T: ObjectType> fmt::Debug for Weak<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("(Weak)")
     }
 }

@@ -7,6 +7,7 @@ use minobjc_runtime::atomic::load_acquire;
 use minobjc_runtime::class::State;
 use minobjc_runtime::{self as runtime, Error, Sel, refuse};
 
+use super::derived::Traits;
 use super::{Block, Declared, Object, ObjectType};
 
 /// What a Rust type says of its class.
@@ -54,6 +55,7 @@ pub(crate) enum Kind {
         superclass: fn() -> &'static ClassInfo,
         state: fn(bool) -> Option<State>,
         has_fields: bool,
+        traits: Option<&'static dyn Traits>,
         /// The path that the type would have outside any function, unless the class was given a
         /// name, and the path that it has.
         paths: (Option<&'static str>, fn() -> &'static str),
@@ -83,6 +85,22 @@ impl ClassInfo {
 
     pub(crate) fn is_metaclass(&self) -> bool {
         matches!(self.kind, Kind::RootMetaclass)
+    }
+
+    /// The `#[class]` or the root that `class` itself is.
+    pub(crate) fn of(class: &'static runtime::Class) -> Option<&'static Self> {
+        (class.info().filter(|_| class.is_ours() && !class.is_metaclass())? as &dyn Any)
+            .downcast_ref()
+    }
+
+    /// The path of its Rust type.
+    #[cfg(feature = "serde")]
+    pub(crate) fn path(&self) -> &'static str {
+        if let Kind::Subclass { paths, .. } = self.kind { paths.1() } else { self.name }
+    }
+
+    pub(crate) fn traits(&self) -> Option<&'static dyn Traits> {
+        if let Kind::Subclass { traits, .. } = self.kind { traits } else { None }
     }
 
     /// Whether a reference to the type can be to an object that is not below its class.
@@ -138,13 +156,18 @@ impl ClassInfo {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn get_ready(&'static self) -> &'static runtime::Class {
-        let class = self.class();
-        if let Err(error) = check_is_concrete(class) {
-            fail(&error);
+        match self.try_get_ready() {
+            Ok(class) => class,
+            Err(error) => fail(&error),
         }
+    }
+
+    pub(crate) fn try_get_ready(&'static self) -> Result<&'static runtime::Class, Error> {
+        let class = self.class();
+        check_is_concrete(class)?;
         // Its `+initialize` may be running on this thread, and then others must still wait.
         class.initialize();
-        if class.is_initialized() { self.ready.set(class) } else { class }
+        Ok(if class.is_initialized() { self.ready.set(class) } else { class })
     }
 
     fn fail(&self, error: &Error) -> ! {
@@ -163,9 +186,8 @@ fn declared_in(class: &'static runtime::Class) -> impl Iterator<Item = &'static 
 }
 
 /// The `#[class]`es and the root, from `class` up.
-fn infos(class: &'static runtime::Class) -> impl Iterator<Item = &'static ClassInfo> {
-    let typed = class.instance_class().typed_lineage().filter(|class| class.is_ours());
-    typed.filter_map(|class| (class.info()? as &dyn Any).downcast_ref())
+pub(crate) fn infos(class: &'static runtime::Class) -> impl Iterator<Item = &'static ClassInfo> {
+    class.instance_class().typed_lineage().filter_map(ClassInfo::of)
 }
 
 /// The selector of the method of `class` whose Rust function is called `name`.

@@ -17,6 +17,16 @@ use super::{Class, Instantiable, Invariant};
 /// An initialiser returns one, made by [`init!`](crate::init!). It goes either to a subclass's
 /// initialiser or to [`Obj::new`](crate::Obj::new), and cannot be read before that. If it is
 /// dropped instead, each class's `Drop` runs, but not `dealloc`.
+///
+/// ```
+/// use minobjc::{Init, Obj, class, init};
+///
+/// #[class]
+/// struct Coin { cents: u8 }
+///
+/// let state: Init<Coin> = init!(Coin { cents: 5 });
+/// assert_eq!(Obj::new(state).cents, 5);
+/// ```
 #[must_use = "pass it to `Obj::new`, or to `init!` in a subclass"]
 #[repr(transparent)]
 pub struct Init<T: Instantiable>(ManuallyDrop<T::__Storage>);
@@ -73,11 +83,14 @@ macro_rules! init {
 }
 
 /// The first field of the class `T`: the part that belongs to its superclass `S`.
+pub type Base<T, S> = ImplementThisTraitByHand<T, S>;
+
+/// A [`Base`]. The compiler shows this name when a derive that `#[class]` does not know fails on it.
 ///
 /// It drops nothing, since the runtime destroys each class's part in turn. Its `UnsafeCell` and
 /// `PhantomPinned` tell the compiler that a reference to `T` is not the only way to this memory.
 #[repr(C)]
-pub struct Base<T, S: Instantiable>(
+pub struct ImplementThisTraitByHand<T, S: Instantiable>(
     UnsafeCell<MaybeUninit<S::__Storage>>,
     Invariant<T>,
     PhantomPinned,
@@ -145,19 +158,51 @@ impl<T: Instantiable<__Storage = T>> Init<T> {
     }
 }
 
+/// A class that derives `Default`, or a root.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no default: write `#[derive(Default)]` below its `#[class]`"
+)]
+pub trait Defaulted: Instantiable {
+    /// Its own fields' defaults, after those that it inherits.
+    fn default_state() -> Init<Self>;
+}
+
+/// A class that derives `Clone`, or a root.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be copied: write `#[derive(Clone)]` below its `#[class]`"
+)]
+pub trait Cloned: Instantiable {
+    /// Clones of its own fields, after those that it inherits.
+    fn clone_state(this: &Self) -> Init<Self>;
+}
+
+/// For a root, which has no state, and for a class that derives `Default`.
+impl<T: Defaulted> Default for Init<T> {
+    #[inline]
+    fn default() -> Self {
+        T::default_state()
+    }
+}
+
 for_both_roots!(
-    impl Default for Init<AnyRoot> {
-        /// The state of a plain object, which is none.
+    impl Defaulted for AnyRoot {
         #[inline]
-        fn default() -> Self {
-            Self(ManuallyDrop::new(0))
+        fn default_state() -> Init<Self> {
+            Init(ManuallyDrop::new(0))
+        }
+    }
+
+    impl Cloned for AnyRoot {
+        #[inline]
+        fn clone_state(_: &Self) -> Init<Self> {
+            Self::default_state()
         }
     }
 
     impl<T> NeedsNoInitializer<T> for AnyRoot {
         #[cfg_attr(not(debug_assertions), inline(always))]
         fn state() -> Init<Self> {
-            Init::default()
+            Self::default_state()
         }
     }
 );

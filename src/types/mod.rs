@@ -8,6 +8,7 @@ pub(crate) mod block;
 pub(crate) mod call;
 pub(crate) mod class;
 pub(crate) mod confined;
+pub(crate) mod derived;
 pub(crate) mod handle;
 pub(crate) mod info;
 pub(crate) mod init;
@@ -19,11 +20,13 @@ pub(crate) mod shape;
 pub(crate) mod signature;
 pub(crate) mod traits;
 pub(crate) mod values;
+pub(crate) mod weak;
 
 pub(crate) use block::{Block, Declared, Source};
 pub(crate) use call::{AnyCall, Call, Invocation};
 pub(crate) use class::Class;
-pub(crate) use handle::{Obj, Weak};
+pub(crate) use derived::Derived;
+pub(crate) use handle::Obj;
 pub(crate) use info::{ClassInfo, Kind};
 pub(crate) use init::Init;
 pub(crate) use object::{LocalObject, Object, downcast};
@@ -34,8 +37,9 @@ pub(crate) use signature::{
     AnyArgs, AnyOutput, Arguments, Handler, Invariant, Owned, Signature, Spread,
 };
 pub(crate) use traits::{
-    ClassType, Derived, Holds, Instantiable, KindOf, ObjectType, Opaque, Root, RootMethods,
-    as_root, real_class, superclass_of, view,
+    Holds, Instantiable, KindOf, ObjectType, Opaque, Referent, Root, RootMethods, Upcast, as_root,
+    real_class, superclass_of, view,
 };
 pub(crate) use values::convert::Convert;
 pub(crate) use values::value::{Type, Value};
+pub(crate) use weak::Weak;

@@ -15,6 +15,13 @@ use super::{Class, Instantiable, KindOf, Obj, ObjectType, Opaque, Root, Value, r
 /// Every class dereferences to its superclass, and so at last to its root. `Debug`, `Eq` and `Hash`
 /// send [`description`](Self::description), [`is_equal`](Self::is_equal) and
 /// [`hash_code`](Self::hash_code).
+///
+/// ```
+/// use minobjc::{Obj, Object, Tagged};
+///
+/// let object: Obj<Object> = Tagged::new('x').upcast();
+/// assert_eq!((object.class().name(), &*object.description()), ("TaggedChar", "'x'"));
+/// ```
 #[doc(alias("id", "NSObject"))]
 #[repr(C)]
 pub struct Object(Opaque);
@@ -24,6 +31,17 @@ pub struct Object(Opaque);
 ///
 /// It has the methods of [`Object`], but is not one, so neither it nor a handle to it is `Send` or
 /// `Sync`. The local classes themselves are ordinary objects, and have `Object`'s class methods.
+///
+/// ```
+/// use std::rc::Rc;
+/// use minobjc::{LocalObject, Obj, class, init};
+///
+/// #[class(local)]
+/// struct Label { text: Rc<str> }
+///
+/// let object: Obj<LocalObject> = Obj::new(init!(Label { text: "hi".into() })).upcast();
+/// assert_eq!(&*object.downcast_ref::<Label>().unwrap().text, "hi");
+/// ```
 #[repr(C)]
 pub struct LocalObject(Opaque, PhantomData<*const BelongsToOneThread>);
 

@@ -5,12 +5,13 @@ use std::fmt;
 use minobjc_runtime::Sel;
 use minobjc_runtime::selector::SelCell;
 
-use super::{AnySelector, Class, LocalObject, Object, Root, view};
+use super::{AnySelector, Class, LocalObject, Object, Root};
 
 /// The `dyn Trait` of a [`#[protocol]`](crate::protocol), which implements this.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a protocol",
-    note = "mark the trait `#[protocol]`"
+    label = "implement an ordinary trait without `#[methods]`",
+    note = "only a trait of your own can be made a protocol, with `#[protocol]`"
 )]
 pub trait ProtocolType {
     #[doc(hidden)]
@@ -24,6 +25,15 @@ pub trait ProtocolType {
 /// each message to it.
 #[repr(transparent)]
 pub struct Conforming<R>(R);
+
+impl<R> Conforming<R> {
+    /// Sees `object` as that.
+    #[inline(always)]
+    pub fn new(object: &R) -> &Self {
+        // SAFETY: it is transparent.
+        unsafe { std::mem::transmute::<&R, &Self>(object) }
+    }
+}
 
 impl<R> AsRef<R> for Conforming<R> {
     #[inline(always)]
@@ -42,20 +52,31 @@ pub enum Viewed<'a> {
 impl<'a> From<&'a Object> for Viewed<'a> {
     #[inline]
     fn from(object: &'a Object) -> Self {
-        // SAFETY: `Conforming` is transparent.
-        Self::Object(unsafe { view(object.id()) })
+        Self::Object(Conforming::new(object))
     }
 }
 
 impl<'a> From<&'a LocalObject> for Viewed<'a> {
     #[inline]
     fn from(object: &'a LocalObject) -> Self {
-        // SAFETY: `Conforming` is transparent.
-        Self::LocalObject(unsafe { view(object.id()) })
+        Self::LocalObject(Conforming::new(object))
     }
 }
 
 /// A protocol, at run time.
+///
+/// ```
+/// use minobjc::{Protocol, protocol};
+///
+/// #[protocol]
+/// trait Stream {
+///     fn read(&self) -> u8;
+///     fn close(&self) {}
+/// }
+///
+/// let protocol = Protocol::of::<dyn Stream>();
+/// assert_eq!((protocol.required()[0].name(), protocol.optional()[0].name()), ("read", "close"));
+/// ```
 pub struct Protocol {
     name: &'static str,
     pub(crate) is_local: bool,

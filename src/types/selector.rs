@@ -19,6 +19,14 @@ use super::{Block, Declared, Invariant, Signature, Type, shape};
 /// [`#[methods]`](crate::methods) gives each method one as a constant, such as `Shape::AREA`.
 /// [`selector!`](crate::selector!) writes one out, and [`new`](Self::new) makes one from a name
 /// known only at run time. Selectors with the same name and signature are the same selector.
+///
+/// ```
+/// use minobjc::{Object, Selector, Tagged, signature};
+///
+/// let selector = Selector::<signature!(fn() -> String)>::new("description")?;
+/// assert_eq!(Tagged::new(1).send(selector, ()), Tagged::new(1).send(Object::DESCRIPTION, ()));
+/// # Ok::<(), minobjc::Error>(())
+/// ```
 #[doc(alias = "SEL")]
 #[repr(transparent)]
 pub struct Selector<S: Signature>(Source, Invariant<S>);
@@ -175,6 +183,13 @@ pub(crate) fn typed(sel: Sel) -> &'static Typed {
 }
 
 /// A selector whose signature is known only at run time.
+///
+/// ```
+/// use minobjc::{AnySelector, Object, Tagged};
+///
+/// let selector = AnySelector::from(Object::DESCRIPTION);
+/// assert!(selector.name() == "description" && Tagged::new(1).responds_to(selector));
+/// ```
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 #[repr(transparent)]
 pub struct AnySelector(pub(crate) Sel);

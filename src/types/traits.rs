@@ -4,8 +4,8 @@
 //! ones.
 
 use std::cell::UnsafeCell;
-use std::fmt::{self, Debug, DebugStruct, Formatter};
-use std::hash::{DefaultHasher, Hash};
+use std::fmt::Debug;
+use std::hash::Hash;
 use std::marker::{PhantomData, PhantomPinned};
 use std::mem::transmute;
 use std::panic::RefUnwindSafe;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 use minobjc_runtime::object::associations::Value;
 use minobjc_runtime::{Error, Id, Sel};
 
-use super::{AnySelector, ClassInfo, Invocation, Obj, Object};
+use super::{AnySelector, ClassInfo, Derived, Invocation, Obj, Object, Protocol, downcast};
 
 /// A Rust type that stands for a class, ordinary or local.
 ///
@@ -43,21 +43,50 @@ pub unsafe trait ObjectType: Sized + 'static {
     const __DERIVED: Derived<Self> = Derived::NONE;
 }
 
-/// What a class has derived, for its own fields.
-#[allow(missing_docs)]
-pub struct Derived<T> {
-    pub has_fields: bool,
-    pub debug: Option<fn(&T, &mut DebugStruct<'_, '_>)>,
-    pub eq: Option<fn(&T, &T) -> bool>,
-    pub hash: Option<fn(&T, &mut DefaultHasher)>,
-    /// Its own `Display`, which is never derived.
-    pub display: Option<fn(&T, &mut Formatter<'_>) -> fmt::Result>,
+/// What a handle can point to: a class, or the `dyn Trait` of a [protocol](macro@crate::protocol).
+///
+/// # Safety
+/// The type must be `Send` or `Sync` only if its root is. Every instance of `__Class` must be fit
+/// for `__from_root`, and if references to the type are thin, that class must be the type itself.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a class: write `#[class]` on the struct, or `#[protocol]` on the trait",
+    label = "not a class"
+)]
+#[allow(missing_docs, clippy::missing_safety_doc)]
+pub unsafe trait Referent: 'static {
+    type __Root: Root;
+    /// The class that every such object is an instance of.
+    type __Class: ObjectType<RootClass = Self::__Root>;
+    const __ADOPTED: Option<&'static Protocol>;
+
+    fn __as_root(&self) -> &Self::__Root;
+    /// The object must be an instance of `__Class`.
+    unsafe fn __from_root(object: &Self::__Root) -> &Self;
+    /// True only of instances of `__Class`.
+    fn __includes(object: &Self::__Root) -> bool;
 }
 
-impl<T> Derived<T> {
-    /// For a class that has no fields and derives nothing.
-    pub const NONE: Self =
-        Self { has_fields: false, debug: None, eq: None, hash: None, display: None };
+// SAFETY: a class is its own `__Class`, and is bound to a thread just if its root is.
+#[diagnostic::do_not_recommend]
+unsafe impl<T: ObjectType> Referent for T {
+    type __Root = T::RootClass;
+    type __Class = T;
+    const __ADOPTED: Option<&'static Protocol> = None;
+
+    #[inline(always)]
+    fn __as_root(&self) -> &T::RootClass {
+        as_root(self)
+    }
+
+    unsafe fn __from_root(object: &T::RootClass) -> &T {
+        // SAFETY: as the caller promises.
+        unsafe { view(Id::from_ref(object)) }
+    }
+
+    #[inline]
+    fn __includes(object: &T::RootClass) -> bool {
+        downcast::<T>(object).is_some()
+    }
 }
 
 /// An [`ObjectType`] whose objects any thread may use: every class that is not local.
@@ -102,6 +131,16 @@ unsafe impl<T: Instantiable + ClassType> Inheritable for T {}
 /// Do not implement it by hand.
 #[diagnostic::on_unimplemented(message = "`{Self}` does not inherit from `{A}`")]
 pub unsafe trait KindOf<A: ObjectType>: ObjectType {}
+
+/// The same as [`KindOf`], whose errors would name the root where the search ended.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not inherit from `{A}`",
+    label = "`upcast` goes only to a superclass; `downcast` tests for any class or protocol"
+)]
+pub trait Upcast<A: ObjectType>: KindOf<A> {}
+
+#[diagnostic::do_not_recommend]
+impl<T: KindOf<A>, A: ObjectType> Upcast<A> for T {}
 
 /// [`KindOf`], for classes that are not local.
 ///

@@ -5,6 +5,7 @@
 #[allow(unsafe_code)]
 mod common;
 
+mod attributes;
 mod authoring;
 mod builder;
 mod by_name;
@@ -18,9 +19,12 @@ mod lifetime;
 mod local;
 mod locations;
 mod ownership;
+mod properties;
+mod protocol_handles;
 mod scale;
 mod sending;
 mod swizzling;
+mod traits;
 mod unusual;
 
 use std::sync::Arc;
@@ -57,6 +61,8 @@ fn valgrind_finds_nothing_where_objects_and_arguments_are_dropped() {
             "by_name::",
             "kept::",
             "hooks::",
+            "protocol_handles::",
+            "traits::",
             "hook_rules::an_original",
             "hook_rules::no_hook",
             "sending::any_rust_type",

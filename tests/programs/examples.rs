@@ -16,7 +16,7 @@ fn program(name: &str) -> Command {
         return command(example(name));
     };
     let mut cargo = Command::new(root().join("tools/cross-cargo"));
-    let package = if name == "scripting" { name } else { "minobjc" };
+    let package = if ["editor", "scripting"].contains(&name) { name } else { "minobjc" };
     cargo.current_dir(root()).args([&platform, "run", "--quiet", "-p", package, "--example", name]);
     cargo
 }
@@ -37,6 +37,20 @@ fn prints_shapes() {
             "area      Rectangle",
             "cache of Square (metaclass)",
             "family    Rectangle",
+        ],
+    );
+}
+
+#[test]
+fn prints_editor() {
+    assert_has(
+        output("editor"),
+        &[
+            "the copy equals the original: true\nonce it is renamed: false\n",
+            "a Group was loaded, and equals the page: true\n",
+            "/page/car/body is a Rectangle of area 6.00\n",
+            "/page/van/wheel is a Circle of area 0.79\n",
+            "refused: no class that derives `Deserialize` is stored as \"Star\"",
         ],
     );
 }

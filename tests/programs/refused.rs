@@ -42,12 +42,15 @@ fn each_mistake_is_an_error_on_the_users_line() {
     let mut faults = Vec::new();
     for file in files {
         let meddler = format!("--extern=meddler={}/libmeddler.so", out.display());
-        let output = check(&file, &out, &[&meddler, "-Awarnings"]);
+        let output = check(&file, &out, &[&meddler]);
         let source = std::fs::read_to_string(&file).unwrap();
         assert!(source.contains("//~ "));
         for (line, number) in source.lines().zip(1..) {
             let place = format!("{}:{number}:", file.file_name().unwrap().display());
-            let errors: Vec<_> = output.lines().filter(|error| error.starts_with(&place)).collect();
+            let errors: Vec<_> = output
+                .lines()
+                .filter(|it| it.starts_with(&place) && it.contains(" error"))
+                .collect();
             let is_right = match line.split_once("//~ ") {
                 Some((_, text)) => errors.iter().any(|error| error.contains(text)),
                 None => errors.is_empty(),
@@ -56,6 +59,14 @@ fn each_mistake_is_an_error_on_the_users_line() {
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn the_macros_raise_no_lint_and_allow_none() {
+    if emulator().is_some() {
+        return skip("type checking is the same on every architecture");
+    }
+    assert_eq!(check(&root().join("tests/programs/lints.rs"), &scratch("lints"), &[]), "");
 }
 
 /// After its first paragraph, which each case shares, `mistakes.txt` has a paragraph for each case:

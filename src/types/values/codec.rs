@@ -6,6 +6,7 @@
 
 use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
+use std::fmt;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
@@ -74,6 +75,27 @@ impl<T: Convert> Forms<T> {
             describe: T::value_type,
         };
         Self { owned: Some(owned), ..Self::borrowed::<Converted<T>>() }
+    };
+}
+
+impl<T: Convert, E: fmt::Display + 'static> Forms<Result<T, E>> {
+    /// For a result whose error is only a message. No value turns into such an error.
+    pub const FALLIBLE: Self = {
+        let owned = Conversions {
+            write: |value, place, _| {
+                let ok = value.get::<Result<T, Error>>()?.ok()?;
+                // SAFETY: the place is for such a result.
+                unsafe { place.cast::<Result<T, E>>().write(Ok(ok)) };
+                Some(())
+            },
+            // SAFETY: the place holds such a result.
+            read: |place, error| match unsafe { &*place.cast::<Result<T, E>>() } {
+                Ok(ok) => Ok(Value::Result(Ok(ok.to_value().ok_or_else(error)?.into()))),
+                Err(failure) => Ok(Err::<(), _>(failure.to_string()).into()),
+            },
+            describe: Result::<T, Error>::value_type,
+        };
+        Self { owned: Some(owned), ..Self::NONE }
     };
 }
 

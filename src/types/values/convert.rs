@@ -2,7 +2,7 @@
 
 use std::any::type_name;
 
-use crate::types::{Class, Obj, ObjectType, RootMethods, Type, Value, as_root, downcast, shorten};
+use crate::types::{Class, Obj, ObjectType, Referent, RootMethods, Type, Value, downcast, shorten};
 
 /// A type that [`call`](crate::Object::call) can pass and return, by value or by reference.
 ///
@@ -125,10 +125,13 @@ convert! {
             (f64::from(narrow) == wide || prints_alike()).then_some(narrow)
         }
     }
-    impl [T: ObjectType] Obj<T> {
-        Type::Object(Class::of::<T>()),
+    impl [T: Referent + ?Sized] Obj<T> {
+        match T::__ADOPTED {
+            None => Type::Object(Class::of::<T::__Class>()),
+            Some(protocol) => Type::Other(format!("Obj<dyn {protocol:?}>")),
+        },
         |this| Some(this.clone().into()),
-        |value| Obj::try_retain(object_in(value)?)
+        |value| Obj::try_retain(object_in::<T::__Class>(value)?)?.downcast().ok()
     }
     impl [T: Convert] Option<T> {
         Type::Option(T::value_type().into()),
@@ -202,9 +205,9 @@ impl From<()> for Value {
     }
 }
 
-impl<T: ObjectType> From<Obj<T>> for Value {
+impl<T: Referent + ?Sized> From<Obj<T>> for Value {
     fn from(object: Obj<T>) -> Self {
-        T::RootClass::into_value(Obj::retain(as_root(&*object)))
+        T::__Root::into_value(Obj::retain(object.object()))
     }
 }
 

@@ -8,6 +8,13 @@ use crate::types::{Class, Convert, LocalObject, Obj, Object};
 
 /// An argument or a result of [`call`](Object::call). It may hold a local object, so it stays on
 /// its thread.
+///
+/// ```
+/// use minobjc::Value;
+///
+/// let value = Value::from(vec![1, 300]);
+/// assert_eq!((value.get::<Vec<u16>>(), value.get::<Vec<u8>>()), (Some(vec![1, 300]), None));
+/// ```
 #[derive(Clone, Default)]
 #[non_exhaustive]
 // With a tag of its own, and the variants that need no drop last, dropping a number is one test.

@@ -58,6 +58,12 @@ impl Allocation {
         Some(Self(layout, Counts::new(layout, flags)))
     }
 
+    /// For an object that weak references may point at before it is built. Its maker holds one of
+    /// those, and gives it up unless it [wakes](Id::wake) the object.
+    pub const fn dormant(self) -> Self {
+        Self(self.0, self.1.dormant())
+    }
+
     /// Allocates an object with one strong reference. Its `isa` and state are left unwritten.
     #[inline(always)]
     pub fn make(self) -> Option<Id> {

@@ -52,6 +52,11 @@ impl Counts {
         Self { strong, weak, allocation: AtomicU32::new(allocation) }
     }
 
+    /// The same counts with no strong reference, so that no weak one can be upgraded.
+    pub const fn dormant(self) -> Self {
+        Self { strong: AtomicUsize::new(-TOO_MANY as usize), ..self }
+    }
+
     #[inline]
     pub fn set(&self, flag: usize) {
         self.strong.fetch_or(flag, Ordering::Relaxed);
@@ -149,6 +154,29 @@ impl Id {
                 self.destroy();
             }
         }
+    }
+
+    /// Like [`release`](Self::release), but sends no `dealloc`: the object has had no `init`.
+    ///
+    /// # Safety
+    /// As for `release`.
+    pub unsafe fn release_unfinished(self) {
+        // SAFETY: the object is whole until the count falls, and is ours alone if it was the last.
+        unsafe {
+            if self.counts().strong.fetch_sub(ONE, Ordering::AcqRel) < ONE {
+                self.abandon(self.load_isa().layer());
+            }
+        }
+    }
+
+    /// Gives a [dormant](super::Allocation::dormant) object its first strong reference.
+    ///
+    /// # Safety
+    /// It must be dormant, with its `isa` and all its state written.
+    #[inline]
+    pub unsafe fn wake(self) {
+        // SAFETY: the memory is there. An upgrade that finds this count acquires the state.
+        unsafe { self.counts() }.strong.store(0, Ordering::Release);
     }
 
     /// Has [`FREE_HOOK`] called for this object.
