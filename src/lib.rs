@@ -50,6 +50,8 @@ mod define;
 
 mod by_name;
 mod change;
+#[cfg(any(unix, windows))]
+mod plugins;
 #[cfg(feature = "serde")]
 mod store;
 
@@ -57,14 +59,14 @@ pub use by_name::kept::Message;
 pub use change::builder::{Category, ClassBuilder};
 pub use change::chain::Original;
 pub use change::hooks::HookGuard;
-#[cfg(target_os = "linux")]
-pub use change::plugin::load_plugin;
 pub use change::state::StateKey;
 pub use change::swizzle::{Swizzle, SwizzleGuard};
 pub use define::reflect::{InstanceVariable, Method, Property};
 pub use define::tagged::{Small, Tagged};
 pub use minobjc_runtime::lookup::trace_sends;
 pub use minobjc_runtime::{Error, ErrorKind};
+#[cfg(any(unix, windows))]
+pub use plugins::{Reload, load_plugin, reload_plugin};
 #[cfg(feature = "serde")]
 pub use store::Graph;
 pub use types::associated::AssociationKey;

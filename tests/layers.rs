@@ -10,7 +10,7 @@ const CRATES: [(&str, Layers); 3] = [
         "runtime/src",
         &[&["base"], &["kernel"], &["closures", "fast", "foreign", "reclaim"], &["fork"]],
     ),
-    ("src", &[&["types"], &["send"], &["define"], &["by_name", "change", "store"]]),
+    ("src", &[&["types"], &["send"], &["define"], &["by_name", "change", "plugins", "store"]]),
     (
         "capi/src",
         &[

@@ -257,7 +257,7 @@ fn standard(item: &ItemStruct, name: &str, here: Span) -> (Option<TokenStream>, 
                 }
                 // As if on the last line, so that `alloc` prefers an initialiser of the user's.
                 ::minobjc::__register!(#private::Block::new::<#class>(
-                    #private::Source::Inherent, !0, &[#private::Member::constructor(<#class>::default)]
+                    #private::Source::Inherent, (::core::module_path!(), !0), &[#private::Member::constructor(<#class>::default)]
                 ));
             };
             return (None, items);

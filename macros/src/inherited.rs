@@ -30,7 +30,9 @@ fn fallbacks(names: &[&Ident], body: TokenStream) -> TokenStream {
 pub fn find(name: &Ident, above: &TokenStream) -> TokenStream {
     let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
     let fallbacks = fallbacks(&[name], quote!({ loop {} }));
-    let implementation = quote!(impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {});
+    let implementation = quote!(
+        impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {}
+    );
     quote_spanned!(here=> { #fallbacks #implementation #above.#finder() })
 }
 

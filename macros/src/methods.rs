@@ -35,7 +35,7 @@ pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> T
         ::minobjc::__register!({
             use ::minobjc::__private::Otherwise as _;
             ::minobjc::__private::Block::new::<#class>(
-                ::minobjc::__private::Source::#source, ::core::line!(), &[#(#members),*]
+                ::minobjc::__private::Source::#source, (::core::module_path!(), ::core::line!()), &[#(#members),*]
             )
         });
     }

@@ -86,7 +86,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
 
         impl ::minobjc::ProtocolType for dyn #ident {
             const __PROTOCOL: &'static ::minobjc::Protocol = {
-                static __MINOBJC_PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new::<::minobjc::#root>(
+                static __MINOBJC_PROTOCOL: ::minobjc::Protocol = ::minobjc::Protocol::__new::<dyn #ident, ::minobjc::#root>(
                     #name,
                     &[#(<dyn #parents as ::minobjc::ProtocolType>::__PROTOCOL),*],
                     || ::minobjc::__private::vec![#(#listed),*],

@@ -5,7 +5,5 @@ pub(crate) mod chain;
 mod closure;
 mod hierarchy;
 pub(crate) mod hooks;
-#[cfg(target_os = "linux")]
-pub(crate) mod plugin;
 pub(crate) mod state;
 pub(crate) mod swizzle;

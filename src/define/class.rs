@@ -33,33 +33,19 @@ impl ClassInfo {
         Self::new::<T>(name, Kind::Subclass { superclass, state, has_fields, traits, paths, fail })
     }
 
-    /// Whether the class may have another's name: it is inside a function, like a test's mock, and
-    /// was not given a name. A program's own `LocalObject` comes before the root, too.
-    fn may_share_name(&self) -> bool {
-        match self.kind {
-            Kind::Subclass { paths: (Some(outside), path), .. } => {
-                outside.replace("r#", "") != path().replace("r#", "")
-            }
-            ref kind => matches!(kind, Kind::LocalRoot),
-        }
-    }
-
-    /// What the class is listed under, if its name finds another.
-    fn key(&self) -> Option<String> {
-        let owner = index::classes_called(self.name)
-            .into_iter()
-            .min_by_key(|info| info.may_share_name())?;
-        (!std::ptr::eq(owner, self) && self.may_share_name())
-            .then(|| format!("{}\0{self:p}", self.name))
-    }
-
-    /// Threads that race here get the same class, since the runtime knows it by its `TypeId`.
+    /// Threads that race here get the same class, since the runtime knows it by its key and its `TypeId`.
     pub(crate) fn try_class(&'static self) -> Result<&'static runtime::Class, Error> {
         self.class.get().map_or_else(|| self.define().map(|class| self.class.set(class)), Ok)
     }
 
     fn define(&'static self) -> Result<&'static runtime::Class, Error> {
         let superclass = self.above().next().map(Self::try_class).transpose()?;
+        // Of several libraries' copies of a class, the first is the one that runs.
+        let first = index::classes_called(self.name)
+            .into_iter()
+            .find(|it| it.identity() == self.identity());
+        let original = first.filter(|&first| !std::ptr::eq(first, self) && !self.is_metaclass());
+        original.map(Self::try_class).transpose()?;
         let mut definition = Definition::new(self.name, superclass, Origin::Type(&self.type_id));
         let key = self.key();
         definition.key = key.as_deref();
@@ -79,6 +65,12 @@ impl ClassInfo {
         // SAFETY: a block holds only IMPs and constructors that were checked against this type,
         // and the state describes the type.
         let class = unsafe { definition.define() }?;
+        if original.is_some() {
+            let mut added = self
+                .blocks()
+                .filter(|it| !it.is_with_its_class() && !it.is_overlay.load(Ordering::Relaxed));
+            added.try_for_each(|block| index::attach_to(class, block))?;
+        }
         if let Kind::Tagged(tag) = self.kind {
             // SAFETY: the class is uncounted, and its methods take a `Tagged`.
             unsafe { tagged::register(tag, class) };
@@ -89,6 +81,15 @@ impl ClassInfo {
     fn gather(&'static self, definition: &mut Definition) -> Result<(), Error> {
         let with_it = matches!(self.kind, Kind::Root).then_some(crate::types::Class::__INFO);
         let mut blocks = index::gather([self].into_iter().chain(with_it));
+        if matches!(self.kind, Kind::Subclass { .. })
+            && !blocks.iter().any(|it| it.source == Source::Class)
+        {
+            refuse!(
+                NotLinked,
+                "the linker has dropped part of the class {}: link its library with `--whole-archive`, or on macOS `-force_load`",
+                self.path()
+            );
+        }
         blocks.sort_by_key(|block| (block.source == Source::Category, block.line));
         for block in &blocks {
             let kind = match (block.source, &self.kind) {

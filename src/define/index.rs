@@ -1,18 +1,15 @@
-//! Sorts the blocks that have been registered by their classes, and finds classes by name.
+//! Sorts the blocks that have been registered by their classes.
 
-use std::collections::BTreeMap;
-use std::ptr::NonNull;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use minobjc_runtime::class::{
-    DEFINER, Definition, MethodKind, Origin, class_named_if, classes_if, rust_class_named,
-};
-use minobjc_runtime::names::{Named, Names};
-use minobjc_runtime::{Error, Guarded};
+use minobjc_runtime::class::{DEFINER, Definition, MethodKind, Origin};
+use minobjc_runtime::{self as runtime, Error, Guarded};
 
+use super::names;
 use super::protocols::adopt;
 use crate::types::registration::{self, Cursor};
-use crate::types::{Block, Class, ClassInfo, Source};
+use crate::types::{Block, ClassInfo, Source};
 
 /// Notes a block for later. It allocates nothing and takes no lock.
 pub fn register(block: &'static Block) {
@@ -26,45 +23,40 @@ pub fn register(block: &'static Block) {
 struct Index {
     cursor: Cursor,
     classes: BTreeMap<&'static str, Vec<&'static ClassInfo>>,
+    /// The addresses of classes that are about to be retired.
+    retiring: Vec<usize>,
 }
 
 static INDEX: Guarded<Index> =
-    Guarded::new(Index { cursor: Cursor::START, classes: BTreeMap::new() });
+    Guarded::new(Index { cursor: Cursor::START, classes: BTreeMap::new(), retiring: Vec::new() });
 
-/// One class of each name in the index, for readers that take no lock.
-static NAMES: Names<&'static ClassInfo> = Names::new();
-
-/// Where the index's cursor is, for the same readers.
+/// Where the index's cursor is, for readers that take no lock.
 static SEEN: AtomicUsize = AtomicUsize::new(0);
 
-impl Named for &'static ClassInfo {
-    fn name(self) -> &'static str {
-        self.name
-    }
-
-    fn into_word(self) -> NonNull<u8> {
-        NonNull::from(self).cast()
-    }
-
-    unsafe fn from_word(word: NonNull<u8>) -> Self {
-        // SAFETY: it came from a `&'static ClassInfo`.
-        unsafe { word.cast().as_ref() }
-    }
-}
-
 impl Index {
+    fn settle(&self, name: &str) {
+        let is_live = |info: &ClassInfo| {
+            !info.is_retired.load(Ordering::Relaxed)
+                && !self.retiring.contains(&std::ptr::from_ref(info).addr())
+        };
+        names::settle(self.classes.get(name).map_or(&[], Vec::as_slice), is_live);
+    }
+
     /// Takes in the new blocks. Returns those that came after their class had gathered its own.
     fn catch_up(&mut self) -> Vec<&'static Block> {
-        let mut late = Vec::new();
+        let (mut late, mut new_names) = (Vec::new(), BTreeSet::new());
         for block in self.cursor.advance().into_iter().filter(|it| it.source != Source::Selector) {
             block.class.add_block(block);
             if block.source == Source::Class {
                 self.classes.entry(block.class.name).or_default().push(block.class);
-                NAMES.put(block.class);
-            } else if block.class.is_gathered.load(Ordering::Relaxed) {
+                new_names.insert(block.class.name);
+            } else if block.class.is_gathered.load(Ordering::Relaxed)
+                && !block.is_overlay.load(Ordering::Relaxed)
+            {
                 late.push(block);
             }
         }
+        new_names.into_iter().for_each(|name| self.settle(name));
         SEEN.store(self.cursor.0, Ordering::Release);
         late
     }
@@ -90,36 +82,53 @@ pub(crate) fn catch_up() {
 pub(super) fn gather(infos: impl Iterator<Item = &'static ClassInfo>) -> Vec<&'static Block> {
     with_index(|_| {
         let infos = infos.inspect(|info| info.is_gathered.store(true, Ordering::Relaxed));
-        infos.flat_map(|info| Vec::from_iter(info.blocks()).into_iter().rev()).collect()
+        let blocks = infos.flat_map(|info| Vec::from_iter(info.blocks()).into_iter().rev());
+        blocks.filter(|block| !block.is_overlay.load(Ordering::Relaxed)).collect()
     })
 }
 
-/// Takes in the blocks of a plug-in, and returns its classes.
-#[cfg(target_os = "linux")]
-pub(crate) fn add_blocks(blocks: Vec<&'static Block>) -> Result<Vec<&'static Class>, Error> {
+/// Takes in a library's blocks. Its classes take the names of those that it has `replaced`.
+#[cfg(any(unix, windows))]
+pub(crate) fn add_blocks(blocks: &[&'static Block], replaced: &[&ClassInfo]) -> Result<(), Error> {
     let late = with_index(|index| {
         blocks.iter().copied().for_each(registration::push);
-        index.catch_up()
+        // Readers take no lock, and must never find a name with no class in between. So the new
+        // classes win their names before the old ones give them up.
+        index.retiring = replaced.iter().map(|info| std::ptr::from_ref(*info).addr()).collect();
+        let late = index.catch_up();
+        replaced.iter().for_each(|info| index.settle(info.name));
+        replaced.iter().for_each(|info| info.is_retired.store(true, Ordering::Release));
+        index.retiring.clear();
+        late
     });
-    let attached: Vec<_> = late.into_iter().map(attach).collect();
-    // Defining a class also shows whether a category on it is refused.
-    let define = |block: &&'static Block| Ok((block.source, block.class.try_class()?));
-    let defined: Vec<Result<_, Error>> = blocks.iter().map(define).collect();
-    attached.into_iter().collect::<Result<(), _>>()?;
-    let own =
-        defined.into_iter().filter(|it| !matches!(it, Ok((source, _)) if *source != Source::Class));
-    own.map(|defined| defined.map(|it| Class::wrap(it.1))).collect()
+    late.into_iter().map(attach).fold(Ok(()), Result::and)
 }
 
 fn attach(block: &'static Block) -> Result<(), Error> {
-    let class = block.class.try_class()?.instance_class();
-    let mut members = Definition::new(class.name(), None, Origin::Built);
+    attach_to(block.class.try_class()?, block)
+}
+
+pub(super) fn attach_to(
+    class: &'static runtime::Class,
+    block: &'static Block,
+) -> Result<(), Error> {
     let kind =
         if block.source == Source::Category { MethodKind::Category } else { MethodKind::Own };
-    block.add_to(&mut members, kind);
-    adopt(class.name(), Some(class), &mut members.methods, &members.notes)?;
+    let (class, members) = (class.instance_class(), members(class, block, kind)?);
     // SAFETY: a block holds only IMPs that were checked against its class.
     unsafe { class.attach(&members.methods, &members.class_methods, &members.notes) }
+}
+
+/// What `block` has for its class, which has been defined without it.
+pub(crate) fn members(
+    class: &'static runtime::Class,
+    block: &'static Block,
+    kind: MethodKind,
+) -> Result<Definition<'static>, Error> {
+    let mut members = Definition::new(class.name(), None, Origin::Built);
+    block.add_to(&mut members, kind);
+    adopt(class.name(), Some(class.instance_class()), &mut members.methods, &members.notes)?;
+    Ok(members)
 }
 
 pub(super) fn classes_called(name: &str) -> Vec<&'static ClassInfo> {
@@ -136,26 +145,8 @@ pub(super) fn define_all() {
     all_classes().into_iter().for_each(|info| _ = info.try_class());
 }
 
-/// Every `#[class]`, whether or not it has been defined.
+/// Every `#[class]` that has not been retired, whether or not it has been defined.
 pub(crate) fn all_classes() -> Vec<&'static ClassInfo> {
-    with_index(|index| index.classes.values().flatten().copied().collect())
-}
-
-impl Class {
-    /// The class called `name`.
-    #[doc(alias = "objc_getClass")]
-    pub fn named(name: &str) -> Option<&'static Self> {
-        let define = || {
-            catch_up();
-            NAMES.find(name.as_bytes()).and_then(|_| class_named_if(name, Self::is_visible))
-        };
-        rust_class_named(name).or_else(define).map(Self::wrap)
-    }
-
-    /// Every class, in the order of their names.
-    #[doc(alias = "objc_copyClassList")]
-    pub fn all() -> Vec<&'static Self> {
-        define_all();
-        classes_if(Self::is_visible).into_iter().map(Self::wrap).collect()
-    }
+    let is_live = |info: &&ClassInfo| !info.is_retired.load(Ordering::Relaxed);
+    with_index(|index| index.classes.values().flatten().copied().filter(is_live).collect())
 }

@@ -159,12 +159,12 @@ impl Block {
     /// A block for the class `T`.
     pub const fn new<T: ObjectType>(
         source: Source,
-        line: u32,
+        place: (&'static str, u32),
         members: &'static [Member<T>],
     ) -> Self {
         // SAFETY: `Member` is transparent.
         let members = unsafe { std::slice::from_raw_parts(members.as_ptr().cast(), members.len()) };
-        Self::with(T::__INFO, source, line, members)
+        Self::with(T::__INFO, source, place, members)
     }
 
     /// What reflection shows. Threads that race to define the class all get the same.

@@ -9,6 +9,7 @@ pub(crate) mod index;
 pub(crate) mod inherited;
 mod instances;
 pub(crate) mod members;
+mod names;
 pub(crate) mod protocols;
 pub(crate) mod reflect;
 pub(crate) mod root;

@@ -1,7 +1,5 @@
 //! Interning typed selectors, each of which brings the code that depends on its signature.
 
-use std::any::TypeId;
-
 use minobjc_runtime::selector::Typed;
 use minobjc_runtime::{Error, Sel};
 
@@ -36,13 +34,13 @@ impl<S: Signature> Selector<S> {
     #[inline]
     fn intern(name: &str) -> Result<Sel, Error> {
         // SAFETY: `typed` describes `S`.
-        unsafe { Sel::intern_typed(name, TypeId::of::<S>(), Self::typed) }
+        unsafe { Sel::intern_typed(name, signature::identity::<S>(), Self::typed) }
     }
 
     fn typed() -> Typed {
         let shape = Box::new(Shape::of::<S>(send_values::<S>));
         Typed {
-            id: TypeId::of::<S>(),
+            id: signature::identity::<S>(),
             text: shape.text(),
             shape,
             forward: AnyArgs::<S>::entry::<Forwarder<S>, AnyOutput<S>>(),

@@ -5,6 +5,7 @@
 //! and is sent `init` only once the whole document has loaded.
 
 use std::alloc::Layout;
+use std::collections::BTreeSet;
 use std::mem::ManuallyDrop;
 
 use minobjc_runtime::cache::flags;
@@ -98,7 +99,8 @@ impl Loadable {
     pub fn named(name: &str) -> Result<Self, String> {
         let own = |info| table::<Loader>(info, 1).filter(|it| std::ptr::eq(it.class, info));
         let mut found: Vec<_> = index::all_classes().into_iter().filter_map(own).collect();
-        found.retain(|loader| loader.name == name);
+        let mut seen = BTreeSet::new();
+        found.retain(|loader| loader.name == name && seen.insert(loader.class.identity()));
         let name = &name[..name.floor_char_boundary(200)];
         match found[..] {
             [] => Err(format!("no class that derives `Deserialize` is stored as {name:?}")),
@@ -108,7 +110,10 @@ impl Loadable {
             }
             _ => {
                 let paths: Vec<_> = found.iter().map(|loader| loader.class.path()).collect();
-                Err(format!("several classes are stored as {name:?}: {}", paths.join(", ")))
+                Err(format!(
+                    "several classes are stored as {name:?}: {}; give one a `#[serde(rename)]`",
+                    paths.join(", ")
+                ))
             }
         }
     }

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr};
 use minobjc_runtime::{Id, Imp};
 use once_cell::race::OnceBox;
 
+use super::builds::crate_of;
 use super::values::codec::Codec;
 use super::{ClassInfo, Protocol, Written};
 
@@ -15,11 +16,15 @@ use super::{ClassInfo, Protocol, Written};
 pub struct Block {
     pub(crate) class: &'static ClassInfo,
     pub(crate) source: Source,
+    /// The path of the module that it was written in.
+    pub(crate) module: &'static str,
     /// Orders the blocks of one file.
     pub(crate) line: u32,
     pub(crate) members: &'static [AnyMember],
     pub(crate) notes: OnceBox<Notes>,
     pub(crate) is_registered: AtomicBool,
+    /// It is a plug-in's, which lays it over its class and may take it away.
+    pub(crate) is_overlay: AtomicBool,
     /// The block that was registered before this one.
     pub(super) older: AtomicPtr<Block>,
     /// The same, among those of its class.
@@ -90,19 +95,26 @@ impl Block {
     pub(crate) const fn with(
         class: &'static ClassInfo,
         source: Source,
-        line: u32,
+        (module, line): (&'static str, u32),
         members: &'static [AnyMember],
     ) -> Self {
         Self {
             class,
             source,
+            module,
             line,
             members,
             notes: OnceBox::new(),
             is_registered: AtomicBool::new(false),
+            is_overlay: AtomicBool::new(false),
             older: AtomicPtr::new(ptr::null_mut()),
             sibling: AtomicPtr::new(ptr::null_mut()),
         }
+    }
+
+    /// Whether it was written in the crate that has its class.
+    pub(crate) fn is_with_its_class(&self) -> bool {
+        crate_of(self.module) == crate_of(self.class.path())
     }
 
     pub(crate) fn methods(&self) -> impl Iterator<Item = &'static Declared> + use<> {

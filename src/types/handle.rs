@@ -204,7 +204,7 @@ impl<T: Referent + ?Sized> Deref for Obj<T> {
         // SAFETY: this handle keeps a `T` alive, and a thin reference to one is the object's address.
         unsafe {
             if const { size_of::<&T>() == size_of::<Id>() } {
-                *transmute::<&Self, &&T>(self)
+                transmute::<&Self, &&T>(self)
             } else {
                 T::__from_root(self.object())
             }

@@ -7,6 +7,7 @@ use minobjc_runtime::atomic::load_acquire;
 use minobjc_runtime::class::State;
 use minobjc_runtime::{self as runtime, Error, Sel, refuse};
 
+use super::builds::{Identity, identify};
 use super::derived::Traits;
 use super::{Block, Declared, Object, ObjectType};
 
@@ -17,6 +18,12 @@ pub struct ClassInfo {
     ready: ClassCell,
     /// It has read its blocks. Changed only with the index.
     pub(crate) is_gathered: AtomicBool,
+    /// Its plug-in has been replaced by a later build. Changed only with the index.
+    pub(crate) is_retired: AtomicBool,
+    /// Another class has as good a claim to its name. Changed only with the index.
+    pub(crate) is_ambiguous: AtomicBool,
+    /// The runtime does not list it under its name. Changed only with the index.
+    pub(crate) is_apart: AtomicBool,
     pub(crate) name: &'static str,
     pub(crate) type_id: TypeId,
     pub(crate) kind: Kind,
@@ -75,6 +82,9 @@ impl ClassInfo {
             class: ClassCell(AtomicPtr::new(std::ptr::null_mut())),
             ready: ClassCell(AtomicPtr::new(std::ptr::null_mut())),
             is_gathered: AtomicBool::new(false),
+            is_retired: AtomicBool::new(false),
+            is_ambiguous: AtomicBool::new(false),
+            is_apart: AtomicBool::new(false),
             name,
             type_id,
             kind,
@@ -94,9 +104,13 @@ impl ClassInfo {
     }
 
     /// The path of its Rust type.
-    #[cfg(feature = "serde")]
     pub(crate) fn path(&self) -> &'static str {
         if let Kind::Subclass { paths, .. } = self.kind { paths.1() } else { self.name }
+    }
+
+    /// Two libraries that link one build of a crate each have a `ClassInfo` for the same class.
+    pub(crate) fn identity(&self) -> Identity {
+        identify(self.type_id, self.path())
     }
 
     pub(crate) fn traits(&self) -> Option<&'static dyn Traits> {

@@ -5,6 +5,7 @@
 pub(crate) mod associated;
 pub(crate) mod atomic;
 pub(crate) mod block;
+pub(crate) mod builds;
 pub(crate) mod call;
 pub(crate) mod class;
 pub(crate) mod confined;

@@ -1,10 +1,12 @@
 //! Protocols: named sets of messages that a class undertakes to answer.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
-use minobjc_runtime::Sel;
 use minobjc_runtime::selector::SelCell;
+use minobjc_runtime::{Guarded, Sel};
 
+use super::builds::{Identity, identity};
 use super::{AnySelector, Class, LocalObject, Object, Root};
 
 /// The `dyn Trait` of a [`#[protocol]`](crate::protocol), which implements this.
@@ -79,6 +81,7 @@ impl<'a> From<&'a LocalObject> for Viewed<'a> {
 /// ```
 pub struct Protocol {
     name: &'static str,
+    identity: fn() -> Identity,
     pub(crate) is_local: bool,
     pub(crate) marker: SelCell,
     parents: &'static [&'static Protocol],
@@ -88,12 +91,19 @@ pub struct Protocol {
 
 impl Protocol {
     #[doc(hidden)]
-    pub const fn __new<R: Root>(
+    pub const fn __new<P: ?Sized + 'static, R: Root>(
         name: &'static str,
         parents: &'static [&'static Self],
         messages: fn() -> Vec<(AnySelector, bool)>,
     ) -> Self {
-        Self { name, is_local: R::IS_LOCAL, marker: SelCell::new(), parents, messages }
+        Self {
+            name,
+            identity: identity::<P>,
+            is_local: R::IS_LOCAL,
+            marker: SelCell::new(),
+            parents,
+            messages,
+        }
     }
 
     /// The protocol of a trait: `Protocol::of::<dyn Drawable>()`.
@@ -133,14 +143,22 @@ impl Protocol {
     /// The marker that the protocol's adopters have.
     #[inline]
     pub(crate) fn marker(&self) -> Sel {
-        let new = || Sel::marker(&format!("<{}>", self.name));
-        self.marker.get_or_init(|| new().unwrap_or_else(|error| panic!("{error}")))
+        self.marker.get_or_init(|| self.find_marker())
+    }
+
+    /// Each library that links a protocol's crate has a `Protocol` of its own for it.
+    fn find_marker(&self) -> Sel {
+        static MARKERS: Guarded<BTreeMap<Identity, Sel>> = Guarded::new(BTreeMap::new());
+        let new =
+            Sel::marker(&format!("<{}>", self.name)).unwrap_or_else(|error| panic!("{error}"));
+        let identity = (self.identity)();
+        MARKERS.with(|markers| *markers.entry(identity).or_insert(new))
     }
 }
 
 impl PartialEq for Protocol {
     fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
+        (self.identity)() == (other.identity)()
     }
 }
 

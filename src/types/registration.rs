@@ -56,7 +56,7 @@ pub(crate) fn push(block: &'static Block) {
 }
 
 /// Runs `open`, and returns the blocks that it registers in place of listing them.
-#[cfg(target_os = "linux")]
+#[cfg(any(unix, windows))]
 pub(crate) fn intercept<R>(open: impl FnOnce() -> R) -> (R, Vec<&'static Block>) {
     let outer = INTERCEPTED.replace(Some(ptr::null_mut()));
     (open(), INTERCEPTED.replace(outer).map(|newest| list(newest, 0)).unwrap_or_default())

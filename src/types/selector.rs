@@ -1,6 +1,5 @@
 //! Selectors: the names of messages.
 
-use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
 use std::mem::transmute;
@@ -12,7 +11,7 @@ use minobjc_runtime::selector::{SelCell, Typed};
 use minobjc_runtime::{Error, Sel, foreign};
 
 use super::values::codec::Slot;
-use super::{Block, Declared, Invariant, Signature, Type, shape};
+use super::{Block, Declared, Invariant, Signature, Type, shape, signature};
 
 /// A message's name together with its signature.
 ///
@@ -219,7 +218,8 @@ impl AnySelector {
     /// The typed selector, if its signature is `S`.
     pub fn downcast<S: Signature>(self) -> Option<Selector<S>> {
         // SAFETY: it has that signature.
-        (self.0.typed()?.id == TypeId::of::<S>()).then(|| unsafe { Selector::from_sel(self.0) })
+        (self.0.typed()?.id == signature::identity::<S>())
+            .then(|| unsafe { Selector::from_sel(self.0) })
     }
 }
 

@@ -10,6 +10,7 @@ use std::mem::MaybeUninit;
 use minobjc_runtime::{Id, Imp};
 
 use super::AnySelector;
+use super::builds::{Identity, identify};
 
 /// A method's argument and result types. [`signature!`](crate::signature!) names one.
 ///
@@ -186,6 +187,11 @@ macro_rules! tuples {
 }
 
 tuples!(A1 A2 A3 A4 A5 A6 A7 A8 A9 A10 A11 A12);
+
+#[inline]
+pub(crate) fn identity<S: Signature>() -> Identity {
+    identify(TypeId::of::<S>(), std::any::type_name::<(AnyArgs<S>, AnyOutput<S>)>())
+}
 
 /// Whether a method of this signature can lend out part of its receiver.
 pub(crate) fn borrows_receiver<S: Signature>() -> bool {

@@ -372,3 +372,21 @@ fn reflection_lists_members_and_draws_the_tree() {
     assert!(animal.method(selector!("sound", fn())).is_none());
     assert_eq!(animal.protocols(), [Protocol::of::<dyn Named>()]);
 }
+
+mod ui {
+    #[minobjc::class]
+    pub struct Knot;
+}
+
+mod ast {
+    #[minobjc::class]
+    pub struct Knot;
+}
+
+#[test]
+fn classes_of_one_name_are_found_by_their_paths() {
+    let by_path =
+        ["ui", "ast"].map(|module| Class::named(&format!("{}::{module}::Knot", module_path!())));
+    assert_eq!(by_path, [Class::of::<ui::Knot>(), Class::of::<ast::Knot>()].map(Some));
+    assert!(by_path[0] != by_path[1] && Class::named("Knot").is_none());
+}

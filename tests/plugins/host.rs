@@ -12,6 +12,14 @@ fn teeth_of(tool: &Tool) -> u32 {
 
 fn main() {
     let beside = |name| std::env::current_exe().unwrap().with_file_name(name);
+    if std::env::args().len() > 1 {
+        // The plug-in with a category on `Blade` comes second.
+        for name in ["libplane.so", "libsaw.so"] {
+            unsafe { load_plugin(beside(name)) }.unwrap();
+        }
+        let blade = Class::named("Blade").unwrap().new_instance().unwrap();
+        return println!("a blade: {}", blade.call("length", &[]).unwrap());
+    }
     let (tool, sends) = (Obj::new(Tool::new()), AtomicUsize::new(0));
     let mut classes = std::thread::scope(|scope| {
         for _ in 0..2 {

@@ -40,10 +40,12 @@ pub enum ErrorKind {
     Abstract,
     /// The method is sealed, so no subclass may override it.
     Sealed,
-    /// A plug-in cannot be opened, or has a runtime of its own.
+    /// A plug-in cannot be opened, is damaged, or was built for another program.
     BadPlugin,
     /// The class belongs to a separate copy of the runtime.
     OtherRuntime,
+    /// The linker has left out code that registers classes.
+    NotLinked,
 }
 
 impl Error {

@@ -8,6 +8,7 @@ mod chain;
 mod lookup;
 mod on_class;
 mod on_object;
+pub mod overlay;
 mod sides;
 
 use std::any::Any;

@@ -4,7 +4,7 @@
 //! which every lifetime of the signature is one that is bound. A codec is made together with its
 //! key, and so is only ever used on the type that it was made for.
 
-use std::any::{Any, TypeId};
+use std::any::{Any, TypeId, type_name};
 use std::collections::BTreeMap;
 use std::fmt;
 use std::marker::PhantomData;
@@ -14,6 +14,7 @@ use minobjc_runtime::{Error, Guarded};
 use once_cell::race::OnceRef;
 
 use super::convert::{list, object_in};
+use crate::types::builds::{Identity, identify};
 use crate::types::registration::Cursor;
 use crate::types::{Class, Convert, LocalObject, Obj, Object, ObjectType, Type, Value, shorten};
 
@@ -28,6 +29,7 @@ pub(crate) type Temporaries = Option<Rc<dyn Any>>;
 #[derive(Clone, Copy)]
 pub struct Codec {
     key: TypeId,
+    name: fn() -> &'static str,
     is_send: bool,
     conversions: Option<Conversions>,
 }
@@ -112,7 +114,12 @@ impl<T: ObjectType> Forms<T> {
 impl Codec {
     /// For `T`. `is_send` must be true only of a type that is `Send`.
     pub(crate) const fn owned<T: 'static>(forms: Forms<T>, is_send: bool) -> Self {
-        Self { key: TypeId::of::<for<'x> fn(&'x (), Key<T>)>(), is_send, conversions: forms.owned }
+        Self {
+            key: TypeId::of::<for<'x> fn(&'x (), Key<T>)>(),
+            name: type_name::<T>,
+            is_send,
+            conversions: forms.owned,
+        }
     }
 
     /// For `&T`, or with `is_optional` for `Option<&T>`.
@@ -126,7 +133,7 @@ impl Codec {
             Some(both) => Some(both[is_optional as usize]),
             None => None,
         };
-        Self { key, is_send: false, conversions }
+        Self { key, name: type_name::<T>, is_send: false, conversions }
     }
 }
 
@@ -280,11 +287,11 @@ static STOCK: &[Codec] = {
 };
 
 /// The other types, and how far the macros' blocks have been searched for them.
-static REGISTERED: Guarded<(BTreeMap<TypeId, Codec>, Cursor)> =
+static REGISTERED: Guarded<(BTreeMap<Identity, Codec>, Cursor)> =
     Guarded::new((BTreeMap::new(), Cursor::START));
 
-fn register(all: &mut BTreeMap<TypeId, Codec>, new: Codec) {
-    let known = all.entry(new.key).or_insert(new);
+fn register(all: &mut BTreeMap<Identity, Codec>, new: Codec) {
+    let known = all.entry(identify(new.key, (new.name)())).or_insert(new);
     known.is_send |= new.is_send;
     known.conversions = known.conversions.or(new.conversions);
 }
@@ -316,7 +323,7 @@ impl Slot {
             REGISTERED.with(|(all, cursor)| {
                 let codecs = cursor.advance().into_iter().flat_map(|block| block.codecs());
                 codecs.for_each(|codec| register(all, codec));
-                all.get(&self.key).copied()
+                all.get(&identify(self.key, self.name)).copied()
             })
         })
     }

@@ -8,7 +8,11 @@ use crate::kernel::{Class, Imp};
 use crate::refuse;
 
 impl Class {
-    fn check_method(&'static self, new: &NewMethod, lock: &RuntimeGuard) -> Result<(), Error> {
+    pub(crate) fn check_method(
+        &'static self,
+        new: &NewMethod,
+        lock: &RuntimeGuard,
+    ) -> Result<(), Error> {
         self.check_is_usable()?;
         if let Some(superclass) = self.superclass() {
             superclass.check_not_sealed(new.sel, || self.method_name(new.sel), lock)?;

@@ -60,7 +60,7 @@ impl Change<'_> {
     }
 
     /// The one method that this edits in a class that is in use.
-    fn edited(&self) -> Option<(&'static Class, Sel)> {
+    pub fn edited(&self) -> Option<(&'static Class, Sel)> {
         match *self {
             Self::Put(class, NewMethod { sel, .. }) | Self::Remove(class, sel) => {
                 Some((class, sel))

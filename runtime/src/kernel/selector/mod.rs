@@ -35,10 +35,13 @@ unsafe impl Send for Sel {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Sel {}
 
+/// A Rust type, and which build of it. A `TypeId` stays the same when a library is edited and rebuilt.
+pub type Identity = (TypeId, u64);
+
 /// The Rust signature of a typed selector.
 pub struct Typed {
     /// Identifies the signature.
-    pub id: TypeId,
+    pub id: Identity,
     /// The signature, for messages.
     pub text: String,
     /// The forwarding stub: a method of this signature that runs the forwarding chain.
@@ -159,7 +162,7 @@ impl Sel {
     /// `describe` must truly describe the signature `id`.
     pub unsafe fn intern_typed(
         name: &str,
-        id: TypeId,
+        id: Identity,
         describe: fn() -> Typed,
     ) -> Result<Self, Error> {
         Self::find(name.as_bytes(), Some(id))
@@ -168,7 +171,7 @@ impl Sel {
 
     /// The selector with this name and signature, if it is interned.
     #[inline]
-    pub fn find(name: &[u8], id: Option<TypeId>) -> Option<Self> {
+    pub fn find(name: &[u8], id: Option<Identity>) -> Option<Self> {
         INDEX.find(name)?.with_signature(id)
     }
 
@@ -233,7 +236,7 @@ impl Sel {
     }
 
     #[inline]
-    fn with_signature(self, id: Option<TypeId>) -> Option<Self> {
+    fn with_signature(self, id: Option<Identity>) -> Option<Self> {
         self.same_name().find(|sel| sel.typed().map(|typed| typed.id) == id)
     }
 

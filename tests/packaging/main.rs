@@ -2,9 +2,11 @@
 //! `--ignored`. The one that uses git sees what is committed.
 #![cfg(all(target_os = "linux", not(minobjc_portable)))]
 
-#[path = "common/programs.rs"]
+#[path = "../common/programs.rs"]
 #[allow(dead_code)]
 mod programs;
+
+mod plugins;
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -134,7 +136,7 @@ fn the_macros_and_the_library_may_differ_in_debug_assertions() {
     let profiles = "[profile.dev.package.minobjc-macros]\ndebug-assertions = false\n\
         [profile.release.package.minobjc-macros]\ndebug-assertions = true";
     let source =
-        readme_example().replace("fn main", "fn example") + include_str!("programs/mixed.rs");
+        readme_example().replace("fn main", "fn example") + include_str!("../programs/mixed.rs");
     let project = Project::by_path("mixed", profiles, &[("src/main.rs", &source)]);
     for profile in ["dev", "release"] {
         assert_eq!(run(&mut project.cargo(&["run", "--quiet", "--profile", profile])), PRINTED);
@@ -250,62 +252,6 @@ fn two_copies_in_one_process_are_kept_apart() {
                 c"exercise".as_ptr(),
             ))();
             libc::dlclose(library);
-        }
-    }
-}
-
-#[test]
-#[ignore = "slow"]
-fn a_plug_in_subclasses_and_extends_its_host_while_threads_send() {
-    let minobjc = format!("minobjc.path = '{}'", root().display());
-    let package = |name: &str, kind: &str, dependencies: &str| {
-        format!(
-            "[package]\nname = '{name}'\nedition = '2024'\n[lib]\ncrate-type = ['{kind}']\n[dependencies]\n{minobjc}\n{dependencies}"
-        )
-    };
-    let plug_in =
-        |name| package(name, "dylib", "shared.path = '../shared'\nblades.path = '../blades'");
-    let files = [
-        ("src/main.rs", include_str!("plugins/host.rs")),
-        ("shared/Cargo.toml", &package("shared", "dylib", "")),
-        ("shared/src/lib.rs", include_str!("plugins/shared.rs")),
-        ("blades/Cargo.toml", &package("blades", "rlib", "")),
-        ("blades/src/lib.rs", include_str!("plugins/blades.rs")),
-        ("plane/Cargo.toml", &plug_in("plane")),
-        ("plane/src/lib.rs", include_str!("plugins/plane.rs")),
-        ("saw/Cargo.toml", &plug_in("saw")),
-        ("saw/src/lib.rs", include_str!("plugins/saw.rs")),
-        ("stranger/Cargo.toml", &package("stranger", "cdylib", "")),
-        ("stranger/src/lib.rs", include_str!("plugins/stranger.rs")),
-    ];
-    let manifest = format!(
-        "shared.path = 'shared'\nlibc = '0.2'\nminobjc-runtime.path = '{}/runtime'\n[workspace]\nmembers = ['plane', 'saw', 'stranger']",
-        root().display()
-    );
-    let project = Project::by_path("host", &manifest, &files);
-    for (profile, directory) in [("dev", "debug"), ("release", "release")] {
-        run(&mut project.cargo(&[
-            "build",
-            "-phost",
-            "-pplane",
-            "-psaw",
-            "-pstranger",
-            "--profile",
-            profile,
-        ]));
-        let output = run(&mut project.cargo(&["run", "--quiet", "--profile", profile]));
-        assert_has(
-            output,
-            &[
-                "loaded [Blade, Saw, Wide]\n",
-                "a saw: sharp tool, 7\nthe plug-in sees: tool, 100\na plane: 400\n",
-                "has a separate copy of the minobjc runtime",
-                "the class Tool belongs to a separate copy of the minobjc runtime",
-                "cannot open the plug-in",
-            ],
-        );
-        if profile == "release" {
-            assert_every_lookup_is_recorded(&Project::built().join(directory).join("libshared.so"));
         }
     }
 }
