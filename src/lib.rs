@@ -92,7 +92,7 @@ pub use types::weak::Weak;
 /// |---|---|---|
 /// | `extends = Type` | [`Object`] | The superclass. The struct dereferences to it. |
 /// | `local` | | Extends [`LocalObject`], so that its objects and its subclasses' stay on one thread. |
-/// | `name = "Name"` | the struct's | The name at run time, which no other class may have. |
+/// | `name = "Name"` | the struct's | The name at run time. Two classes cannot both be given one name. |
 ///
 /// Unless the class is local, its fields must be `Send + Sync`. An initialiser builds them with
 /// [`init!`], and [`Obj::new`] makes the object. The struct may implement `Drop`.

@@ -10,6 +10,7 @@ mod lifetime;
 mod pauses;
 mod policies;
 mod programs;
+mod reloads;
 mod round;
 mod runtimes;
 mod sends;
@@ -233,6 +234,7 @@ fn main() {
     pauses::report();
     growth::report();
     builds::report();
+    reloads::report(ROUNDS);
     // It is in a package of its own, or the examples would have to build serde and typetag.
     let saving = ["bench", "--package=editor", "--features=bench", "--bench=saving"];
     print!("\n{}", runtimes::output(Command::new(env!("CARGO")).args(saving)));

@@ -256,7 +256,7 @@ fn standard(item: &ItemStruct, name: &str, here: Span) -> (Option<TokenStream>, 
                     #vis fn default() -> ::minobjc::Init<Self> { #private::Defaulted::default_state() }
                 }
                 // As if on the last line, so that `alloc` prefers an initialiser of the user's.
-                ::minobjc::__register!(#private::Block::new::<#class>(
+                ::minobjc::__register!(#class, #private::Block::new::<#class>(
                     #private::Source::Inherent, (::core::module_path!(), !0), &[#private::Member::constructor(<#class>::default)]
                 ));
             };

@@ -32,7 +32,7 @@ pub enum Kind {
 /// Registers `members` with their class. `source` is a variant of `Source`.
 pub fn register(class: &Type, source: TokenStream, members: &[TokenStream]) -> TokenStream {
     quote! {
-        ::minobjc::__register!({
+        ::minobjc::__register!(#class, {
             use ::minobjc::__private::Otherwise as _;
             ::minobjc::__private::Block::new::<#class>(
                 ::minobjc::__private::Source::#source, (::core::module_path!(), ::core::line!()), &[#(#members),*]

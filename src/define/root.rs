@@ -20,7 +20,7 @@ use crate::types::{
 
 static OBJECT: ClassInfo = ClassInfo::new::<Object>("Object", Kind::Root);
 static LOCAL_OBJECT: ClassInfo = ClassInfo::new::<LocalObject>("LocalObject", Kind::LocalRoot);
-for_both_roots!(crate::__register!(Block::new::<AnyRoot>(Source::Class, (module_path!(), 0), &[])););
+for_both_roots!(crate::__register!(AnyRoot, Block::new::<AnyRoot>(Source::Class, (module_path!(), 0), &[])););
 
 // SAFETY: it has no size, so the address of any object is a valid reference to it.
 unsafe impl ObjectType for Object {

@@ -85,7 +85,7 @@ macro_rules! small {
 
         const _: () = {
             static INFO: ClassInfo = ClassInfo::new::<Tagged<$V>>($name, Kind::Tagged($tag));
-            crate::__register!(Block::new::<Tagged<$V>>(Source::Class, (module_path!(), 0), &[]));
+            crate::__register!(Tagged<$V>, Block::new::<Tagged<$V>>(Source::Class, (module_path!(), 0), &[]));
 
             impl Packed for $V {
                 const TAG: usize = $tag;

@@ -1,5 +1,6 @@
 //! Puts the blocks of a library that has been opened to use.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::Ordering;
@@ -86,13 +87,21 @@ fn lay_over(plugin: usize, blocks: &[&'static Block], reload: &mut Reload) -> Re
             if notes.is_empty() { Ok(()) } else { unsafe { class.attach(&[], &[], &notes) } }
         }));
     }
+    // A method whose signature has changed is one selector that has gone and one that has come.
+    let mut named = BTreeMap::new();
     for (effect, class, sel) in effects {
+        let other = named.entry((class.address(), class.method_name(sel)));
+        other
+            .and_modify(|it| *it = if *it == effect { effect } else { Effect::Replaced })
+            .or_insert(effect);
+    }
+    for ((_, name), effect) in named {
         match effect {
             Effect::Added => &mut reload.added,
             Effect::Replaced => &mut reload.replaced,
             Effect::Removed => &mut reload.removed,
         }
-        .push(class.method_name(sel));
+        .push(name);
     }
     result
 }

@@ -49,7 +49,7 @@ impl Class {
     /// The class that `T` stands for. It is defined on first use.
     ///
     /// # Panics
-    /// If it cannot be defined: its name is taken, or a method clashes with an inherited one.
+    /// If it cannot be defined: it was given a name that is taken, or a method clashes with an inherited one.
     #[inline(always)]
     pub fn of<T: ObjectType>() -> &'static Self {
         Self::wrap(T::__INFO.class())

@@ -14,11 +14,18 @@ use super::Block;
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __register {
-    ($block:expr) => {
+    ($class:ty, $block:expr) => {
         const _: () = {
             static __MINOBJC_BLOCK: $crate::__private::Block = $block;
-            extern "C" fn __minobjc_register() {
-                $crate::__private::register(&__MINOBJC_BLOCK);
+            // From a static library a linker takes only the object files that are referred to. rustc
+            // puts a method in the one that has its type, so the class's refers to this block's.
+            trait __MinobjcRegister {
+                extern "C" fn __minobjc_register();
+            }
+            impl __MinobjcRegister for $class {
+                extern "C" fn __minobjc_register() {
+                    $crate::__private::register(&__MINOBJC_BLOCK);
+                }
             }
             #[used]
             #[cfg_attr(windows, unsafe(link_section = ".CRT$XCT"))]
@@ -30,7 +37,8 @@ macro_rules! __register {
                 not(any(windows, target_vendor = "apple")),
                 unsafe(link_section = ".init_array.00099")
             )]
-            static __MINOBJC_CONSTRUCTOR: extern "C" fn() = __minobjc_register;
+            static __MINOBJC_CONSTRUCTOR: extern "C" fn() =
+                <$class as __MinobjcRegister>::__minobjc_register;
         };
     };
 }

@@ -87,7 +87,7 @@ fn reloader(name: &str) -> Project {
     ];
     Project::by_path(
         name,
-        "toolbox.path = 'toolbox'\nserde_json = '1'\n[workspace]\nmembers = ['plugin']",
+        "toolbox.path = 'toolbox'\nserde_json = '1'\nserde = { version = '1', features = ['derive'] }\n[workspace]\nmembers = ['plugin']",
         &files,
     )
 }
@@ -135,7 +135,7 @@ fn build_editions(
 
 const RELOADED: [&str; 9] = [
     "added -[Tool extra], -[Tool gauge], -[Tool own], Rasp, Saw; replaced -[Tool price], -[Tool teeth]\n",
-    "removed -[Tool extra], -[Tool own], Rasp",
+    "replaced -[Tool extra], -[Tool gauge], -[Tool own], -[Tool price], Saw; removed -[Tool teeth], Rasp\n",
     "reloaded 50 times\n",
     "it is not a whole library",
     "it was built by rustc 0.",
@@ -269,4 +269,30 @@ fn two_versions_of_a_crate_each_have_their_class() {
         run(&mut Project::new("versions", uses, &files).cargo(&["run", "--quiet"])),
         "true\n"
     );
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_static_library_keeps_a_class_whole() {
+    let source = r#"
+        mod top { #[minobjc::class] #[derive(Default)] pub struct Top; #[minobjc::methods] impl Top { pub fn f(&self) -> u8 { 1 } } }
+        mod below { #[minobjc::class(extends = crate::top::Top)] #[derive(Default)] pub struct Below; }
+        mod methods { #[minobjc::methods] impl crate::below::Below { fn f(&self) -> u8 { 2 } } }
+        mod category { #[minobjc::category] impl More for crate::top::Top { fn g(&self) -> u8 { 3 } } }
+        #[unsafe(no_mangle)]
+        extern "C" fn main() -> i32 {
+            let object: minobjc::Obj<top::Top> = minobjc::Obj::<below::Below>::default().upcast();
+            println!("{} {:?}", object.f(), object.call("g", &[]));
+            0
+        }"#;
+    let project = Project::by_path(
+        "archived",
+        "[lib]\ncrate-type = ['staticlib']",
+        &[("src/lib.rs", source)],
+    );
+    run(&mut project.cargo(&["build"]));
+    run(Command::new("cc")
+        .current_dir(&project.0)
+        .arg(Project::built().join("debug/libarchived.a")));
+    assert_eq!(run(&mut Command::new(project.0.join("a.out"))), "2 Ok(3)\n");
 }
