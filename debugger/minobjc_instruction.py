@@ -16,10 +16,10 @@ X86_WIDTHS = {"byte": 1, "word": 2, "dword": 4}
 
 
 class Instruction:
-    """The instruction that the current thread is about to run."""
+    """The instruction that the current thread is about to run, or the one at `address`."""
 
-    def __init__(self, runtime: Runtime) -> None:
-        self.runtime, pc = runtime, runtime.host.register("pc")
+    def __init__(self, runtime: Runtime, address: int | None = None) -> None:
+        self.runtime, pc = runtime, address or runtime.host.register("pc")
         line, length = runtime.host.disassemble(pc, runtime.is_x86)
         self.next = pc + length
         # gdb and lldb differ in case, spacing, radix and remarks.

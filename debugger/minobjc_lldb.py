@@ -2,18 +2,45 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import lldb
 
 from minobjc_commands import objc_commands, run_command
-from minobjc_memory import Problem
-from minobjc_values import POINTEE_TYPES, UNAVAILABLE, VALUE_TYPES, summarize
-from minobjc_view import View
+from minobjc_memory import Place, Problem, Runtime
+from minobjc_running import finish_sender, finish_step
+from minobjc_source import (
+    breakpoint_pattern,
+    first_line,
+    frame_title,
+    is_meant,
+    is_users,
+    method_title,
+    unescape,
+)
+from minobjc_values import (
+    BASE_FIELD,
+    POINTEE_TYPES,
+    UNAVAILABLE,
+    VALUE_TYPES,
+    Nesting,
+    ivar_offset,
+    object_fields,
+    summarize,
+)
+from minobjc_view import VIEW_HEIGHT, VIEW_WIDTH, View
 
 WATCHES: dict[int, Callable[[], None]] = {}
+
+
+def place_of(frame: lldb.SBFrame) -> Place:
+    row, name = frame.GetLineEntry(), unescape(frame.GetFunctionName() or "")
+    file, line = (row.GetFileSpec().fullpath, row.GetLine()) if row else ("", 0)
+    return Place(name, file, line, frame.IsInlined(), frame.GetPC())
 
 
 class LldbHost:
@@ -54,12 +81,7 @@ class LldbHost:
 
     def symbol_at(self, address: int) -> str | None:
         name = self.target.ResolveLoadAddress(address).GetSymbol().GetName()
-        if not name:
-            return None
-        # lldb leaves the escapes of Rust's older mangling in place.
-        name = re.sub(r"^_(?=\$)|::h[0-9a-f]{16}$", "", name).replace("..", "::")
-        name = re.sub(r"\$u([0-9a-f]+)\$", lambda code: chr(int(code[1], 16)), name)
-        return name.replace("$LT$", "<").replace("$GT$", ">").replace("$C$", ",")
+        return unescape(name) if name else None
 
     def disassemble(self, address: int, is_x86: bool) -> tuple[str, int]:
         at = self.target.ResolveLoadAddress(address)
@@ -68,20 +90,70 @@ class LldbHost:
             return text, int(found.GetByteSize())
         raise Problem(f"Cannot read memory at {address:#x}.")
 
+    def resolve(self, address: int) -> lldb.SBAddress:
+        """Before the program runs, an address is one in its file."""
+        resolve = (
+            self.target.ResolveLoadAddress if self.has_memory() else self.target.ResolveFileAddress
+        )
+        return resolve(address)
+
+    def number(self, address: lldb.SBAddress) -> int:
+        return int(
+            address.GetLoadAddress(self.target) if self.has_memory() else address.GetFileAddress()
+        )
+
     def after_prologue(self, function: int) -> int:
-        found = self.target.ResolveLoadAddress(function).GetFunction()
-        starts_here = found and found.GetStartAddress().GetLoadAddress(self.target) == function
+        found = self.resolve(function).GetFunction()
+        starts_here = found and self.number(found.GetStartAddress()) == function
         return function + int(found.GetPrologueByteSize()) if starts_here else function
 
+    def rows(self, function: int) -> list[tuple[int, str, int]]:
+        found, rows = self.resolve(function).GetFunction(), []
+        if not found:
+            return []
+        at, end = self.number(found.GetStartAddress()), self.number(found.GetEndAddress())
+        file = self.resolve(at).GetLineEntry().GetFileSpec().fullpath
+        while at < end:
+            row = self.resolve(at).GetLineEntry()
+            if row.GetLine() and row.GetFileSpec().fullpath == file:
+                rows.append((at, file, row.GetLine()))
+            at = max(at + 1, self.number(row.GetEndAddress()) if row else 0)
+        return rows
+
+    def frames(self) -> Iterator[Place]:
+        return map(place_of, self.thread())
+
+    def threads(self) -> list[tuple[int, int]]:
+        return [(it.GetIndexID(), it.GetFrameAtIndex(0).GetPC()) for it in self.process]
+
+    def field_values(self, cls: str, path: str, address: int) -> list[tuple[str, str]]:
+        kinds = (it for it in self.target.FindTypes(path or cls) if it.GetName() == (path or cls))
+        kind, values = max(kinds, key=lambda it: it.GetNumberOfFields(), default=None), []
+        for field in kind.get_fields_array() if kind else []:
+            offset = field.GetOffsetInBytes() if path else ivar_offset(self, cls, field.name)
+            if offset is not None and field.name != BASE_FIELD:
+                place = lldb.SBAddress(address + offset, self.target)
+                value = self.target.CreateValueFromAddress(field.name, place, field.GetType())
+                values.append(
+                    (field.name, "(a bit field)" if field.IsBitfield() else text_of(value))
+                )
+        return values
+
+    def step_line(self) -> None:
+        self.quietly(self.thread().StepInto, [])
+
     def add_breakpoint(self, address: int) -> int:
-        return int(self.target.BreakpointCreateByAddress(address).GetID())
+        return int(self.target.BreakpointCreateBySBAddress(self.resolve(address)).GetID())
 
     def watch(self, address: int, reached: Callable[[], None]) -> None:
         point = self.target.BreakpointCreateByAddress(address)
         WATCHES[point.GetID()] = reached
         point.SetScriptCallbackFunction(f"{__name__}.on_watch")
 
-    def quietly(self, run: Callable[[], object], points: list[lldb.SBBreakpoint]) -> None:
+    def quietly(
+        self, run: Callable[[], object], points: list[lldb.SBBreakpoint], are_ours: bool = True
+    ) -> None:
+        """Runs with no breakpoints but `points`, which are then deleted if they `are_ours`."""
         debugger = self.target.GetDebugger()
         spared = {point.GetID() for point in points} | WATCHES.keys()
         others = [p for p in self.target.breakpoint_iter() if p.enabled and p.GetID() not in spared]
@@ -97,7 +169,7 @@ class LldbHost:
             debugger.SetAsync(was_async)
             for point in others:
                 point.SetEnabled(True)
-            for point in points:
+            for point in points if are_ours else []:
                 self.target.BreakpointDelete(point.GetID())
 
     def step(self) -> None:
@@ -118,6 +190,7 @@ class LldbHost:
         frame, source = self.thread().GetFrameAtIndex(0), lldb.SBStream()
         line = frame.GetLineEntry()
         name = self.symbol_at(frame.GetPC())
+        name = method_title(name or "") or name
         if not line.IsValid():
             return str(name)
         sources = self.target.GetSourceManager()
@@ -126,7 +199,7 @@ class LldbHost:
 
 
 class Watcher:
-    """The stop hook that prints the view, in place of lldb's own listing."""
+    """The stop hook. It adds printers for new classes, and prints the view if that is on."""
 
     NO_LISTING = {
         "stop-line-count-before": "0",
@@ -134,16 +207,41 @@ class Watcher:
         "stop-disassembly-display": "never",
     }
     view: View | None = None
-    is_hooked = is_quiet = False
+    is_quiet = False
+    printed: set[str] = set()
     users_settings: dict[str, str] = {}
 
-    def __init__(self, target: lldb.SBTarget, _arguments: Any, _globals: Any) -> None:
-        self.target = target
+    def __init__(self, _target: lldb.SBTarget, _arguments: Any, _globals: Any) -> None:
+        pass
 
-    def handle_stop(self, _context: lldb.SBExecutionContext, stream: lldb.SBStream) -> bool:
-        if Watcher.view and not Watcher.is_quiet:
-            stream.Print(Watcher.view.render(LldbHost(self.target)) + "\n")
+    def handle_stop(self, context: lldb.SBExecutionContext, stream: lldb.SBStream) -> bool:
+        if not Watcher.is_quiet:
+            add_printers(context.GetTarget())
+            if Watcher.view:
+                stream.Print(render(Watcher.view, LldbHost(context.GetTarget())) + "\n")
         return True
+
+
+def render(view: View, host: LldbHost) -> str:
+    columns, lines = shutil.get_terminal_size()
+    return view.render(host, max(columns - 2, VIEW_WIDTH), max(lines - 9, VIEW_HEIGHT))
+
+
+def add_printers(target: lldb.SBTarget) -> None:
+    """lldb finds a printer only by the name of a type."""
+    try:
+        runtime = Runtime(LldbHost(target))
+        names = {runtime.type_name(it) or runtime.name(it) for it in runtime.classes[::2]}
+    except Problem:
+        return
+    category = target.GetDebugger().GetDefaultCategory()
+    for name in names - Watcher.printed:
+        printer = lldb.SBTypeSummary.CreateWithFunctionName(f"{__name__}.instance")
+        printer.SetOptions(
+            lldb.eTypeOptionCascade | lldb.eTypeOptionHideChildren | lldb.eTypeOptionHideValue
+        )
+        category.AddTypeSummary(lldb.SBTypeNameSpecifier(name), printer)
+    Watcher.printed |= names
 
 
 def objc_watch(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
@@ -161,11 +259,107 @@ def objc_watch(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any)
     for name, value in (Watcher.NO_LISTING if Watcher.view else Watcher.users_settings).items():
         debugger.SetInternalVariable(name, value, instance)
     if Watcher.view:
-        if not Watcher.is_hooked:
-            add = f"target stop-hook add -P {__name__}.Watcher"
-            debugger.GetCommandInterpreter().HandleCommand(add, lldb.SBCommandReturnObject())
-            Watcher.is_hooked = True
-        result.AppendMessage(Watcher.view.render(LldbHost(debugger.GetSelectedTarget())))
+        result.AppendMessage(render(Watcher.view, LldbHost(debugger.GetSelectedTarget())))
+
+
+def builtin(debugger: lldb.SBDebugger, command: str, result: Any) -> None:
+    debugger.GetCommandInterpreter().HandleCommand(command, result)
+
+
+def break_at(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
+    """lldb's `b`, which also takes a method, such as Dog::sound, or a function of objc4's."""
+    text, host = text.strip(), LldbHost(debugger.GetSelectedTarget())
+    pattern, starts = breakpoint_pattern(text), set()
+    if pattern is not None:
+        hint = (
+            f"_{text.rpartition('::')[2]}_imp"
+            if "__minobjc" in pattern
+            else pattern.rpartition("::")[2]
+        )
+        for found in host.target.FindGlobalFunctions(hint, 0, lldb.eMatchTypeRegex):
+            name = unescape(found.GetSymbol().GetName() or "")
+            if is_meant(text, name):
+                starts.add(host.number(found.GetSymbol().GetStartAddress()))
+    for start in sorted(starts):
+        number = host.add_breakpoint(first_line(host, start) or host.after_prologue(start))
+        result.AppendMessage(f"Breakpoint {number}: {text}")
+    if not starts:
+        builtin(debugger, f"_regexp-break {text}", result)
+
+
+def run_to_users_code(debugger: lldb.SBDebugger, text: str, result: Any, is_step: bool) -> None:
+    host = LldbHost(debugger.GetSelectedTarget())
+    try:
+        runtime, start = Runtime(host), next(host.frames())
+        if not text.strip() and is_users(start):
+            if is_step:
+                # Objective-C's messengers have no lines, so lldb would step over them.
+                pads = [host.target.BreakpointCreateByAddress(at) for at in runtime.pads()]
+                for point in pads:
+                    point.SetThreadID(host.thread().GetThreadID())
+                host.quietly(host.thread().StepInto, pads)
+                finish_step(host, start)
+            else:
+                frame = host.thread().GetSelectedFrame()
+                host.quietly(
+                    lambda: host.thread().StepOutOfFrame(frame),
+                    [*host.target.breakpoint_iter()],
+                    False,
+                )
+                finish_sender(host)
+            add_printers(host.target)
+            return result.AppendMessage(
+                render(Watcher.view, host) if Watcher.view else host.location()
+            )
+    except Problem as problem:
+        if not host.has_memory():
+            return result.AppendMessage(str(problem))
+    builtin(debugger, f"thread step-{'in' if is_step else 'out'} {text}", result)
+
+
+def step(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
+    """lldb's `thread step-in`, which from a send goes on to the method."""
+    run_to_users_code(debugger, text, result, True)
+
+
+def finish(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
+    """lldb's `thread step-out`, which from a method goes on to its sender."""
+    run_to_users_code(debugger, text, result, False)
+
+
+def frame_name(frame: lldb.SBFrame, _globals: Any) -> str:
+    """A frame's function and arguments, with a method under its own name."""
+    place = place_of(frame)
+    Nesting.depth += 1
+    try:
+        arguments = frame.GetVariables(True, False, False, True)
+        values = [
+            f"{it.name}={it.GetSummary() or it.GetValue() or '...'}" for it in arguments if it.name
+        ]
+    finally:
+        Nesting.depth -= 1
+    return (frame_title(place) or place.function) + (f"({', '.join(values)})" if values else "")
+
+
+def text_of(value: lldb.SBValue) -> str:
+    inside = (f"{child.name} = {text_of(child)}" for child in value.children[:20])
+    return str(value.GetSummary() or value.GetValue() or f"{{{', '.join(inside)}}}")
+
+
+def with_fields(host: LldbHost, address: int) -> str:
+    fields = ", ".join(f"{name} = {value}" for name, value in object_fields(host, address))
+    return summarize(host, "", address.to_bytes(8, "little")) + (f" {{{fields}}}" if fields else "")
+
+
+def instance(value: lldb.SBValue, _globals: Any) -> str:
+    is_pointer = value.GetType().IsPointerType()
+    address = value.GetValueAsUnsigned() if is_pointer else value.GetLoadAddress()
+    return UNAVAILABLE if is_unstored(value) else with_fields(LldbHost(value.GetTarget()), address)
+
+
+def atomic(value: lldb.SBValue, _globals: Any) -> str:
+    inner = value.GetType().GetTemplateArgumentType(0)
+    return text_of(value.CreateValueFromData("value", value.GetData(), inner))
 
 
 def is_unstored(value: lldb.SBValue) -> bool:
@@ -194,15 +388,19 @@ def on_watch(_frame: lldb.SBFrame, location: lldb.SBBreakpointLocation, _globals
 def summary(value: lldb.SBValue, _globals: Any) -> str:
     if is_unstored(value):
         return UNAVAILABLE
-    return summarize(LldbHost(value.GetTarget()), value.GetTypeName(), bytes_of(value))
+    host, name, words = LldbHost(value.GetTarget()), value.GetTypeName(), bytes_of(value)
+    if "::selector::" in name.partition("<")[0]:
+        return summarize(host, name, words)
+    return with_fields(host, int.from_bytes(words[:8], "little"))
 
 
 def command(name: str) -> Callable[..., None]:
     def run(debugger: lldb.SBDebugger, text: str, result: Any, _globals: Any) -> None:
         host = LldbHost(debugger.GetSelectedTarget())
         result.AppendMessage(run_command(host, name, text))
+        add_printers(host.target)
         if name == "objc-step" and Watcher.view:
-            result.AppendMessage(Watcher.view.render(host))
+            result.AppendMessage(render(Watcher.view, host))
 
     run.__doc__ = objc_commands()[name].__doc__
     return run
@@ -217,3 +415,23 @@ def __lldb_init_module(debugger: lldb.SBDebugger, _globals: Any) -> None:
     for types in (VALUE_TYPES, rf"({POINTEE_TYPES}) \*"):
         add = f"type summary add --skip-pointers -F {__name__}.summary"
         debugger.HandleCommand(f"{add} -x '^({types})$'")
+    debugger.HandleCommand(
+        f"{add.replace('.summary', '.atomic')} -x '^minobjc::types::atomic::AtomicValue<.+>$'"
+    )
+    for alias, function in {
+        "b": "break_at",
+        "s": "step",
+        "step": "step",
+        "finish": "finish",
+    }.items():
+        builtin(debugger, f"command unalias {alias}", lldb.SBCommandReturnObject())
+        debugger.HandleCommand(f"command script add -f {__name__}.{function} {alias}")
+    builtin(debugger, f"target stop-hook add -P {__name__}.Watcher", lldb.SBCommandReturnObject())
+
+    name = debugger.GetInstanceName()
+    layout = "frame #${frame.index}: ${frame.pc}{ ${module.file.basename}\\`${script.frame:%s.frame_name}}"
+    layout += "{${frame.no-debug}${function.pc-offset}}{ at ${line.file.basename}:${line.number}}\n"
+    debugger.SetInternalVariable("frame-format", layout % __name__, name)
+    if not debugger.GetInternalVariableValue("target.expr-prefix", name).GetStringAtIndex(0):
+        types = os.path.join(os.path.dirname(os.path.abspath(__file__)), "objc4.h")
+        debugger.SetInternalVariable("target.expr-prefix", types, name)

@@ -1,7 +1,7 @@
 """Reads the runtime's data structures, through any debugger.
 
 Nothing here calls into the program. Offsets and flags come from the description that the binary
-carries at `minobjc_debug` (see msgsend/src/assembly/debugger.rs).
+carries at `minobjc_debug` (see msgsend/src/debugger.rs).
 
 Debug builds embed these files for gdb, which runs them all in `__main__`, in any order. So each
 imports the others only when it is a module, uses their names only inside functions, and repeats
@@ -17,6 +17,16 @@ from typing import NamedTuple, Protocol
 
 class Problem(Exception):
     """Something to tell the user in one line."""
+
+
+class Place(NamedTuple):
+    """A line of source in a function, which may have been inlined into its caller."""
+
+    function: str
+    file: str
+    line: int
+    is_inlined: bool
+    pc: int
 
 
 class Host(Protocol):
@@ -45,6 +55,24 @@ class Host(Protocol):
 
     def after_prologue(self, function: int) -> int:
         """The address of a function's first line."""
+
+    def rows(self, function: int) -> list[tuple[int, str, int]]:
+        """The address, file and line of each statement that a function has in its own file."""
+
+    def frames(self) -> Iterator[Place]:
+        """The current thread's frames, innermost first."""
+
+    def threads(self) -> list[tuple[int, int]]:
+        """Each thread's number, and the address of its next instruction."""
+
+    def field_values(self, cls: str, path: str, address: int) -> list[tuple[str, str]]:
+        """The names and printed values of one class's own fields, in the object at `address`.
+
+        `path` is that of its Rust type, and is empty for a class of Objective-C's.
+        """
+
+    def step_line(self) -> None:
+        """Runs the debugger's own `step`, silently."""
 
     def add_breakpoint(self, address: int) -> int:
         """Sets a breakpoint, and returns its number."""
@@ -87,11 +115,13 @@ class Runtime:
         description = host.address_of("minobjc_debug")
         if description is None:
             raise Problem("This program has no minobjc in it, or its symbols are stripped.")
-        pairs = (pair.split("=") for pair in self.string(self.word(description)).split())
-        self.layout = {
-            name: self.word(description + 8 * int(value)) if name[0] == "&" else int(value)
-            for name, value in pairs
-        }
+        self.layout: dict[str, int] = {}
+        while description:
+            name, value = self.word(description), self.word(description + 8)
+            if name:
+                self.layout[self.string(name)] = value
+            description = description + 16 if name else value
+        self.is_portable = "notes" not in self.layout
         self.is_x86 = bool(self.layout["has_marker"])
         self.classes = self.find_classes()
         self.known_notes: dict[int, Note] = {}
@@ -99,7 +129,7 @@ class Runtime:
     def find_classes(self) -> list[int]:
         """Every class, each followed by its metaclass, newest first."""
         found: list[int] = []
-        data = self.word(self.layout["&newest_class"])
+        data = self.word(self.layout["newest_class"])
         while data:
             cls = self.field(data, "data_class")
             found += [cls, self.word(cls)]
@@ -134,11 +164,17 @@ class Runtime:
     def name(self, cls: int) -> str:
         return self.string(self.field(self.data(cls), "data_name"))
 
+    def type_name(self, cls: int) -> str:
+        """The path of the class's Rust type, if it has one."""
+        at = self.data(cls) + self.layout["data_type"]
+        length = self.word(at + 8)
+        return self.read(self.word(at), length).decode(errors="replace") if length else ""
+
     def is_hidden(self, cls: int) -> bool:
         """Whether this is the subclass for hooked objects, which takes its superclass's name."""
         above = self.field(cls, "superclass")
         is_alike = above != 0 and self.is_meta(above) == self.is_meta(cls)
-        return is_alike and self.name(above) == self.name(cls)
+        return is_alike and self.name(above) == self.name(cls) and not self.type_name(cls)
 
     def title(self, cls: int) -> str:
         hidden = " (hidden subclass)" if self.is_hidden(cls) else ""
@@ -148,7 +184,8 @@ class Runtime:
         live = (
             c for c in self.classes[::2] if not self.field(c, "bits") & self.layout["bit_disposed"]
         )
-        return next((c for c in live if self.name(c) == name and not self.is_hidden(c)), None)
+        found = (c for c in live if name in (self.name(c), self.type_name(c)))
+        return next((c for c in found if not self.is_hidden(c)), None)
 
     def lineage(self, cls: int) -> Iterator[int]:
         for _ in self.classes:
@@ -169,11 +206,14 @@ class Runtime:
     def method_name(self, cls: int, sel: int) -> str:
         return f"{'+' if self.is_meta(cls) else '-'}[{self.name(cls)} {self.string(sel)}]"
 
+    def is_tagged(self, pointer: int) -> bool:
+        return bool(pointer & 1 if self.is_portable else pointer >> 63)
+
     def class_of(self, pointer: int) -> int | None:
         """The class of the object at `pointer`, if it is one."""
         try:
-            tag = pointer >> self.layout["tag_shift"]
-            cls = self.word(self.layout["&tagged"] + 8 * tag if pointer >> 63 else pointer)
+            tag = pointer % 16 if self.is_portable else pointer >> self.layout["tag_shift"]
+            cls = self.word(self.layout["tagged"] + 8 * tag if self.is_tagged(pointer) else pointer)
         except Problem:
             return None
         return cls if cls in self.classes else None
@@ -185,7 +225,9 @@ class Runtime:
             return f"{pointer:#x} (not an object)" if pointer else "nil"
         if pointer in self.classes:
             return f"class {self.title(pointer)}"
-        if pointer >> 63:
+        if self.is_tagged(pointer) and self.is_portable:
+            return f"<{self.name(cls)} tagged {pointer:#x}>"
+        if self.is_tagged(pointer):
             return f"<{self.name(cls)} tagged {pointer % (1 << self.layout['tag_shift'])}>"
         return f"<{self.name(cls)} {pointer:#x}>"
 
@@ -199,7 +241,7 @@ class Runtime:
 
     def code_of(self, imp: int) -> int:
         """Where an IMP leads: itself, unless it is a closure's trampoline."""
-        if self.host.symbol_at(imp) is None:
+        if not self.is_portable and self.host.symbol_at(imp) is None:
             target = self.host.read(imp + self.layout["trampoline_data"] + 8, 8)
             if target and self.host.symbol_at(int.from_bytes(target, "little")):
                 return int.from_bytes(target, "little")
@@ -257,12 +299,31 @@ class Runtime:
                 break
         return slots
 
+    def retired(self) -> list[tuple[int, int]]:
+        """The address and size of the newest tables that wait to be freed."""
+        words = self.read(self.layout["retired"], 16 * self.layout["retired_count"])
+        return [(address, size) for address, size in struct.iter_unpack("<QQ", words) if address]
+
+    def ranges(self) -> list[tuple[int, int]]:
+        """The entry and exit point of each run of instructions that holds a pointer to buckets."""
+        start, end = self.layout.get("ranges", 0), self.layout.get("ranges_end", 0)
+        records = enumerate(
+            struct.iter_unpack("<ii", self.read(start, end - start) if end else b"")
+        )
+        return sorted((start + 8 * n + a, start + 8 * n + 4 + b) for n, (a, b) in records)
+
+    def pads(self) -> list[int]:
+        """The first instruction of each messenger that a send can start in."""
+        notes = self.notes().items()
+        starts = [(at, note.function) for at, note in notes if note.code in ("endbr64", "bti c")]
+        return [at for at, name in starts if "msgSend" in name and "uncached" not in name]
+
     def notes(self) -> dict[int, Note]:
         """Every instruction of the messengers, by address."""
-        if self.known_notes:
+        if self.known_notes or self.is_portable:
             return self.known_notes
-        source = self.string(self.layout["&source"]).splitlines()
-        start, end = self.layout["&notes"], self.layout["&notes_end"]
+        source = self.string(self.layout["source"]).splitlines()
+        start, end = self.layout["notes"], self.layout["notes_end"]
         records = enumerate(struct.iter_unpack("<ii", self.read(start, end - start)))
         marks = [(start + 8 * n + offset, source[line - 1]) for n, (offset, line) in records]
         notes, function, phase = self.known_notes, "", ""

@@ -60,7 +60,9 @@ def objc_class(runtime: Runtime, text: str) -> str:
 
 
 def objc_cache(runtime: Runtime, text: str) -> str:
-    """objc-cache [CLASS | +CLASS | OBJECT]: show a class's buckets, and the one being probed."""
+    """objc-cache [--raw] [CLASS | +CLASS | OBJECT]: show a class's buckets."""
+    if text.split()[:1] == ["--raw"]:
+        return raw_cache(runtime, class_from(runtime, text.removeprefix("--raw").strip()))
     cls = class_from(runtime, text)
     try:
         send = Send(runtime)
@@ -82,8 +84,56 @@ def objc_cache(runtime: Runtime, text: str) -> str:
     return "\n".join(lines)
 
 
+def raw_cache(runtime: Runtime, cls: int) -> str:
+    """The words of a cache, under objc4's names."""
+    (buckets, mask), field = runtime.table(cls), runtime.field
+    lines = [
+        f"(cache_t *) {cls + runtime.layout['cache']:#x}, in {runtime.title(cls)} at {cls:#x}",
+        f"  _bucketsAndMaybeMask  {field(cls, 'buckets'):#x}",
+        f"  _maybeMask            {field(cls, 'mask', 4)}",
+        f"  _occupied             {field(cls, 'occupied', 2)}",
+        f"  _flags                {field(cls, 'flags', 2):#06x}",
+        f"buckets() = {buckets:#x}, mask() = {mask}",
+    ]
+    for slot in range(mask + 1):
+        address, (sel, imp) = buckets + 16 * slot, runtime.bucket(cls, slot)
+        word = field(address, "bucket_imp")
+        lines.append(f"  [{slot}] at {address:#x}  _sel {sel:#x}  _imp {word:#x}")
+        if sel == runtime.layout["marker"]:
+            lines.append("      the end marker, which points at the first bucket")
+        elif sel:
+            method = runtime.name_imp(imp, cls, sel)
+            lines.append(f"      {runtime.selector(sel)}; _imp ^ cls = {imp:#x}, {method}")
+    return "\n".join(lines)
+
+
+def objc_garbage(runtime: Runtime, _text: str) -> str:
+    """objc-garbage: show the retired tables, the entry and exit points, and threads between two."""
+    retired, ranges = runtime.retired(), runtime.ranges()
+    newest = " (only the newest are listed)" * (len(retired) == runtime.layout["retired_count"])
+    lines = [f"retired tables: {len(retired)}{newest}"]
+    lines += [f"  {address:#x}  {size // 16} buckets, {size} bytes" for address, size in retired]
+    if runtime.is_portable:
+        return "\n".join([*lines, "The portable messenger reuses them, and has no entry points."])
+    lines.append(f"entry and exit points: {len(ranges)}")
+    inside = [
+        (number, pc) for number, pc in runtime.host.threads() if any(a <= pc < b for a, b in ranges)
+    ]
+    notes = runtime.notes()
+    for entry, end in ranges:
+        here = [f"  <- thread {number} is inside" for number, pc in inside if entry <= pc < end]
+        if entry in notes or here:
+            name = notes[entry].function if entry in notes else runtime.host.symbol_at(entry)
+            lines.append(f"  {entry:#x} to {end:#x}  {name}{''.join(here)}")
+    if sites := sum(entry not in notes for entry, _ in ranges):
+        lines.append(f"  and {sites} at call sites, where the first probe is inlined")
+    return "\n".join(lines + ["No thread is inside one."] * (not inside))
+
+
 def objc_explain(runtime: Runtime, _text: str) -> str:
     """objc-explain: say where in the lookup this is, what the registers hold, and what is next."""
+    if runtime.is_portable:
+        raise Problem("The portable messenger is Rust: use `step`, and `objc-cache CLASS`.")
     if runtime.host.register("pc") not in runtime.notes():
         raise Problem("Not stopped in a messenger: break in minobjc_msgSend first.")
     send = Send(runtime)

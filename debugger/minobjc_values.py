@@ -37,3 +37,43 @@ def summarize(host: Host, type_name: str, value: bytes) -> str:
         return f"@selector({name.decode(errors='replace')})"
     except Problem:
         return f"{word:#x}"
+
+
+# Stands first in a class's struct, for the part that is its superclass's.
+BASE_FIELD = "__write_init_macro_around_this"
+ATOMIC_VALUE = r"minobjc::types::atomic::AtomicValue<(\w+)>"
+
+
+class Nesting:
+    """Handles inside an object print without their fields, or a cycle would never end."""
+
+    depth = 0
+
+
+def object_fields(host: Host, address: int) -> list[tuple[str, str]]:
+    """The inherited and own fields of the object at `address`, by its real class."""
+    if Nesting.depth:
+        return []
+    Nesting.depth += 1
+    try:
+        runtime = Runtime(host)
+        cls = runtime.class_of(address)
+        if cls is None or runtime.is_meta(cls) or runtime.is_tagged(address):
+            return []
+        classes = [it for it in runtime.lineage(cls) if not runtime.is_hidden(it)]
+        own = (
+            host.field_values(runtime.name(it), runtime.type_name(it), address)
+            for it in classes[::-1]
+        )
+        return [field for fields in own for field in fields if field[0] not in (BASE_FIELD, "isa")]
+    except Problem:
+        return []
+    finally:
+        Nesting.depth -= 1
+
+
+def ivar_offset(host: Host, cls: str, name: str) -> int | None:
+    """Clang's debug information has no offsets, since the runtime may move the variables."""
+    symbol = host.address_of(f"OBJC_IVAR_$_{cls}.{name}")
+    word = host.read(symbol, 4) if symbol else None
+    return int.from_bytes(word, "little") if word else None

@@ -19,6 +19,17 @@ def clip(text: str, width: int) -> str:
     return text if len(text) <= width else text[: max(width - 3, 0)] + "..."
 
 
+def listing(runtime: Runtime, pc: int, rows: int) -> list[str]:
+    """The instructions around `pc`, if there is room for enough of them to help."""
+    notes = runtime.notes()
+    addresses = sorted(at for at, note in notes.items() if note.function == notes[pc].function)
+    first = max(min(addresses.index(pc) - rows // 3, len(addresses) - rows), 0)
+    shown = addresses[first : first + rows] if rows >= 9 else []
+    line = "{:2} {!s:28} // {}".format
+    lines = [line("=>" * (at == pc), Instruction(runtime, at), notes[at].comment) for at in shown]
+    return [""] * bool(lines) + lines
+
+
 class View:
     """Remembers the last send, so that its cache stays in sight through a miss and the method."""
 
@@ -59,12 +70,13 @@ class View:
                 "   // outside the messengers" + (": this was the last send" * bool(self.roles))
             ]
         roles = [f"{role:8} {where:3} {value}" for role, where, value in self.roles]
-        buckets = self.buckets(runtime, send.slot() if send else None, max(height - 7, 1))
+        buckets = self.buckets(runtime, send.slot() if send else None, max(min(height - 7, 17), 1))
         columns = itertools.zip_longest(roles, buckets, fillvalue="")
         middle = [f"{clip(left, ROLES_WIDTH):{ROLES_WIDTH}} {right}" for left, right in columns]
         outcome = textwrap.wrap(f"next: {send.outcome()}", width) if send else []
         gap = [""] * (len(top) + 1 + len(middle) + len(outcome) < height)
-        return [*top, "", *middle, *gap, *outcome]
+        lines = [*top, "", *middle, *gap, *outcome]
+        return lines + (listing(runtime, pc, height - len(lines) - 1) if send else [])
 
     def follow(self, runtime: Runtime, send: Send | None) -> None:
         """Takes up the current send, or else keeps what is still true of the last."""
@@ -86,11 +98,14 @@ class View:
         if self.seen.setdefault(cls, now) != now:
             self.before[cls], self.seen[cls] = self.seen[cls], now
         before = self.before.get(cls, now)
-        heading = (
-            f"cache of {runtime.title(cls)}: {runtime.field(cls, 'occupied', 2)} of {len(now)}"
+        occupied = runtime.field(cls, "occupied", 2)
+        heading = f"cache of {runtime.title(cls)}: " + (
+            f"{occupied} of {len(now)}" if occupied else "empty"
         )
-        if len(before) != len(now):
-            heading += f", {'grown' if len(before) < len(now) else 'down'} from {len(before)}"
+        if occupied and len(before) != len(now):
+            was_empty = all(sel in (0, runtime.layout["marker"]) for sel in before)
+            change = f"{'grown' if len(before) < len(now) else 'down'} from {len(before)}"
+            heading += f", {'was empty' if was_empty else change}"
 
         slots = range(len(now))
         if len(now) > rows:

@@ -7,6 +7,9 @@
 //! The assembler cannot tell on which line it is, so this also marks every instruction and label
 //! with its line number, for debuggers.
 
+#[path = "src/mach_o.rs"]
+mod mach_o;
+
 use std::fmt::Write;
 use std::path::Path;
 use std::{env, fs};
@@ -38,8 +41,10 @@ fn main() {
     let path = src.join(var("CARGO_CFG_TARGET_ARCH") + ".s");
     let source = fs::read_to_string(&path).expect("it is in the package");
 
+    let is_apple = var("CARGO_CFG_TARGET_VENDOR") == "apple";
     let mut generated = String::new();
     let mut define = |name: &str, attributes: &str, text: String| {
+        let text = if is_apple { mach_o::translate(&text, name == "lookup_text") } else { text };
         let defined = text.lines().filter_map(|line| line.strip_prefix(".macro "));
         let purge: String = defined
             .filter_map(|rest| rest.split(' ').next())
@@ -56,7 +61,8 @@ fn main() {
         "#[doc(hidden)] #[macro_export]",
         NOTE.to_owned() + &assembly(&source, 2, &["Note"]),
     );
-    let (debug_info, marks) = if var("DEBUG") == "false" {
+    // Apple's debuggers find DWARF only for functions that it describes.
+    let (debug_info, marks) = if var("DEBUG") == "false" || is_apple {
         (NO_DEBUG_INFO.to_owned(), &["Note"][..])
     } else {
         let macros = fs::read_to_string(src.join("debug_info.s")).expect("it is in the package");

@@ -8,7 +8,8 @@ fn main() {
     println!("cargo::rustc-check-cfg=cfg(minobjc_portable, minobjc_signed)");
     let target = |key| env::var(format!("CARGO_CFG_TARGET_{key}")).unwrap_or_default();
     let is_set = |name| env::var_os(name).is_some();
-    let has_assembly = target("OS") == "linux"
+    let is_mac = target("OS") == "macos";
+    let has_assembly = (target("OS") == "linux" || is_mac && is_set("CARGO_FEATURE_ASSEMBLY"))
         && matches!(&*target("ARCH"), "x86_64" | "aarch64")
         && target("POINTER_WIDTH") == "64"
         && target("ENDIAN") == "little";
@@ -18,7 +19,7 @@ fn main() {
         println!("cargo::rustc-cfg=minobjc_portable");
     } else {
         println!("cargo::metadata=messenger=assembly");
-        if target("ARCH") == "aarch64" && is_set("CARGO_FEATURE_SIGNED_IMPS") {
+        if !is_mac && target("ARCH") == "aarch64" && is_set("CARGO_FEATURE_SIGNED_IMPS") {
             println!("cargo::rustc-cfg=minobjc_signed");
         }
     }

@@ -6,6 +6,8 @@
 //! inspects classes.
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_memory.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_send.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_source.py")]
+#![debugger_visualizer(gdb_script_file = "../debugger/minobjc_record.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_instruction.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_tables.py")]
 #![debugger_visualizer(gdb_script_file = "../debugger/minobjc_view.py")]

@@ -105,9 +105,11 @@ impl Supers<'_> {
             unsafe { __MINOBJC_SUPER.of::<#class>() }
         });
         if !method.is_instance() || cfg!(debug_assertions) {
+            // All the rest is inlined. This store gives a debugger a place to stop on the user's line.
+            let site = quote_spanned!(name.span()=> { let __minobjc_line = [0_u8]; #site });
             let send = if method.is_instance() { quote!(by_messenger) } else { quote!(to_class) };
             let holes = arguments.iter().map(|_| quote!(_));
-            return quote! {
+            return quote_spanned! {name.span()=>
                 ::minobjc::__private::SuperCall::<(#(#holes,)*), _>::with(
                     ::minobjc::__private::SuperSend::#send(#site, #receiver, #selector),
                     #(#arguments),*

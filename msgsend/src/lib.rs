@@ -2,8 +2,10 @@
 //!
 //! This crate is an implementation detail with no stable interface. Depend on `minobjc`.
 //!
-//! On Linux the code is in `x86_64.s` and `aarch64.s`, and elsewhere in `portable.rs`. A miss calls
+//! On Linux, and on macOS with the feature `assembly`, the code is in `x86_64.s` and `aarch64.s`, and elsewhere in `portable.rs`. A miss calls
 //! [`minobjc_runtime::lookup::miss`].
+
+mod debugger;
 
 cfg_select! {
     minobjc_portable => {

@@ -38,6 +38,7 @@ pub fn install() {
     // know, and only the assembly's forwarding stub asks for `send`.
     unsafe {
         minobjc_runtime::install(|| {
+            crate::debugger::keep();
             let forward =
                 std::mem::transmute::<unsafe extern "C-unwind" fn(Id, Sel), Imp>(unrecognized);
             Messengers {

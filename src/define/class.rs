@@ -50,6 +50,7 @@ impl ClassInfo {
         let key = self.key();
         definition.key = key.as_deref();
         definition.info = Some(self);
+        definition.type_name = Some(self.path());
         let root_metaclass = || Object::__INFO.try_class().map(runtime::Class::metaclass);
         match self.kind {
             Kind::RootMetaclass => return root_metaclass(),

@@ -67,7 +67,10 @@ impl std::io::Write for Written {
 fn another_crates_attribute_sees_the_method_as_it_was_written() {
     let (written, stall) = (Written::default(), Obj::new(init!(init!(Shop), Stall)));
     let writer = written.clone();
-    let subscriber = tracing_subscriber::fmt().without_time().with_writer(move || writer.clone());
+    let subscriber = tracing_subscriber::fmt()
+        .without_time()
+        .with_ansi(false)
+        .with_writer(move || writer.clone());
     tracing::subscriber::with_default(subscriber.finish(), || {
         Shop::open(9);
         assert_eq!((stall.sell(2, "a"), stall.count(1)), (2, 1));

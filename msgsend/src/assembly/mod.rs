@@ -1,4 +1,4 @@
-//! The messengers for Linux, whose code is in `x86_64.s` and `aarch64.s`.
+//! The messengers for Linux and macOS, whose code is in `x86_64.s` and `aarch64.s`.
 
 include!(concat!(env!("OUT_DIR"), "/text.rs"));
 
@@ -45,10 +45,10 @@ macro_rules! messenger {
     };
 }
 
-mod debugger;
 mod ranges;
+pub(crate) mod sections;
 mod site;
-mod trampoline;
+pub(crate) mod trampoline;
 
 use minobjc_runtime::messengers::Messengers;
 use minobjc_runtime::object::tagged;
@@ -129,7 +129,7 @@ pub fn install() {
         minobjc_runtime::install(|| {
             #[cfg(target_arch = "x86_64")]
             detect_vector_state();
-            debugger::keep();
+            crate::debugger::keep();
             Messengers {
                 lookup_ranges: ranges::own(),
                 cache_get_imp: minobjc_cache_getImp,

@@ -4,18 +4,11 @@ use std::ops::Range;
 
 use minobjc_runtime::messengers;
 
-/// The offsets of a range's entry and exit, each from its own place.
-type Record = [i32; 2];
-
-unsafe extern "C" {
-    static __start_minobjc_ranges: [Record; 0];
-    static __stop_minobjc_ranges: [Record; 0];
-}
-
-std::arch::global_asm!(".hidden __start_minobjc_ranges, __stop_minobjc_ranges");
+use super::sections::{RANGES, RANGES_END, Record};
 
 /// Assembly text for a constructor that passes its library's records to the operand `announce`. It
 /// runs before the library's classes are registered. The linker keeps one copy.
+#[cfg(not(target_vendor = "apple"))]
 macro_rules! constructor_text {
     ($($body:literal),*) => {
         concat!(
@@ -36,12 +29,20 @@ macro_rules! constructor_text {
     };
 }
 
+/// On macOS no table is freed while another thread could be in a lookup, so sites record nothing.
+#[cfg(target_vendor = "apple")]
+macro_rules! constructor_text {
+    ($($body:literal),*) => {
+        "/* {announce} */"
+    };
+}
+
 pub(super) use constructor_text;
 
 /// The ranges of the library that has the runtime.
 pub(super) fn own() -> Vec<Range<usize>> {
     // SAFETY: the linker puts these symbols around the section.
-    unsafe { read((&raw const __start_minobjc_ranges).cast(), (&raw const __stop_minobjc_ranges).cast()) }
+    unsafe { read((&raw const RANGES).cast(), (&raw const RANGES_END).cast()) }
 }
 
 /// Tells the collector of a library's ranges.
@@ -50,7 +51,7 @@ pub(super) fn own() -> Vec<Range<usize>> {
 /// As for [`read`].
 #[inline(never)]
 pub(super) unsafe extern "C" fn announce(start: *const Record, stop: *const Record) {
-    if start != (&raw const __start_minobjc_ranges).cast() {
+    if start != (&raw const RANGES).cast() {
         // SAFETY: as the caller promises.
         messengers::add_lookup_ranges(unsafe { read(start, stop) });
     }

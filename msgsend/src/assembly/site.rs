@@ -11,7 +11,7 @@ use super::ranges::{announce, constructor_text};
 ///
 /// Each copy of this records its own range for the collector, in whichever library it lands.
 #[inline(always)]
-#[expect(named_asm_labels, reason = "the label is defined only if it is not there yet")]
+#[allow(named_asm_labels, reason = "the label is defined only if it is not there yet")]
 pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
     let (found, imp): (usize, usize);
     // SAFETY: it reads only the cache, in the order that writers expect, inside a recorded range.

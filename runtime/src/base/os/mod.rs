@@ -12,6 +12,12 @@
 mod bare;
 
 cfg_select! {
+    all(not(minobjc_portable), target_os = "macos") => {
+        mod macos;
+        mod unix;
+        pub(crate) use bare::{make_inaccessible, prepare, without_cancellation};
+        pub use {macos::*, unix::*};
+    }
     not(minobjc_portable) => {
         mod linux;
         mod unix;

@@ -30,6 +30,7 @@ pub use encoding::SIGNED;
 use encoding::{decode, encode};
 pub use policy::{Policy, set_policy};
 use retired::Cause;
+pub use retired::NEWEST_RETIRED;
 pub(crate) use retired::Retired;
 pub use snapshot::{Entry, Snapshot};
 pub use table::protect_freed_tables;

@@ -8,6 +8,14 @@ use crate::base::lock::{Locked, RuntimeGuard};
 /// The tables that nobody has yet taken, to free or to reuse.
 static LIST: Locked<Vec<Retired>> = Locked::new(Vec::new());
 
+/// For debuggers: the address and size of the tables that were retired last. Those that have been
+/// released have the address zero.
+pub static NEWEST_RETIRED: [[AtomicUsize; 2]; 64] =
+    [const { [const { AtomicUsize::new(0) }; 2] }; _];
+
+/// The next place in that.
+static PLACE: Locked<usize> = Locked::new(0);
+
 /// Why a table was replaced.
 #[derive(Clone, Copy)]
 pub(crate) enum Cause {
@@ -41,6 +49,7 @@ impl Tally {
 pub(crate) struct Retired {
     table: Table,
     cause: Cause,
+    place: u8,
 }
 
 impl Retired {
@@ -49,7 +58,12 @@ impl Retired {
         for tally in [&WAITING, &LISTED] {
             tally.0[cause as usize].fetch_add(table.bytes(), Ordering::Relaxed);
         }
-        LIST.get_mut(lock).push(Self { table, cause });
+        let place = *PLACE.get(lock);
+        *PLACE.get_mut(lock) = (place + 1) % NEWEST_RETIRED.len();
+        for (word, value) in NEWEST_RETIRED[place].iter().zip([table.address(), table.bytes()]) {
+            word.store(value, Ordering::Relaxed);
+        }
+        LIST.get_mut(lock).push(Self { table, cause, place: place as u8 });
     }
 
     /// Empties the list.
@@ -73,6 +87,8 @@ impl Retired {
     /// No lookup that is reading it may come to harm.
     pub unsafe fn release(self) -> Table {
         WAITING.0[self.cause as usize].fetch_sub(self.table.bytes(), Ordering::Relaxed);
+        let (shown, order) = (&NEWEST_RETIRED[usize::from(self.place)][0], Ordering::Relaxed);
+        _ = shown.compare_exchange(self.table.address(), 0, order, order);
         self.table
     }
 }

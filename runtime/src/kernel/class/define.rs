@@ -49,6 +49,8 @@ impl Origin {
 pub struct Definition<'a> {
     /// Its name.
     pub name: &'a str,
+    /// The path of its Rust type, for debuggers.
+    pub type_name: Option<&'static str>,
     /// What it is listed under in place of its name, which it then need not have to itself.
     pub key: Option<&'a str>,
     /// It is left out of reflection, and its instances seem to be its superclass's.
@@ -90,6 +92,7 @@ impl<'a> Definition<'a> {
     pub fn new(name: &'a str, superclass: Option<&'static Class>, origin: Origin) -> Self {
         Self {
             name,
+            type_name: None,
             key: None,
             is_hidden: false,
             superclass,
@@ -240,6 +243,7 @@ impl<'a> Definition<'a> {
         let new_data = || Data {
             name: name.into(),
             name_len: self.name.len(),
+            type_name: self.type_name.map_or([0; 2], |path| [path.as_ptr().addr(), path.len()]),
             instance_class: class.as_ptr().into(),
             older: NEWEST_CLASS.load(Ordering::Relaxed).into(),
             newer: AtomicPtr::default(),

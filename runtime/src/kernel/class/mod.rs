@@ -73,6 +73,8 @@ pub(crate) struct Data {
     /// The name, followed by a NUL.
     pub name: AtomicPtr<u8>,
     pub name_len: usize,
+    /// For debuggers: the address and length of the path of its Rust type, or zeroes.
+    type_name: [usize; 2],
     /// The class itself, or for a metaclass the class that is its instance.
     instance_class: AtomicPtr<Class>,
     /// The data of the class defined before this one. Debuggers and leak checkers walk this list.
@@ -146,6 +148,8 @@ impl Class {
     pub const BITS: usize = offset_of!(Self, bits);
     /// The offset, in the class's data, of the pointer to its name.
     pub const DATA_NAME: usize = offset_of!(Data, name);
+    /// The offset, in the class's data, of the path of its Rust type.
+    pub const DATA_TYPE_NAME: usize = offset_of!(Data, type_name);
     /// The offset, in the class's data, of the pointer back to the class.
     pub const DATA_CLASS: usize = offset_of!(Data, instance_class);
     /// The offset, in the class's data, of the pointer to the data of the class defined before it.

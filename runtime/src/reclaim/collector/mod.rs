@@ -7,6 +7,12 @@ cfg_select! {
         mod absent;
         use absent as chosen;
     }
+    target_os = "macos" => {
+        #[allow(dead_code, reason = "it has what does not differ")]
+        mod absent;
+        mod alone;
+        use alone as chosen;
+    }
     _ => {
         mod sighting;
         use sighting as chosen;
