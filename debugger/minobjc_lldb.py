@@ -308,12 +308,12 @@ def run_to_users_code(debugger: lldb.SBDebugger, text: str, result: Any, is_step
                 )
                 finish_sender(host)
             add_printers(host.target)
-            return result.AppendMessage(
-                render(Watcher.view, host) if Watcher.view else host.location()
-            )
+            result.AppendMessage(render(Watcher.view, host) if Watcher.view else host.location())
+            return
     except Problem as problem:
         if not host.has_memory():
-            return result.AppendMessage(str(problem))
+            result.AppendMessage(str(problem))
+            return
     builtin(debugger, f"thread step-{'in' if is_step else 'out'} {text}", result)
 
 
@@ -429,9 +429,12 @@ def __lldb_init_module(debugger: lldb.SBDebugger, _globals: Any) -> None:
     builtin(debugger, f"target stop-hook add -P {__name__}.Watcher", lldb.SBCommandReturnObject())
 
     name = debugger.GetInstanceName()
-    layout = "frame #${frame.index}: ${frame.pc}{ ${module.file.basename}\\`${script.frame:%s.frame_name}}"
-    layout += "{${frame.no-debug}${function.pc-offset}}{ at ${line.file.basename}:${line.number}}\n"
-    debugger.SetInternalVariable("frame-format", layout % __name__, name)
+    layout = (
+        "frame #${frame.index}: ${frame.pc}"
+        "{ ${module.file.basename}\\`${script.frame:minobjc_lldb.frame_name}}"
+        "{${frame.no-debug}${function.pc-offset}}{ at ${line.file.basename}:${line.number}}\n"
+    )
+    debugger.SetInternalVariable("frame-format", layout, name)
     if not debugger.GetInternalVariableValue("target.expr-prefix", name).GetStringAtIndex(0):
         types = os.path.join(os.path.dirname(os.path.abspath(__file__)), "objc4.h")
         debugger.SetInternalVariable("target.expr-prefix", types, name)

@@ -56,7 +56,7 @@ class Recorder:
         return sorted(at for at, note in self.runtime.notes().items() if note.function == function)
 
     def listing(self, function: str) -> list[list[str]]:
-        """Each instruction's phase, text and comment, and whether a recorded range starts or ends."""
+        """Each instruction's phase, text and comment, and whether it is an entry or exit point."""
         runtime, notes = self.runtime, self.runtime.notes()
         marks = {at: mark for pair in runtime.ranges() for at, mark in zip(pair, ("entry", "exit"))}
         return [
@@ -137,14 +137,13 @@ class Recorder:
         count, answer = runtime.table(cls)[1] + 1, f"the answer goes into bucket {slot}."
         if old != runtime.table(cls) and not was_empty:
             self.tag("growth")
-            sentence = f"The table was full, so it joins the garbage, a new one has {count} buckets, and {answer}"
+            start = f"The table was full, so it joins the garbage. A new one has {count} buckets"
         else:
             self.tag("fill")
             start = (
                 f"The cache was empty, so it gets {count} buckets" if was_empty else "There is room"
             )
-            sentence = f"{start}, and {answer}"
-        self.add(send, sentence, after, roles=roles, slot=slot, filled=name)
+        self.add(send, f"{start}, and {answer}", after, roles=roles, slot=slot, filled=name)
 
 
 def template() -> str:
@@ -164,7 +163,7 @@ def template() -> str:
 
 
 def objc_record(runtime: Runtime, text: str) -> str:
-    """objc-record FILE.html [SENDS]: step through the next sends, and write a page that replays them."""
+    """objc-record FILE.html [SENDS]: write a page that replays the next sends."""
     asked = re.fullmatch(r"(.+\.html)(?:\s+([1-9]\d*))?", text)
     if asked is None:
         raise Problem("Usage: objc-record FILE.html [NUMBER OF SENDS]")

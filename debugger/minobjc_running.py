@@ -7,7 +7,7 @@ import re
 if __name__ != "__main__":
     from minobjc_memory import Host, Place, Problem, Runtime
     from minobjc_send import Send
-    from minobjc_source import first_line, is_users, method_title
+    from minobjc_source import first_line, is_sends, is_users, method_title
 
 
 def objc_break(runtime: Runtime, text: str) -> str:
@@ -52,7 +52,7 @@ SLOW_PATHS = (
 
 
 def way_in(runtime: Runtime) -> list[int]:
-    """Each address at which a send can arrive. In a release build a hit goes straight to its method."""
+    """Each address at which a send can arrive. In a release build a hit skips the messenger."""
     methods = [method for cls in runtime.classes for method in runtime.methods(cls)]
     imps = [method.imp for method in methods if runtime.string(method.sel) not in OWN_MESSAGES]
     return imps + runtime.pads()
@@ -79,7 +79,7 @@ def leave_messenger(runtime: Runtime) -> bool:
 
 
 def enter_method(runtime: Runtime) -> None:
-    """Runs from the start of an IMP to the first line that the user wrote, or else until it returns.
+    """Runs from the start of an IMP to the first line that the user wrote, or until it returns.
 
     A closure or a hook is reached through a trampoline and functions of the runtime's, and an
     observer after the property's own accessors.
@@ -156,15 +156,15 @@ def finish_step(host: Host, start: Place) -> None:
 
 def finish_sender(host: Host) -> None:
     """Carries on a `finish` from the user's code that has ended in the code of a send."""
-    back = None
+    between: list[Place] = []
     for place in host.frames():
         if is_users(place):
-            if back is not None:
-                call_returns(Runtime(host), place.pc)
             break
-        back = back if place.is_inlined else place
-    else:
+        between.append(place)
+    if not is_users(place) or not any(map(is_sends, between)):
         return
+    if not all(it.is_inlined for it in between):
+        call_returns(Runtime(host), place.pc)
     # A send to `super` ends in code that is inlined into its sender.
     while (place := next(host.frames())).is_inlined and not is_users(place):
         host.step()

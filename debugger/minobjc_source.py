@@ -61,7 +61,7 @@ def frame_title(place: Place) -> str | None:
 
 
 def breakpoint_pattern(text: str) -> str | None:
-    """If `text` could name a method or one of objc4's functions: what its function's name ends in."""
+    """If `text` could name a method or one of objc4's functions: how its symbol ends."""
     alias = OBJC4_FUNCTIONS.get(text) or OBJC4_FUNCTIONS.get(f"cache_t::{text}")
     method = re.fullmatch(r"(?:\w+::)+(\w+)", text)
     return alias or (IMP % method[1] if method else None)
@@ -88,6 +88,11 @@ def first_line(host: Host, function: int) -> int | None:
     if not rows or not is_attribute(*rows[0][1:]):
         return host.after_prologue(function)
     return next((address for address, file, line in rows if not is_attribute(file, line)), None)
+
+
+def is_sends(place: Place) -> bool:
+    """Whether this is code that carries a message from its sender to its method."""
+    return "objc" in place.function or is_attribute(place.file, place.line)
 
 
 def is_users(place: Place) -> bool:

@@ -1,5 +1,8 @@
 //! Sessions in real debuggers: gdb and lldb on x86_64, and gdb-multiarch under qemu on aarch64.
 
+mod adapter;
+mod ordinary;
+mod page;
 mod values;
 mod view;
 

@@ -14,14 +14,14 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn open(debugger: Debugger) -> Self {
+    fn open(debugger: Debugger, rows: &str) -> Self {
         let program = example("step_through");
-        let terminal = Self { directory: scratch(&format!("view-{debugger:?}")) };
+        let terminal = Self { directory: scratch(&format!("view-{debugger:?}-{rows}")) };
         run(terminal
             .tmux()
             .env("MINOBJC_PROGRAM", program)
             .env_remove("RUST_LOG")
-            .args(["new-session", "-d", "-x", "80", "-y", "24"])
+            .args(["new-session", "-d", "-x", "80", "-y", rows])
             .arg(root().join("debugger/step-through"))
             .arg("--watch")
             .args(debugger.option()));
@@ -70,7 +70,7 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
     }
     let pick = |x86_64, aarch64| if cfg!(target_arch = "x86_64") { x86_64 } else { aarch64 };
     for debugger in launchable() {
-        let terminal = Terminal::open(debugger);
+        let terminal = Terminal::open(debugger, "24");
         let stepi = |count| debugger.command(&format!("stepi {count}"));
         let to_comparison = debugger.command(&debugger.steps(8, 11));
         terminal.shows(
@@ -79,7 +79,7 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
                 "minobjc_msgSend.entry",
                 pick("receiver rdi <Dog 0x", "receiver x0  <Dog 0x"),
                 pick("selector rsi @selector(speak)", "selector x1  @selector(speak)"),
-                "cache of Dog: 0 of 1",
+                "cache of Dog: empty",
                 "next: bucket 0 is empty; a miss",
             ],
         );
@@ -96,13 +96,17 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
             ],
         );
         terminal.shows(&stepi(1), &[pick("=> jne .collision", "=> b.ne .collision"), "  taken"]);
-        terminal.shows(&stepi(8), &["the cache missed", "@selector(speak)", "Dog: 0 of 1"]);
+        terminal.shows(&stepi(8), &["the cache missed", "@selector(speak)", "Dog: empty"]);
         terminal.shows(
             "objc-step",
-            &["speak_imp", pick("1 of 4, grown from 1", "1 of 2, grown from 1"), "speak]  (new)"],
+            &["speak_imp", pick("1 of 4, was empty", "1 of 2, was empty"), "speak]  (new)"],
         );
 
         terminal.shows("continue", &["is a hit: jump to -[Dog speak]"]);
+        if debugger == Debugger::Gdb {
+            let screen = terminal.shows("bt", &["cache of Dog", "\n#2 "]);
+            assert!(screen.match_indices('#').all(|(at, _)| screen[..at].ends_with('\n')), "{screen}");
+        }
         terminal.shows(&to_comparison, &[pick("=>  2  speak", "=>  0  speak")]);
         terminal.shows(&stepi(1), &["not taken"]);
         terminal.shows(&stepi(1), &["minobjc_msgSend.hit", "= -[Dog speak] ^ class"]);
@@ -126,6 +130,16 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
         terminal.shows("objc-watch off", &[left]);
         let screen = terminal.shows(&debugger.command(&debugger.steps(2, 2)), &["so one branch"]);
         assert!(!screen.contains("cache of"), "{screen}");
+    }
+}
+
+#[test]
+fn a_large_terminal_also_shows_the_assembly() {
+    if !has_tool("tmux") {
+        return;
+    }
+    for debugger in launchable() {
+        Terminal::open(debugger, "60").shows("", &["cache of Dog", "next: ", "// is this bucket for"]);
     }
 }
 
