@@ -11,12 +11,14 @@ use minobjc_runtime::{Class, Imp, Sel};
 
 use crate::base::c::fatal;
 use crate::base::object::{Object, Storage, has_rust_root, sel};
+use crate::base::replaceable::{StockClass, weak_storage};
 use crate::base::stock::{self, methods};
 use crate::language::shortcuts::{allocate, objc_alloc_init, objc_allocWithZone, objc_opt_class};
 use crate::language::{messages, strings};
 use crate::memory::counts::{is_dying, root_release, root_retain, root_retain_count};
 use crate::memory::instance::object_dispose;
 use crate::memory::pool::root_autorelease;
+use crate::memory::root::ZONE;
 use crate::memory::weak::root_retain_weak_reference;
 use crate::reflection::ivar::Ivar;
 use crate::reflection::layouts::Ownership;
@@ -25,12 +27,15 @@ use crate::reflection::method::{
 };
 use crate::reflection::protocol::{self, Members, Protocol, class_addProtocol, conforms};
 
-#[unsafe(export_name = "OBJC_CLASS_$_NSObject")]
-pub static CLASS: Storage = Storage::new();
-#[unsafe(export_name = "OBJC_METACLASS_$_NSObject")]
-pub static METACLASS: Storage = Storage::new();
-#[unsafe(export_name = "OBJC_IVAR_$_NSObject.isa")]
-pub static ISA_OFFSET: usize = 0;
+weak_storage!(CLASS = "OBJC_CLASS_$_NSObject");
+weak_storage!(METACLASS = "OBJC_METACLASS_$_NSObject");
+// The offset of `isa`, which is zero.
+weak_storage!(_ISA = "OBJC_IVAR_$_NSObject.isa");
+
+static STOCK: StockClass = StockClass::new(
+    [c"NSObject", c"__NSObject"],
+    [(c"OBJC_CLASS_$_NSObject", &CLASS), (c"OBJC_METACLASS_$_NSObject", &METACLASS)],
+);
 
 /// The class that an object says it has.
 fn reported_class(object: Object) -> Option<&'static Class> {
@@ -89,14 +94,24 @@ fn optional_methods() -> Vec<NewMethod> {
 }
 
 fn description(object: Object) -> Object {
-    strings::autoreleased(&match object.as_class() {
+    let text = match object.as_class() {
         Some(class) => class.name().to_owned(),
         None => format!(
             "<{}: {:#x}>",
             reported_class(object).unwrap_or(object.class()),
             object.address()
         ),
-    })
+    };
+    let string = strings::autoreleased(&text);
+    // A Foundation expects its own kind of string.
+    let from_text = sel!("stringWithUTF8String:");
+    let theirs = class_named("NSString").filter(|_| STOCK.is_replaced());
+    let theirs = theirs.filter(|class| class.metaclass().method(from_text).is_some());
+    // SAFETY: these are their signatures.
+    let convert = |class: &'static Class| unsafe {
+        Object::from(class).send_with(from_text, string.send::<usize>(sel!("UTF8String")))
+    };
+    theirs.and_then(convert).unwrap_or(string)
 }
 
 /// Sends a message that takes nothing and returns `BOOL`.
@@ -109,9 +124,6 @@ fn debug_description(object: Object) -> Option<Object> {
     // SAFETY: this is its signature.
     unsafe { object.send(sel!("description")) }
 }
-
-/// There are no zones, but a program may expect one that is not null.
-static ZONE: AtomicU8 = AtomicU8::new(0);
 
 fn copy(object: Object, with_zone: Sel) -> Option<Object> {
     // SAFETY: both copying methods take a zone, which may be null, and return an object.
@@ -144,11 +156,18 @@ fn instance_methods() -> Vec<NewMethod> {
     [protocol_methods(), optional_methods(), others].concat()
 }
 
+/// As on Apple's runtime, a class has a method of its own for each that an instance has, so that a
+/// change to one leaves the other alone.
 fn class_methods() -> Vec<NewMethod> {
-    methods! { Default this: &'static Class;
+    let own = methods! { Default this: &'static Class;
         "load" c"v16@0:8" () -> () {}
-        "description" c"@16@0:8" () -> Object { description(this.into()) }
-        "debugDescription" c"@16@0:8" () -> Option<Object> { debug_description(this.into()) }
+        "init" c"@16@0:8" () -> &'static Class { this }
+        "dealloc" c"v16@0:8" () -> () {}
+        "superclass" c"#16@0:8" () -> Option<&'static Class> { this.superclass() }
+        "conformsToProtocol:" c"c24@0:8@16" (protocol: Option<&Protocol>) -> bool { conforms(Some(this), protocol) }
+        "copy" c"@16@0:8" () -> &'static Class { this }
+        "mutableCopy" c"@16@0:8" () -> &'static Class { this }
+        "mutableCopyWithZone:" c"@24@0:8^{_NSZone=}16" (zone: usize) -> &'static Class { this }
         "alloc" c"@16@0:8" () -> Option<Object> { objc_allocWithZone(Some(this.into())) }
         "allocWithZone:" c"@24@0:8^{_NSZone=}16" (zone: usize) -> Object { allocate(this) }
         "new" c"@16@0:8" () -> Option<Object> { objc_alloc_init(Some(this.into())) }
@@ -159,7 +178,10 @@ fn class_methods() -> Vec<NewMethod> {
         "isSubclassOfClass:" c"c24@0:8#16" (class: Option<&'static Class>) -> bool { is_kind_of(Some(this), class) }
         "instancesRespondToSelector:" c"c24@0:8:16" (sel: Option<Sel>) -> bool { class_respondsToSelector(Some(this), sel) }
         "instanceMethodForSelector:" c"^?24@0:8:16" (sel: Option<Sel>) -> Option<Imp> { class_getMethodImplementation(Some(this), sel) }
-    }
+    };
+    let mut methods = instance_methods();
+    methods.retain(|method| own.iter().all(|it| it.sel != method.sel));
+    [methods, own].concat()
 }
 
 /// Those that Rust's root class has of its own.
@@ -178,6 +200,7 @@ fn hooks() -> [NewMethod; 3] {
 pub fn define() -> &'static Class {
     static IDENTITY: TypeId = TypeId::of::<Storage>();
     let (name, types) = (Some(c"isa".into()), Some(c"#".into()));
+    let (class_name, storage) = STOCK.name_and_storage();
     let definition = Definition {
         methods: instance_methods(),
         class_methods: [&class_methods()[..], &hooks()].concat(),
@@ -187,8 +210,8 @@ pub fn define() -> &'static Class {
             offset: 0,
             ownership: Ownership::Unretained,
         }))],
-        storage: Some([CLASS.place(), METACLASS.place()]),
-        ..Definition::new("NSObject", None, Origin::Library(&IDENTITY))
+        storage: Some(storage),
+        ..Definition::new(class_name, None, Origin::Library(&IDENTITY))
     };
     // SAFETY: the methods above have their selectors' signatures, and the storage is ours.
     let class = unsafe { stock::define(definition) };
@@ -202,7 +225,12 @@ pub fn define() -> &'static Class {
             .methods
             .extend(methods.into_iter().map(|method| ((is_required, true), describe(method))));
     }
-    class_addProtocol(Some(class), Some(Protocol::new(c"NSObject", members).register()));
+    // A program with its own class has its own protocol too.
+    let adopted = Protocol::new(c"NSObject", members);
+    class_addProtocol(
+        Some(class),
+        Some(if STOCK.is_replaced() { adopted } else { adopted.register() }),
+    );
 
     if let Some(rust_root) = class_named("Object").filter(|root| !root.origin().is_foreign()) {
         // SAFETY: the methods suit any object.

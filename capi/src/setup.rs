@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::base::tsan;
+use crate::base::{files, tsan};
 use crate::language::exceptions::cpp;
 use crate::language::{blocks, messages, strings};
 use crate::{memory, nsobject};
@@ -12,7 +12,13 @@ use crate::{memory, nsobject};
 #[unsafe(link_section = ".init_array.00101")]
 static AT_START: extern "C" fn() = {
     extern "C" fn at_start() {
-        set_up();
+        // SAFETY: it only searches.
+        let loader = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"_minobjc_load_image".as_ptr()) };
+        // A library may have brought the shared runtime into a program that has the static one.
+        let own = files::header((at_start as *const ()).addr());
+        if files::header(loader.addr()).is_none_or(|used| Some(used) == own) {
+            set_up();
+        }
     }
     at_start
 };

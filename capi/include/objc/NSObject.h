@@ -1,11 +1,9 @@
-// The root class. There is no Foundation, so there is no NSInvocation.
+// The root class. A program with an NSObject of its own, as a Foundation has, leaves this out.
 #ifndef MINOBJC_NSOBJECT_H
 #define MINOBJC_NSOBJECT_H
 
-#include <objc/objc.h>
+#include <objc/NSObjCRuntime.h>
 
-typedef long NSInteger;
-typedef unsigned long NSUInteger;
 typedef struct _NSZone NSZone;
 
 #ifdef __OBJC__

@@ -11,26 +11,26 @@ struct objc_super {
   MINOBJC_UNRETAINED Class super_class;
 };
 
-OBJC_EXPORT void objc_msgSend(void);
+OBJC_EXPORT MINOBJC_MESSENGER(id, objc_msgSend, id, SEL);
 // The lookup starts in super_class.
-OBJC_EXPORT void objc_msgSendSuper(void);
+OBJC_EXPORT MINOBJC_MESSENGER(id, objc_msgSendSuper, struct objc_super *, SEL);
 // The lookup starts above super_class.
-OBJC_EXPORT void objc_msgSendSuper2(void);
+OBJC_EXPORT MINOBJC_MESSENGER(id, objc_msgSendSuper2, struct objc_super *, SEL);
 // The IMP of a method that does not exist.
-OBJC_EXPORT void _objc_msgForward(void);
+OBJC_EXPORT MINOBJC_MESSENGER(id, _objc_msgForward, id, SEL);
 // Takes a Method in place of the selector, and runs it.
-OBJC_EXPORT void method_invoke(void);
+OBJC_EXPORT MINOBJC_MESSENGER(id, method_invoke, id, Method);
 
 #ifdef __x86_64__
 // For a result that is returned in memory.
-OBJC_EXPORT void objc_msgSend_stret(void);
-OBJC_EXPORT void objc_msgSendSuper_stret(void);
-OBJC_EXPORT void objc_msgSendSuper2_stret(void);
-OBJC_EXPORT void _objc_msgForward_stret(void);
-OBJC_EXPORT void method_invoke_stret(void);
+OBJC_EXPORT MINOBJC_MESSENGER(void, objc_msgSend_stret, id, SEL);
+OBJC_EXPORT MINOBJC_MESSENGER(void, objc_msgSendSuper_stret, struct objc_super *, SEL);
+OBJC_EXPORT MINOBJC_MESSENGER(void, objc_msgSendSuper2_stret, struct objc_super *, SEL);
+OBJC_EXPORT MINOBJC_MESSENGER(void, _objc_msgForward_stret, id, SEL);
+OBJC_EXPORT MINOBJC_MESSENGER(void, method_invoke_stret, id, Method);
 // For a long double, and for a complex one.
-OBJC_EXPORT void objc_msgSend_fpret(void);
-OBJC_EXPORT void objc_msgSend_fp2ret(void);
+OBJC_EXPORT MINOBJC_MESSENGER(long double, objc_msgSend_fpret, id, SEL);
+OBJC_EXPORT MINOBJC_MESSENGER(_Complex long double, objc_msgSend_fp2ret, id, SEL);
 #endif
 
 #endif

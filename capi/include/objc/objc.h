@@ -28,28 +28,43 @@
 #endif
 #endif
 
+// A program that has defined these itself says so with this switch.
+#if !defined(OBJC_TYPES_DEFINED) || !OBJC_TYPES_DEFINED
 typedef struct objc_class *Class;
 struct objc_object {
   Class isa;
 };
 typedef struct objc_object *id;
+#endif
 typedef struct objc_selector *SEL;
 
-// Cast it to the method's real type before calling it.
+// Cast it to the method's real type before calling it. The older type needs no cast for a method that
+// takes and returns only objects and integers, and that of the messengers follows it.
+#if defined(OBJC_OLD_DISPATCH_PROTOTYPES) && OBJC_OLD_DISPATCH_PROTOTYPES
+typedef id (*IMP)(id, SEL, ...);
+#define MINOBJC_MESSENGER(Result, name, ...) Result name(__VA_ARGS__, ...)
+#else
 typedef void (*IMP)(void);
+#define MINOBJC_MESSENGER(Result, name, ...) void name(void)
+#endif
 
 typedef signed char BOOL;
+#define OBJC_BOOL_DEFINED
 #define OBJC_BOOL_IS_CHAR 1
 #define OBJC_BOOL_IS_BOOL 0
 #define YES ((BOOL)1)
 #define NO ((BOOL)0)
 
+#ifndef nil
 #ifdef __cplusplus
 #define nil nullptr
 #else
 #define nil NULL
 #endif
+#endif
+#ifndef Nil
 #define Nil nil
+#endif
 
 OBJC_EXPORT SEL sel_registerName(const char *name);
 OBJC_EXPORT SEL sel_getUid(const char *name);

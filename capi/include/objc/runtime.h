@@ -89,7 +89,8 @@ OBJC_EXPORT void objc_addLoadImageFunc(objc_func_loadImage function);
 // The image is a handle from dlopen, an ELF header, or null for the caller's. Each of the next three
 // leaves out some classes, unless it is null. A class is not its own subclass.
 OBJC_EXPORT void objc_enumerateClasses(const void *image, const char *namePrefix, Protocol *conformingTo, Class subclassing,
-                                       __attribute__((noescape)) void (^block)(Class cls, BOOL *stop));
+                                       __attribute__((noescape)) void (^block)(Class cls, BOOL *stop))
+    __attribute__((not_tail_called));
 #endif
 
 // Making classes
@@ -99,10 +100,10 @@ OBJC_EXPORT Class objc_allocateClassPair(Class superclass, const char *name, siz
 // Only before the class is registered.
 OBJC_EXPORT BOOL class_addIvar(Class cls, const char *name, size_t size, uint8_t log2Alignment, const char *types);
 OBJC_EXPORT void objc_registerClassPair(Class cls);
-// A registered class with the same superclass, and copies of the original's members.
+// A registered class with the same superclass and metaclass, and copies of the original's members.
 OBJC_EXPORT Class objc_duplicateClass(Class original, const char *name, size_t extraBytes);
 // Frees the class, with its methods, variables and properties. Refused, with a message, while it has
-// instances or subclasses.
+// instances, subclasses or duplicates.
 OBJC_EXPORT void objc_disposeClassPair(Class cls);
 
 // Classes

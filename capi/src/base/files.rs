@@ -24,6 +24,20 @@ impl File<'_> {
         headers.iter().filter(move |header| header.p_type == kind).map(place)
     }
 
+    /// The address of the table that `objc/image.h` gives a file with Objective-C in it.
+    pub fn objc_image(&self) -> Option<usize> {
+        /// How its note starts: two lengths, a type and a name. The table's offset follows.
+        const NOTE: &[u8; 20] = b"\x08\0\0\0\x04\0\0\0\x01\0\0\0minobjc\0";
+        self.segments(libc::PT_NOTE).find_map(|(start, size)| {
+            // SAFETY: a segment of notes is mapped with its file.
+            let notes = unsafe { std::slice::from_raw_parts(start as *const u8, size) };
+            notes.windows(NOTE.len() + 4).enumerate().step_by(4).find_map(|(at, note)| {
+                let offset = i32::from_le_bytes(note.strip_prefix(NOTE)?.try_into().ok()?);
+                Some((start + at + NOTE.len()).wrapping_add_signed(offset as isize))
+            })
+        })
+    }
+
     /// How many files the process has unmapped so far.
     pub fn unmappings(&self) -> u64 {
         self.info.dlpi_subs
@@ -63,6 +77,11 @@ fn containing<R>(address: usize, ask: impl Fn(File) -> Option<R>) -> Option<R> {
 /// The address of the ELF header of the file that is mapped at `address`.
 pub fn header(address: usize) -> Option<usize> {
     containing(address, |file| Some(file.segments(libc::PT_LOAD).next()?.0))
+}
+
+/// Whether the file that is mapped at `address` has Objective-C in it.
+pub fn is_objc(address: usize) -> bool {
+    containing(address, |file| file.objc_image()).is_some()
 }
 
 /// The path of the file that is mapped at `address`.

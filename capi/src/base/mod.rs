@@ -1,5 +1,6 @@
 //! The vocabulary that the other folders share.
 
+pub mod allocated;
 pub mod c;
 pub mod encoding;
 pub mod files;
@@ -7,9 +8,11 @@ pub mod handler;
 pub mod linkage;
 pub mod object;
 pub mod placeholder;
+pub mod replaceable;
 pub mod stock;
 pub mod table;
 pub mod tsan;
+pub mod x87;
 
 unsafe extern "Rust" {
     /// Defines the stock classes, unless that is done. A constructor does it at start-up, but a

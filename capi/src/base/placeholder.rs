@@ -26,3 +26,8 @@ pub unsafe fn name<T>(pointer: NonNull<T>) -> Option<&'static str> {
             .then(|| CStr::from_ptr((*raw).name).to_str().unwrap_or_default())
     }
 }
+
+/// The words of a placeholder for the class called `name`, if `side` is 0, or for its metaclass.
+pub fn new(name: &'static CStr, side: usize) -> [usize; 5] {
+    [0, 0, 0, side, name.as_ptr().expose_provenance()]
+}

@@ -5,6 +5,7 @@ use std::ffi::CStr;
 use minobjc_runtime::class::{Definition, MethodKind, NewMethod};
 use minobjc_runtime::{Class, Sel};
 
+use super::allocated;
 use super::c::fatal;
 use super::object::imp;
 
@@ -38,7 +39,9 @@ pub fn method(
 /// As for [`Definition::define`].
 pub unsafe fn define(definition: Definition) -> &'static Class {
     // SAFETY: as the caller promises.
-    unsafe { definition.define() }.unwrap_or_else(|error| fatal(error))
+    let class = unsafe { definition.define() }.unwrap_or_else(|error| fatal(error));
+    allocated::set_is_class(class, true);
+    class
 }
 
 /// The stock resolver, which a lookup need not initialise a class to ask. The static

@@ -9,7 +9,7 @@ use std::mem::offset_of;
 
 use minobjc_runtime::{Guarded, Imp};
 
-use super::blocks::{Block, Literal};
+use super::blocks::{_Block_copy, _Block_release, Block, Literal};
 use crate::base::c::or_warn;
 
 macro_rules! entry {
@@ -71,10 +71,10 @@ fn new_slot(returns_in_memory: bool) -> Option<(Imp, &'static Slot)> {
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn imp_implementationWithBlock(block: Option<Block>) -> Option<Imp> {
     let returns_in_memory = cfg!(target_arch = "x86_64") && block?.returns_in_memory();
-    let block = block?.copy();
+    let block = _Block_copy(block)?;
     let unused = UNUSED.with(|unused| unused[usize::from(returns_in_memory)].pop());
     let Some((imp, slot)) = unused.or_else(|| new_slot(returns_in_memory)) else {
-        block.release();
+        _Block_release(Some(block));
         return None;
     };
     slot.block.with(|held| *held = Some(block));
@@ -95,6 +95,6 @@ pub extern "C-unwind" fn imp_removeBlock(imp: Option<Imp>) -> bool {
     let Some((imp, slot)) = imp.zip(slot_of(imp)) else { return false };
     let Some(block) = slot.block.with(Option::take) else { return false };
     UNUSED.with(|unused| unused[usize::from(slot.returns_in_memory)].push((imp, slot)));
-    block.release();
+    _Block_release(Some(block));
     true
 }

@@ -11,17 +11,27 @@ use minobjc_runtime::class::{Definition, Origin};
 use minobjc_runtime::{Class, Imp, sanitizer};
 
 use crate::base::c::fatal;
+use crate::base::files;
 use crate::base::object::{Object, Storage};
+use crate::base::replaceable::{weak_function, weak_storage};
 use crate::base::stock::{self, methods};
 use crate::memory::arc::{objc_release, objc_retain};
 use crate::memory::associated::detach_all;
-use crate::memory::block_count::{_NSConcreteMallocBlock, BlockCount, BlockHeader};
+use crate::memory::block_count::{BlockCount, BlockHeader, HEAP_CLASS};
 use crate::memory::pool;
 
-#[unsafe(no_mangle)]
-pub static _NSConcreteStackBlock: Storage = Storage::new();
-#[unsafe(no_mangle)]
-pub static _NSConcreteGlobalBlock: Storage = Storage::new();
+weak_storage!(STACK_CLASS or OWN_STACK_CLASS = "_NSConcreteStackBlock");
+weak_storage!(GLOBAL_CLASS = "_NSConcreteGlobalBlock");
+weak_function!(COPY = "_Block_copy" => copy_block);
+weak_function!(RELEASE = "_Block_release" => release_block);
+weak_function!(ASSIGN = "_Block_object_assign" => assign_field);
+weak_function!(DISPOSE = "_Block_object_dispose" => dispose_of_field);
+
+// The program's own, if it has them.
+unsafe extern "C-unwind" {
+    pub safe fn _Block_copy(block: Option<Block>) -> Option<Block>;
+    pub safe fn _Block_release(block: Option<Block>);
+}
 
 // In the flags of a block or a variable.
 const IS_ON_HEAP: u32 = 1 << 24;
@@ -71,9 +81,17 @@ impl Unfinished {
     /// `from` must have `size` bytes.
     #[inline]
     unsafe fn copy_of<T>(from: NonNull<T>, size: usize) -> Self {
+        // Nothing says how a captured value must be aligned. But the original is aligned so, and such
+        // a value lies at least that far into it.
+        let align = 1 << from.addr().trailing_zeros().min((size - 1).ilog2());
         // SAFETY: the new memory has as many.
         unsafe {
-            let copy = NonNull::new(libc::malloc(size))
+            let mut memory = libc::malloc(size);
+            if !memory.addr().is_multiple_of(align) {
+                let misaligned = std::mem::replace(&mut memory, libc::memalign(align, size));
+                libc::free(misaligned);
+            }
+            let copy = NonNull::new(memory)
                 .unwrap_or_else(|| fatal(format_args!("cannot allocate {size} bytes for a block")));
             copy.cast::<u8>().copy_from_nonoverlapping(from.cast(), size);
             Self(copy)
@@ -127,12 +145,12 @@ impl Block {
     }
 
     #[inline]
-    pub fn copy(self) -> Self {
+    fn copy(self) -> Self {
         if self.has(IS_ON_HEAP) || self.has(IS_GLOBAL) {
             return self.retain();
         }
         let header = BlockHeader {
-            isa: _NSConcreteMallocBlock.place().as_ptr(),
+            isa: HEAP_CLASS.place().as_ptr(),
             flags: self.literal().header.flags | IS_ON_HEAP,
             count: BlockCount::new(1),
         };
@@ -149,7 +167,7 @@ impl Block {
     }
 
     #[inline]
-    pub fn release(self) {
+    fn release(self) {
         let Some(last) = self.count().and_then(BlockCount::release) else { return };
         if let Some(helpers) = self.helpers() {
             (helpers.dispose)(self.0.cast());
@@ -162,18 +180,16 @@ impl Block {
     }
 }
 
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn _Block_copy(block: Option<Block>) -> Option<Block> {
+extern "C-unwind" fn copy_block(block: Option<Block>) -> Option<Block> {
     block.map(Block::copy)
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn objc_retainBlock(block: Option<Block>) -> Option<Block> {
-    block.map(Block::copy)
+    _Block_copy(block)
 }
 
-#[unsafe(no_mangle)]
-pub extern "C-unwind" fn _Block_release(block: Option<Block>) {
+extern "C-unwind" fn release_block(block: Option<Block>) {
     if let Some(block) = block {
         block.release();
     }
@@ -271,8 +287,7 @@ const BLOCK: c_int = 7;
 const VARIABLE: c_int = 8;
 const WEAK_VARIABLE: c_int = VARIABLE | 16;
 
-#[unsafe(no_mangle)]
-unsafe extern "C-unwind" fn _Block_object_assign(
+unsafe extern "C-unwind" fn assign_field(
     field: &mut MaybeUninit<Option<NonNull<c_void>>>,
     value: Option<NonNull<c_void>>,
     kind: c_int,
@@ -289,8 +304,7 @@ unsafe extern "C-unwind" fn _Block_object_assign(
     field.write(value.and_then(keep));
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C-unwind" fn _Block_object_dispose(value: Option<NonNull<c_void>>, kind: c_int) {
+unsafe extern "C-unwind" fn dispose_of_field(value: Option<NonNull<c_void>>, kind: c_int) {
     let Some(value) = value else { return };
     // SAFETY: the helper says what the value is, and gives up what it kept.
     unsafe {
@@ -303,7 +317,22 @@ unsafe extern "C-unwind" fn _Block_object_dispose(value: Option<NonNull<c_void>>
     }
 }
 
+/// Whether the program has brought its own blocks: the function that copies them, or their classes.
+fn give_way() -> bool {
+    RELEASE.give_way(c"_Block_release");
+    ASSIGN.give_way(c"_Block_object_assign");
+    DISPOSE.give_way(c"_Block_object_dispose");
+    // Another file can have a mere copy of the runtime's symbol, made by its linker.
+    let [chosen, own] = [&STACK_CLASS, &OWN_STACK_CLASS].map(|class| class.place().addr().get());
+    let has_classes =
+        std::hint::black_box(chosen) != own && files::header(chosen) == files::header(own);
+    COPY.give_way(c"_Block_copy") || has_classes
+}
+
 pub fn define_classes(root: &'static Class) {
+    if give_way() {
+        return;
+    }
     static IDENTITY: TypeId = TypeId::of::<Block>();
     static METACLASSES: [Storage; 3] = [const { Storage::new() }; 3];
     let origin = Origin::Library(&IDENTITY);
@@ -320,9 +349,9 @@ pub fn define_classes(root: &'static Class) {
     // SAFETY: it has no methods or state.
     let base = unsafe { stock::define(Definition::new("NSBlock", Some(root), origin)) };
     let kinds = [
-        ("__NSStackBlock__", &_NSConcreteStackBlock),
-        ("__NSMallocBlock__", &_NSConcreteMallocBlock),
-        ("__NSGlobalBlock__", &_NSConcreteGlobalBlock),
+        ("__NSStackBlock__", &STACK_CLASS),
+        ("__NSMallocBlock__", &HEAP_CLASS),
+        ("__NSGlobalBlock__", &GLOBAL_CLASS),
     ];
     for ((name, class), metaclass) in kinds.into_iter().zip(&METACLASSES) {
         let definition = Definition {

@@ -1,4 +1,4 @@
-//! The messengers under their standard names, and unrecognised messages.
+//! The other messengers, under their standard names, and unrecognised messages.
 
 use std::arch::naked_asm;
 
@@ -6,14 +6,14 @@ use minobjc_msgsend::messenger;
 use minobjc_runtime::class::Method;
 use minobjc_runtime::{Guarded, Imp, Sel, forward};
 
+use super::nil::objc_msgSend;
 use crate::base::c::fatal;
 use crate::base::object::{Object, imp, sel};
 
-messenger!(objc_msgSend, "MsgSend objc_msgSend");
-
+#[cfg(target_arch = "x86_64")]
+messenger!(objc_msgSend_stret, "MsgSendStret objc_msgSend_stret");
 #[cfg(target_arch = "x86_64")]
 const _: () = {
-    messenger!(objc_msgSend_stret, "MsgSendStret objc_msgSend_stret");
     messenger!(objc_msgSend_fpret, "MsgSend objc_msgSend_fpret, ReturnZeroX87");
     messenger!(objc_msgSend_fp2ret, "MsgSend objc_msgSend_fp2ret, ReturnZeroX87Pair");
 };
@@ -29,7 +29,7 @@ macro_rules! invoker {
                 ".cfi_startproc",
                 "endbr64",
                 concat!("test ", $receiver, ", ", $receiver),
-                "je {send}",                                 // nil: the result is zero
+                "je {send}@PLT",                             // nil: the result is zero
                 concat!("mov r10, [", $method, " + {IMP}]"),
                 concat!("mov ", $method, ", [", $method, " + {SEL}]"),
                 "lea r11, [rip + {stub}]",
@@ -37,7 +37,7 @@ macro_rules! invoker {
                 "je {forward}",                              // the stub must know where the receiver is
                 "jmp r10",
                 ".cfi_endproc",
-                send = sym minobjc_msgsend::$send,
+                send = sym $send,
                 stub = sym minobjc_msgsend::minobjc_msgForward,
                 forward = sym minobjc_msgsend::$forward,
                 IMP = const Method::IMP,
@@ -53,7 +53,7 @@ macro_rules! invoker {
                 "br x17",
                 "2: b {send}",                               // nil: the result is zero
                 ".cfi_endproc",
-                send = sym minobjc_msgsend::$send,
+                send = sym $send,
                 IMP = const Method::IMP,
                 SEL = const Method::SEL,
             );
@@ -61,9 +61,9 @@ macro_rules! invoker {
     };
 }
 
-invoker!(method_invoke, "rdi", "rsi", minobjc_msgSend, minobjc_msgForward);
+invoker!(method_invoke, "rdi", "rsi", objc_msgSend, minobjc_msgForward);
 #[cfg(target_arch = "x86_64")]
-invoker!(method_invoke_stret, "rsi", "rdx", minobjc_msgSend_stret, minobjc_msgForward_stret);
+invoker!(method_invoke_stret, "rsi", "rdx", objc_msgSend_stret, minobjc_msgForward_stret);
 
 /// Null for either restores the default, which ends the program.
 #[unsafe(no_mangle)]

@@ -5,6 +5,6 @@ mod block_imps;
 pub mod blocks;
 pub mod exceptions;
 pub mod messages;
-mod nil_super;
+mod nil;
 pub mod shortcuts;
 pub mod strings;

@@ -12,6 +12,7 @@ use minobjc_runtime::class::{Definition, Origin};
 
 use crate::base::c::{fatal, keep};
 use crate::base::object::{Object, Storage};
+use crate::base::replaceable::weak_storage;
 use crate::base::stock::{self, methods};
 use crate::memory::arc::objc_retain;
 use crate::memory::instance;
@@ -19,24 +20,8 @@ use crate::memory::pool::root_autorelease;
 
 static STRING: Storage = Storage::new();
 
-// The class of literals. Rust has no way to define a weak symbol.
-std::arch::global_asm!(
-    ".pushsection .bss.minobjc_literal_class, \"aw\", @nobits",
-    ".balign 8",
-    ".weak __CFConstantStringClassReference",
-    ".type __CFConstantStringClassReference, @object",
-    ".size __CFConstantStringClassReference, {size}",
-    ".globl minobjc_literal_class",
-    ".hidden minobjc_literal_class",
-    "__CFConstantStringClassReference:",
-    "minobjc_literal_class: .zero {size}",
-    ".popsection",
-    size = const size_of::<Class>(),
-);
-
-/// A shared library exports only the names that Rust defines, which the linker reads as patterns.
-#[unsafe(export_name = "__CFConstantStringClassReferenc?")]
-static EXPORT_PATTERN: u8 = 0;
+// The class of literals.
+weak_storage!(_CHOSEN or LITERAL = "__CFConstantStringClassReference");
 
 /// An instance, laid out as clang lays out a literal.
 #[repr(C)]
@@ -112,9 +97,6 @@ pub fn autoreleased(content: &str) -> Object {
 }
 
 pub fn define_classes(root: &'static Class) {
-    unsafe extern "C" {
-        safe static minobjc_literal_class: Storage;
-    }
     static IDENTITY: TypeId = TypeId::of::<Text>();
     static METACLASSES: [Storage; 2] = [const { Storage::new() }; 2];
     let origin = Origin::Library(&IDENTITY);
@@ -136,7 +118,7 @@ pub fn define_classes(root: &'static Class) {
         let string = stock::define(string);
         stock::define(Definition {
             uncounted: true,
-            storage: Some([minobjc_literal_class.place(), METACLASSES[1].place()]),
+            storage: Some([LITERAL.place(), METACLASSES[1].place()]),
             ..Definition::new("__NSCFConstantString", Some(string), origin)
         });
     }

@@ -8,8 +8,8 @@ use minobjc_runtime::foreign::class_named;
 use minobjc_runtime::{Class, Guarded, Imp, Sel};
 
 use super::{abi, members};
-use crate::base::c::{fatal, warn};
-use crate::base::placeholder;
+use crate::base::c::warn;
+use crate::base::{placeholder, stock};
 use crate::memory::instance;
 use crate::reflection::ivar::Ivar;
 use crate::reflection::layouts::Layouts;
@@ -119,8 +119,9 @@ fn define(
     };
     // SAFETY: clang made the methods for this class, its variables now follow the superclass's, and
     // its two structures are writable and stay loaded.
-    let class = unsafe { definition.define() }.unwrap_or_else(|error| fatal(error));
+    let class = unsafe { stock::define(definition) };
     members::properties(&meta_own.properties)
+        .rev()
         .for_each(|property| class.metaclass().add_note(property));
     class
 }

@@ -3,10 +3,7 @@
 use std::mem::MaybeUninit;
 
 use super::abi::Image;
-use crate::base::files::{self, File};
-
-/// How our note starts: two lengths, a type and a name. The offset of the [`Image`] follows.
-const NOTE: &[u8; 20] = b"\x08\0\0\0\x04\0\0\0\x01\0\0\0minobjc\0";
+use crate::base::files;
 
 /// `own` and the other images that use the same copy of the runtime, in the opposite order to that
 /// in which they were mapped, so libraries come before the program. One can be listed many times.
@@ -14,7 +11,7 @@ pub fn mapped(own: &'static Image) -> Vec<&'static Image> {
     let list = || {
         let (mut addresses, mut unmappings) = (Vec::new(), 0);
         files::for_each(|file| {
-            addresses.extend(noted_in(&file));
+            addresses.extend(file.objc_image());
             unmappings = file.unmappings();
         });
         (addresses, unmappings)
@@ -34,16 +31,4 @@ pub fn mapped(own: &'static Image) -> Vec<&'static Image> {
     let images = addresses.into_iter().rev().map(|address| unsafe { &*(address as *const Image) });
     // A linker script may have dropped the notes.
     images.filter(|image| image.loader == own.loader).chain([own]).collect()
-}
-
-/// The address of the file's [`Image`], if it has one.
-fn noted_in(file: &File) -> Option<usize> {
-    file.segments(libc::PT_NOTE).find_map(|(start, size)| {
-        // SAFETY: a segment of notes is mapped with its file.
-        let notes = unsafe { std::slice::from_raw_parts(start as *const u8, size) };
-        notes.windows(NOTE.len() + 4).enumerate().step_by(4).find_map(|(at, note)| {
-            let offset = i32::from_le_bytes(note.strip_prefix(NOTE)?.try_into().ok()?);
-            Some((start + at + NOTE.len()).wrapping_add_signed(offset as isize))
-        })
-    })
 }

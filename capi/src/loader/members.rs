@@ -5,6 +5,7 @@ use minobjc_runtime::{Imp, Sel};
 
 use super::abi;
 use crate::base::c::fatal;
+use crate::base::x87;
 use crate::reflection::method::Description;
 use crate::reflection::property::Property;
 use crate::reflection::protocol::{Members, Protocol, objc_getProtocol};
@@ -16,13 +17,9 @@ pub fn selector(name: abi::Name) -> Sel {
 /// Last first, so that a class's list, which is newest first, is in the order of the source.
 pub fn methods(list: &abi::List<abi::Method>, kind: MethodKind) -> Vec<NewMethod> {
     let convert = |method: &abi::Method| {
-        Some(NewMethod {
-            note: None,
-            sel: selector(method.name),
-            imp: method.imp?,
-            types: method.types.get(),
-            kind,
-        })
+        let sel = selector(method.name);
+        x87::note(sel, method.types.get());
+        Some(NewMethod { note: None, sel, imp: method.imp?, types: method.types.get(), kind })
     };
     list.entries().iter().rev().filter_map(convert).collect()
 }
@@ -34,16 +31,16 @@ pub fn find_method(list: &abi::List<abi::Method>, name: &str) -> Option<(Imp, Se
 
 pub fn properties(
     list: &abi::List<abi::Property>,
-) -> impl Iterator<Item = &'static Property> + use<> {
+) -> impl DoubleEndedIterator<Item = &'static Property> + use<> {
     list.entries().iter().filter_map(|property| {
         Some(Property::new(property.name.get()?.into(), property.attributes.get()?.into()))
     })
 }
 
-/// The notes for a class's or a category's properties and protocols.
+/// The notes for a class's or a category's properties and protocols, last first as well.
 pub fn notes(list: &abi::List<abi::Property>, adopted: &abi::Protocols) -> Vec<Note> {
     let protocols = adopted.entries().iter().map(|adopted| protocol(adopted) as Note);
-    properties(list).map(|property| property as Note).chain(protocols).collect()
+    properties(list).map(|property| property as Note).chain(protocols).rev().collect()
 }
 
 /// Every image has its own copy of each protocol that it uses. The first to be loaded counts.

@@ -144,5 +144,6 @@ fn attach(category: &abi::Category, class: Option<&'static Class>) {
     // SAFETY: clang made the methods for this class.
     unsafe { class.attach(&methods, &class_methods, &notes) }.unwrap_or_else(|error| fatal(error));
     members::properties(&category.class_properties)
+        .rev()
         .for_each(|property| class.metaclass().add_note(property));
 }

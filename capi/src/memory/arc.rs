@@ -6,8 +6,8 @@
 use minobjc_runtime::cache::flags;
 use minobjc_runtime::sanitizer;
 
-use super::allocated::{self, State};
 use super::counts::{root_release, root_retain};
+use crate::base::allocated::{self, State};
 use crate::base::object::{Object, Variable, sel};
 
 /// Whether the runtime's own count is all there is to retaining or releasing the object.

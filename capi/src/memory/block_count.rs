@@ -5,11 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering, fence};
 use minobjc_runtime::{Class, sanitizer};
 
 use crate::base::c::fatal;
-use crate::base::object::{Object, Storage};
+use crate::base::object::Object;
+use crate::base::replaceable::weak_storage;
 
-/// The class of blocks on the heap.
-#[unsafe(no_mangle)]
-pub static _NSConcreteMallocBlock: Storage = Storage::new();
+weak_storage!(HEAP_CLASS = "_NSConcreteMallocBlock");
 
 #[repr(C)]
 pub struct BlockHeader {
@@ -82,7 +81,9 @@ fn is_dying(count: u32) -> bool {
 
 /// The object's count, if it is a block on the heap.
 pub fn of_heap_block(object: &Object) -> Option<&BlockCount> {
-    let is_on_heap = std::ptr::eq(object.class(), _NSConcreteMallocBlock.place().as_ptr());
+    // A class that the program has made in that place is counted.
+    let is_on_heap =
+        std::ptr::eq(object.class(), HEAP_CLASS.place().as_ptr()) && !object.is_counted();
     // SAFETY: an instance of that class starts with a header.
     is_on_heap.then(|| &unsafe { object.id().cast::<BlockHeader>().as_ref() }.count)
 }

@@ -2,7 +2,7 @@
 
 use minobjc_runtime::sanitizer;
 
-use super::allocated::{self, State};
+use crate::base::allocated::{self, State};
 use crate::base::object::{Object, has_rust_root, sel};
 use crate::base::table::{Entry, Table};
 
@@ -82,34 +82,49 @@ pub fn root_try_retain(object: Object) -> bool {
     }
 }
 
+/// The count is no address that the program synchronises on, and the middle of `isa` stands for it.
+fn count_address(object: Object) -> usize {
+    object.address() + 1
+}
+
 #[inline]
 pub fn root_release(object: Object) {
-    // The count is no address that the program synchronises on, and the middle of `isa` stands for it.
-    let count = object.address() + 1;
-    match count_of(object) {
-        Count::None => {}
-        Count::Before => {
-            sanitizer::release(count);
-            // SAFETY: C owns the reference that it gives up.
-            unsafe { object.id().release_then(|| sanitizer::acquire(count)) }
-        }
-        Count::Aside => {
-            sanitizer::release(count);
-            let was_last = aside(object, |count| {
-                let was_last = count.extra == 0 && !count.is_dying;
-                count.extra = count.extra.saturating_sub(1);
-                count.is_dying |= was_last;
-                was_last
-            });
-            if was_last {
-                sanitizer::acquire(count);
-                if object.class().probe(sel!("dealloc")).is_some() {
-                    // SAFETY: this is its signature.
-                    unsafe { object.send::<()>(sel!("dealloc")) };
-                }
-            }
-        }
+    if count_of(object) != Count::Before {
+        return release_and_dealloc(object);
     }
+    sanitizer::release(count_address(object));
+    // SAFETY: C owns the reference that it gives up.
+    unsafe { object.id().release_then(|| sanitizer::acquire(count_address(object))) }
+}
+
+/// Releases as Apple's runtime does: the object ends only when its `dealloc` disposes of it.
+pub fn release_and_dealloc(object: Object) {
+    if release_was_last(object) && object.class().probe(sel!("dealloc")).is_some() {
+        // SAFETY: this is its signature.
+        unsafe { object.send::<()>(sel!("dealloc")) };
+    }
+}
+
+/// Gives up a reference. After the last, the object is dying until `object_dispose`.
+pub fn release_was_last(object: Object) -> bool {
+    sanitizer::release(count_address(object));
+    let was_last = match count_of(object) {
+        Count::None => false,
+        // SAFETY: C owns the reference that it gives up.
+        Count::Before => unsafe { object.id().release_was_last() }
+            .then(|| allocated::set_released(object.id(), true))
+            .is_some(),
+        Count::Aside => aside(object, |count| {
+            let was_last = count.extra == 0 && !count.is_dying;
+            count.extra = count.extra.saturating_sub(1);
+            count.is_dying |= was_last;
+            was_last
+        }),
+    };
+    if was_last {
+        sanitizer::acquire(count_address(object));
+    }
+    was_last
 }
 
 pub fn root_retain_count(object: Object) -> usize {

@@ -6,9 +6,9 @@ use std::ptr::NonNull;
 use minobjc_runtime::class::{Construct, Destruct, Hook, State};
 use minobjc_runtime::{Class, Error, Id, Imp, Sel};
 
-use super::allocated::{self, State as Allocated};
 use super::associated::detach_all;
 use super::counts::{Count, count_of, forget_side_count, is_dying};
+use crate::base::allocated::{self, State as Allocated};
 use crate::base::c::{or_warn, warn};
 use crate::base::object::{Object, has_rust_root, sel};
 
@@ -126,7 +126,11 @@ pub extern "C-unwind" fn objc_destructInstance(object: Option<Object>) -> Option
         detach_all(object);
         match state {
             Allocated::Unknown => forget_side_count(object),
-            _ => allocated::set(object.id(), Allocated::Destructed),
+            _ => {
+                let is_released = allocated::is_released(object.id());
+                allocated::set(object.id(), Allocated::Destructed);
+                allocated::set_released(object.id(), is_released);
+            }
         }
     }
     object
@@ -136,11 +140,14 @@ pub extern "C-unwind" fn objc_destructInstance(object: Option<Object>) -> Option
 pub extern "C-unwind" fn object_dispose(object: Option<Object>) -> Option<Object> {
     let object = object?;
     match count_of(object) {
-        // After a last release the runtime destroys the object itself, once `dealloc` has returned.
-        // SAFETY: C promises that nothing uses the object any more, and it is whole.
-        Count::Before if !is_dying(object) => unsafe {
-            object.id().abandon(object.class().layer())
-        },
+        // After its own last release the runtime destroys the object, once `dealloc` has returned.
+        Count::Before if allocated::is_released(object.id()) || !is_dying(object) => {
+            if allocated::is_released(object.id()) {
+                allocated::set_released(object.id(), false);
+            }
+            // SAFETY: C promises that nothing uses the object any more, and it is whole.
+            unsafe { object.id().abandon(object.class().layer()) }
+        }
         Count::Aside => {
             objc_destructInstance(Some(object));
             // SAFETY: C promises that an object that it disposes of came from `malloc`.

@@ -1,6 +1,5 @@
 //! The life of objects: allocation, counts, pools, weak references, associations and locks.
 
-mod allocated;
 pub mod arc;
 pub mod associated;
 pub mod block_count;
@@ -8,6 +7,7 @@ pub mod counts;
 pub mod instance;
 pub mod pool;
 pub mod returns;
+pub mod root;
 pub mod sync;
 pub mod weak;
 

@@ -51,10 +51,14 @@ pub fn add(object: Object, claimant: usize) {
     CLAIMANT.set(claimant);
 }
 
-/// Takes `object` out again, if it is the newest and was put there for `caller`.
-pub fn claim(object: Object, caller: usize) -> bool {
+/// Whether the newest object was put there for `caller`. It can be asked once.
+pub fn is_claimant(caller: usize) -> bool {
     CLAIMANT.replace(0) == caller
-        && POOL.with_borrow_mut(|pool| pool.pop_if(|newest| *newest == object)).is_some()
+}
+
+/// Takes `object` out again, if it is the newest.
+pub fn take_newest(object: Object) -> bool {
+    POOL.with_borrow_mut(|pool| pool.pop_if(|newest| *newest == object)).is_some()
 }
 
 pub fn root_autorelease(object: Object) -> Object {

@@ -1,7 +1,7 @@
 //! ARC's handshake, by which a returned object does not stay in the pool.
 //!
 //! The callee ends by jumping to `objc_autoreleaseReturnValue`, which so learns where in the caller
-//! it returns to. If the very next call there claims the object, it comes out of the pool again. A
+//! it returns to. If the very next call there is to a function that claims the object, it comes out of the pool again. A
 //! claim from anywhere else must fail: code that counts by hand may be relying on the pool.
 
 use super::arc::{objc_release, objc_retain};
@@ -16,9 +16,9 @@ enum Instruction {
     /// It moves a value, or jumps to the next instruction. Without optimisation a few come before a
     /// claim, if the call has a landing pad.
     Harmless(usize),
-    /// What comes before a claim: on x86_64 the result is made the argument, and on aarch64
-    /// there is a marker.
-    Announcement(usize),
+    /// On aarch64, the marker that clang puts before a claim.
+    #[cfg_attr(target_arch = "x86_64", expect(dead_code))]
+    Marker(usize),
     Call(usize),
     Other,
 }
@@ -36,7 +36,6 @@ fn decode(at: impl Fn(usize) -> u8) -> Instruction {
         0xe9 if (1..5).all(|index| at(index) == 0) => Instruction::Harmless(5),
         // mov, to or from a register or a place in the frame.
         0x48 if matches!(at(1), 0x89 | 0x8b) => match at(2) {
-            0xc7 if at(1) == 0x89 => Instruction::Announcement(3),
             0xc0.. => Instruction::Harmless(3),
             operands if operands & 0xc7 == 0x45 => Instruction::Harmless(4),
             operands if operands & 0xc7 == 0x85 => Instruction::Harmless(7),
@@ -46,12 +45,53 @@ fn decode(at: impl Fn(usize) -> u8) -> Instruction {
     }
 }
 
+/// Whether the call that ends at `end` goes straight to a function that claims. Any other function
+/// could jump to one, and so have the same return address.
+///
+/// # Safety
+/// `end` must be the end of an instruction that [`decode`] took for a call.
+#[cfg(target_arch = "x86_64")]
+#[inline]
+unsafe fn calls_claim(end: *const u8) -> bool {
+    let claims = [objc_retainAutoreleasedReturnValue, objc_unsafeClaimAutoreleasedReturnValue];
+    let is_claim = |code: *const u8| claims.iter().any(|&claim| claim as usize == code.addr());
+    // SAFETY: this reads only what the processor does when it runs the call. An instruction that
+    // ends in an offset counts it from that end.
+    unsafe {
+        let operand =
+            |end: *const u8| end.offset(end.sub(4).cast::<i32>().read_unaligned() as isize);
+        let through = |end| operand(end).cast::<*const u8>().read_volatile();
+        let mut code = if *end.sub(5) == 0xe8 { operand(end) } else { through(end) };
+        if is_claim(code) {
+            return true;
+        }
+        // It may be the linker's stub: `jmp [rip + …]`, after `endbr64` and `bnd` or not.
+        let skip = |code: &mut *const u8, bytes: &[u8]| {
+            let has_them = bytes.iter().enumerate().all(|(index, &byte)| *code.add(index) == byte);
+            has_them.then(|| *code = code.add(bytes.len())).is_some()
+        };
+        // A weak function that is missing has no code.
+        !code.is_null() && {
+            skip(&mut code, &[0xf3, 0x0f, 0x1e, 0xfa]);
+            skip(&mut code, &[0xf2]);
+            skip(&mut code, &[0xff, 0x25]) && is_claim(through(code.add(4)))
+        }
+    }
+}
+
+/// # Safety
+/// None is needed: the marker has said so.
+#[cfg(target_arch = "aarch64")]
+unsafe fn calls_claim(_: *const u8) -> bool {
+    true
+}
+
 #[cfg(target_arch = "aarch64")]
 #[inline]
 fn decode(at: impl Fn(usize) -> u8) -> Instruction {
     match u32::from_le_bytes([0, 1, 2, 3].map(at)) {
         // mov x29, x29
-        0xaa1d_03fd => Instruction::Announcement(4),
+        0xaa1d_03fd => Instruction::Marker(4),
         // b to the next instruction
         0x1400_0001 => Instruction::Harmless(4),
         // mov; ldr or str; ldur or stur
@@ -68,20 +108,20 @@ fn decode(at: impl Fn(usize) -> u8) -> Instruction {
 }
 
 /// Where the next call after the return address `code` would return to, if nothing else happens
-/// first, and whether that call was announced as a claim.
+/// first, and it could be a claim.
 #[inline]
-fn next_call(mut code: *const u8) -> Option<(usize, bool)> {
+fn next_call(mut code: *const u8) -> Option<*const u8> {
     const MAX_INSTRUCTIONS: usize = 6;
-    let mut is_announced = false;
+    let mut could_claim = cfg!(target_arch = "x86_64");
     for _ in 0..MAX_INSTRUCTIONS {
         // SAFETY: these are the bytes of an instruction that is about to run.
         let length = match decode(|index| unsafe { code.add(index).read() }) {
             Instruction::Harmless(length) => length,
-            Instruction::Announcement(length) => {
-                is_announced = true;
+            Instruction::Marker(length) => {
+                could_claim = true;
                 length
             }
-            Instruction::Call(length) => return Some((code.addr() + length, is_announced)),
+            Instruction::Call(length) => return could_claim.then(|| code.wrapping_add(length)),
             Instruction::Other => return None,
         };
         code = code.wrapping_add(length);
@@ -90,14 +130,15 @@ fn next_call(mut code: *const u8) -> Option<(usize, bool)> {
 }
 
 pub extern "C-unwind" fn give(object: Option<Object>, caller: *const u8) -> Option<Object> {
-    // On x86_64 a claim after a landing pad is not announced. Guessing at one is harmless, unless it
-    // leaves out a class's own `autorelease`.
-    let may_guess = cfg!(target_arch = "x86_64") && object?.has_default_core();
-    let claim = next_call(caller).filter(|&(_, is_announced)| is_announced || may_guess);
+    // The linker's stub may not lead anywhere until its first call, so the claim looks again. Till
+    // then a guess is harmless, unless it leaves out a class's own `autorelease`.
+    let may_guess = object?.has_default_core();
+    // SAFETY: `next_call` found a call.
+    let claim = next_call(caller).filter(|&end| may_guess || unsafe { calls_claim(end) });
     // A block on the stack could be gone before the pool is.
     let has_count = |object: &Object| object.is_counted() || of_heap_block(object).is_some();
     match object.filter(has_count).zip(claim) {
-        Some((object, (claimant, _))) if !is_dying(object) => pool::add(object, claimant),
+        Some((object, claimant)) if !is_dying(object) => pool::add(object, claimant.addr()),
         _ => return objc_autorelease(object),
     }
     object
@@ -107,12 +148,19 @@ extern "C-unwind" fn retain_and_give(object: Option<Object>, caller: *const u8) 
     give(objc_retain(object), caller)
 }
 
-extern "C-unwind" fn take(object: Option<Object>, caller: usize) -> Option<Object> {
-    if pool::claim(object?, caller) { object } else { objc_retain(object) }
+/// Takes the object out of the pool, if it was put there for this very call.
+#[inline]
+fn claim(object: Object, caller: *const u8) -> bool {
+    // SAFETY: only an address that `next_call` found is ever expected.
+    pool::is_claimant(caller.addr()) && unsafe { calls_claim(caller) } && pool::take_newest(object)
 }
 
-extern "C-unwind" fn take_unretained(object: Option<Object>, caller: usize) -> Option<Object> {
-    if pool::claim(object?, caller) {
+extern "C-unwind" fn take(object: Option<Object>, caller: *const u8) -> Option<Object> {
+    if claim(object?, caller) { object } else { objc_retain(object) }
+}
+
+extern "C-unwind" fn take_unretained(object: Option<Object>, caller: *const u8) -> Option<Object> {
+    if claim(object?, caller) {
         objc_release(object);
     }
     object

@@ -1,5 +1,7 @@
 //! Finding and inspecting classes.
 
+use std::any::Any;
+use std::cell::Cell;
 use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
@@ -9,6 +11,7 @@ use minobjc_runtime::class::flush_all_caches;
 use minobjc_runtime::foreign::{all_classes, class_named};
 use minobjc_runtime::{Class, Guarded};
 
+use super::duplicates::with_own_metaclass;
 use super::layouts::Allocated;
 use crate::base::c::{Bool, Count, Text, copy_list, fatal, or_warn};
 use crate::base::handler::Handler;
@@ -34,6 +37,11 @@ pub fn registered_classes(is_wanted: impl Fn(&'static Class) -> bool) -> Vec<&'s
         .into_iter()
         .filter(|class| !is_under_construction(class) && is_wanted(class))
         .collect()
+}
+
+/// The class's notes of one type, in the order of Apple's lists: a category's come before the class's.
+pub fn newest_first<T: Any>(class: Option<&Class>) -> Vec<&'static T> {
+    class.map(Class::notes).unwrap_or_default().into_iter().rev().collect()
 }
 
 /// Is asked for a class that has not been found.
@@ -65,11 +73,29 @@ pub extern "C-unwind" fn objc_getClass(name: Text) -> Option<&'static Class> {
     let kept = keep_classes();
     let found = name.name().and_then(class_named).filter(|class| !is_under_construction(class));
     drop(kept);
-    found.or_else(|| {
-        let mut class = None;
-        let is_found = HOOK.get()(name, &mut class) != 0;
-        class.filter(|_| is_found)
-    })
+    found.or_else(|| ask_hook(name))
+}
+
+/// A hook that looks up the name that it was asked for finds nothing.
+fn ask_hook(name: Text) -> Option<&'static Class> {
+    /// A name that this thread's hook is being asked for, and those of the calls around that.
+    struct Asking(Text, *const Asking);
+    thread_local!(static INNERMOST: Cell<*const Asking> = const { Cell::new(std::ptr::null()) });
+    impl Drop for Asking {
+        fn drop(&mut self) {
+            INNERMOST.set(self.1);
+        }
+    }
+    let this = Asking(name, INNERMOST.get());
+    // SAFETY: each is in a frame of this function's, further up the stack.
+    let outer = |asking: &&Asking| unsafe { asking.1.as_ref() };
+    if std::iter::successors(outer(&&this), outer).any(|asking| asking.0.get() == name.get()) {
+        return None;
+    }
+    INNERMOST.set(&this);
+    let mut class = None;
+    let is_found = HOOK.get()(name, &mut class) != 0;
+    class.filter(|_| is_found)
 }
 
 #[unsafe(no_mangle)]
@@ -136,8 +162,8 @@ pub extern "C-unwind" fn class_setSuperclass(
     class: Option<&'static Class>,
     new: Option<&'static Class>,
 ) -> Option<&'static Class> {
-    let old = class?.superclass();
-    or_warn(class?.set_superclass(new?)).and(old)
+    let (class, new, old) = (class?, new?, class?.superclass());
+    with_own_metaclass(class, || or_warn(class.set_superclass(new))).and(old)
 }
 
 #[unsafe(no_mangle)]

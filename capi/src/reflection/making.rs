@@ -8,12 +8,14 @@ use minobjc_runtime::class::{Definition, NewMethod, Note, Origin};
 use minobjc_runtime::foreign::class_named;
 
 use super::class::{Version, is_under_construction, keep_classes};
+use super::duplicates::{self, Duplicate, Sharers};
 use super::ivar::Ivar;
 use super::layouts::{Allocated, Layouts};
 use super::property::Property;
 use super::protocol::Protocol;
-use crate::base::c::{Text, calloc, or_warn};
+use crate::base::c::{Text, calloc, or_warn, warn};
 use crate::base::object::has_rust_root;
+use crate::base::{allocated, set_up};
 use crate::memory::associated::detach_all;
 use crate::memory::instance;
 
@@ -21,31 +23,40 @@ fn boxed(note: impl Any + Send + Sync) -> Note {
     Box::leak(Box::new(note))
 }
 
-/// Defines a class with `extra` bytes after it, under construction.
+/// A note of a class whose memory is the program's.
+struct Lodged;
+
+/// Defines a class under construction, with `extra` bytes after it unless it has storage.
 ///
 /// # Safety
 /// As for [`Definition::define`].
 unsafe fn allocate(mut definition: Definition, extra: usize) -> Option<&'static Class> {
+    if let Some(above) = definition.superclass.filter(|above| is_under_construction(above)) {
+        let name = definition.name;
+        return or_warn(Err(format!(
+            "{name} cannot inherit from {above}, which is not registered yet"
+        )));
+    }
     // C tries names until one is free, so a taken one is not worth a message.
     let kept = keep_classes();
     if class_named(definition.name).is_some() {
         return None;
     }
     drop(kept);
-    let storage = [(); 2].map(|()| {
-        NonNull::new(calloc(size_of::<Class>().saturating_add(extra))).expect("calloc checks")
-    });
+    let new_side =
+        |()| NonNull::new(calloc(size_of::<Class>().saturating_add(extra))).expect("calloc checks");
+    let own_storage = definition.storage.is_none().then(|| [(); 2].map(new_side));
+    definition.storage = definition.storage.or(own_storage);
     let note = Box::into_raw(Box::<Allocated>::default());
-    definition.storage = Some(storage);
     // SAFETY: the caller vouches for the rest. A refused definition keeps neither note nor storage.
     unsafe {
         definition.notes.push(&*note);
         let class = or_warn(definition.define());
         if class.is_none() {
             drop(Box::from_raw(note));
-            storage.into_iter().for_each(|side| libc::free(side.as_ptr().cast()));
+            own_storage.into_iter().flatten().for_each(|side| libc::free(side.as_ptr().cast()));
         }
-        class
+        class.inspect(|class| allocated::set_is_class(class, true))
     }
 }
 
@@ -56,13 +67,29 @@ pub extern "C-unwind" fn objc_allocateClassPair(
     extra: usize,
 ) -> Option<&'static Class> {
     let name = name.get()?.to_string_lossy();
-    if let Some(superclass) = superclass.filter(|superclass| is_under_construction(superclass)) {
-        return or_warn(Err(format!(
-            "{name} cannot inherit from {superclass}, which is not registered yet"
-        )));
-    }
     // SAFETY: it has no methods or state.
     unsafe { allocate(Definition::new(&name, superclass, Origin::BuiltInC), extra) }
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn objc_initializeClassPair(
+    superclass: Option<&'static Class>,
+    name: Text,
+    class: Option<NonNull<Class>>,
+    metaclass: Option<NonNull<Class>>,
+) -> Option<&'static Class> {
+    let (name, storage) = (name.get()?.to_string_lossy(), [class?, metaclass?]);
+    set_up();
+    if let Some(old) = storage.iter().find_map(|side| allocated::class_at(side.addr().get())) {
+        return or_warn(Err(format!("cannot make the class {name} in the memory of {old:?}")));
+    }
+    let definition = Definition {
+        storage: Some(storage),
+        notes: vec![&Lodged],
+        ..Definition::new(&name, superclass, Origin::BuiltInC)
+    };
+    // SAFETY: it has no methods or state, and C promises that the memory lasts as long as the class.
+    unsafe { allocate(definition, 0) }
 }
 
 #[unsafe(no_mangle)]
@@ -106,6 +133,8 @@ pub extern "C-unwind" fn objc_duplicateClass(
             .chain(from.notes::<Protocol>().into_iter().map(|protocol| protocol as Note));
         notes.for_each(|note| to.add_note(note));
     }
+    // SAFETY: the copy is like the original in every way, and is not registered yet.
+    unsafe { duplicates::share_metaclass(copy, original) };
     objc_registerClassPair(Some(copy));
     Some(copy)
 }
@@ -122,9 +151,13 @@ unsafe fn free_notes<T: Any>(class: &Class) -> impl FnOnce() + use<T> {
 pub extern "C-unwind" fn objc_disposeClassPair(class: Option<NonNull<Class>>) {
     // SAFETY: C passes a class. It is a pointer so that no reference to it outlives its memory.
     let Some(class) = class.map(|class| unsafe { class.as_ref() }) else { return };
-    if or_warn(class.dispose()).is_none() {
+    if duplicates::is_shared(class) {
+        return warn(format_args!("cannot dispose of {class}: a duplicate shares its metaclass"));
+    }
+    if duplicates::with_own_metaclass(class, || or_warn(class.dispose())).is_none() {
         return;
     }
+    duplicates::stop_sharing(class);
     // Rust's methods may have seen a class below its root, and safe code may keep it for ever.
     if has_rust_root(class) {
         return;
@@ -132,12 +165,16 @@ pub extern "C-unwind" fn objc_disposeClassPair(class: Option<NonNull<Class>>) {
     [class, class.metaclass()].into_iter().for_each(|side| detach_all(side.into()));
     // The class can no longer be found, so it is enough to wait for those who found it already.
     drop(keep_classes());
+    allocated::set_is_class(class, false);
+    let is_lodged = !class.notes::<Lodged>().is_empty();
     // SAFETY: `allocate` made the class, and C promises to use nothing of it again. Its notes are
-    // boxes of its own, except for protocols.
+    // boxes of its own, except for protocols and `Lodged`.
     unsafe {
         let sides = [class, class.metaclass()].map(|side| {
             let notes: [Box<dyn FnOnce()>; _] = [
                 Box::new(free_notes::<Allocated>(side)),
+                Box::new(free_notes::<Duplicate>(side)),
+                Box::new(free_notes::<Sharers>(side)),
                 Box::new(free_notes::<Ivar>(side)),
                 Box::new(free_notes::<Layouts>(side)),
                 Box::new(free_notes::<Property>(side)),
@@ -148,7 +185,9 @@ pub extern "C-unwind" fn objc_disposeClassPair(class: Option<NonNull<Class>>) {
         class.free();
         for (storage, notes) in sides {
             notes.into_iter().for_each(|free| free());
-            libc::free(std::ptr::with_exposed_provenance_mut(storage));
+            if !is_lodged {
+                libc::free(std::ptr::with_exposed_provenance_mut(storage));
+            }
         }
     }
 }

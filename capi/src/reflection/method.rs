@@ -10,7 +10,7 @@ use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Class, Imp, Sel};
 
 use crate::base::c::{Count, Text, copy_list, copy_text, or_warn};
-use crate::base::{encoding, stock};
+use crate::base::{encoding, stock, x87};
 
 messenger!(_objc_msgForward, "GoForward minobjc_msgForward");
 #[cfg(target_arch = "x86_64")]
@@ -39,6 +39,10 @@ pub extern "C-unwind" fn class_getInstanceMethod(
     sel: Option<Sel>,
 ) -> Option<&'static Method> {
     let (class, sel) = (class?, sel?);
+    // As in objc4, looking fills the cache.
+    if class.is_initialized() {
+        class.imp_for(sel);
+    }
     class.method(sel).or_else(|| {
         // Asking a resolver initialises the class, which merely looking must not.
         let resolver = if class.is_metaclass() {
@@ -133,6 +137,7 @@ fn new_method(sel: Sel, imp: Option<Imp>, types: Text) -> NewMethod {
     // A resolver or a `_cmd` can give C a typed selector, whose signature C cannot vouch for.
     let sel = sel.for_c();
     let sel = if sel.typed().is_some() { Sel::literal(sel.name()) } else { sel };
+    x87::note(sel, types.get());
     NewMethod { types: types.keep().or(Some(c"")), ..NewMethod::new(sel, inward(imp)) }
 }
 

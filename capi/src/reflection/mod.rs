@@ -1,6 +1,7 @@
 //! Inspecting, making and changing classes.
 
 pub mod class;
+mod duplicates;
 pub mod images;
 pub mod ivar;
 pub mod layouts;

@@ -1,15 +1,16 @@
 //! The `object_` functions.
 
 use std::ffi::{c_char, c_void};
+use std::ptr::null;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
-use minobjc_runtime::Class;
+use minobjc_runtime::{Class, foreign};
 
 use super::class::class_getName;
 use super::layouts::Layouts;
-use crate::base::c::or_warn;
+use crate::base::allocated::{self, State};
+use crate::base::c::{or_warn, warn};
 use crate::base::object::{Object, Variable, has_rust_root};
-use crate::memory::counts::{Count, count_of};
 use crate::memory::{arc, instance, weak};
 
 /// The object's first word, which is null if the object is blank: the program is still making it.
@@ -37,22 +38,46 @@ pub extern "C-unwind" fn object_isClass(object: Option<Object>) -> bool {
     object_getClass(object).is_some_and(Class::is_metaclass)
 }
 
-/// C answers for its own instance variables, so long as they fit. Rust's state must be the same.
+/// The class at `address`, which can be any number.
+fn class_at(address: usize) -> Option<&'static Class> {
+    // Only the runtime knows Rust's own classes, and it has to search.
+    let could_be_rusts = || address != 0 && address.is_multiple_of(8) && foreign::has_rust_root();
+    allocated::class_at(address).or_else(|| could_be_rusts().then(|| foreign::class_at(address))?)
+}
+
+/// The object's first word, if it is in the program's own memory, where that word can be anything.
+fn programs_isa(object: &Object) -> Option<&AtomicPtr<Class>> {
+    let is_known = !matches!(allocated::state(object.id()), State::Unknown)
+        || allocated::class_at(object.address()).is_some();
+    let is_rusts = |isa: &AtomicPtr<Class>| {
+        foreign::has_rust_root()
+            && class_at(isa.load(Ordering::Relaxed).addr()).is_some_and(has_rust_root)
+    };
+    isa(object).filter(|isa| !is_known && !is_rusts(isa))
+}
+
+/// Programs call this on fresh memory, and on dead objects with a class that is only a poison. So
+/// neither the old class nor the new is read unless it is known to be one.
 #[unsafe(no_mangle)]
-pub extern "C-unwind" fn object_setClass(
-    object: Option<Object>,
-    new: Option<&'static Class>,
-) -> Option<&'static Class> {
-    let (object, new) = (object?, new?);
-    // The runtime knows neither the size of the program's own memory nor of its instances.
-    if is_blank(&object) || count_of(object) == Count::Aside {
-        let old = object_getClass(Some(object));
-        if !instance::is_open_to_c(new, "make an object into") {
-            return None;
+pub extern "C-unwind" fn object_setClass(object: Option<Object>, new: *mut Class) -> *const Class {
+    let Some(object) = object.filter(|_| !new.is_null()) else { return null() };
+    let class = class_at(new.addr());
+    match (programs_isa(&object), class) {
+        (Some(_), Some(class)) if !instance::is_open_to_c(class, "make an object into") => null(),
+        (Some(isa), _) => isa.swap(new, Ordering::AcqRel),
+        (None, Some(class)) => set_class(object, class).map_or(null(), std::ptr::from_ref),
+        (None, None) => {
+            warn(format_args!(
+                "cannot change an instance of {}: {new:p} is not a class",
+                object.class()
+            ));
+            null()
         }
-        isa(&object)?.store(std::ptr::from_ref(new).cast_mut(), Ordering::Release);
-        return old;
     }
+}
+
+/// C answers for its own instance variables, so long as they fit. Rust's state must be the same.
+fn set_class(object: Object, new: &'static Class) -> Option<&'static Class> {
     let rust_layer = |class: &'static Class| {
         class.lineage().find(|class| !class.origin().is_foreign())?.layer().map(std::ptr::from_ref)
     };
@@ -61,8 +86,15 @@ pub extern "C-unwind" fn object_setClass(
             && rust_layer(old) == rust_layer(new)
             && (has_rust_root(new) || !has_rust_root(old))
     };
-    // SAFETY: the object is alive, and C promises that it can be an instance of `new`.
-    or_warn(unsafe { object.id().set_class_if(new, |old| Ok(fits(old))) })
+    // SAFETY: the object is alive, and C promises that it can be an instance of `new`. One that is
+    // marked as released has counts, and its teardown has not begun.
+    or_warn(unsafe {
+        if allocated::is_released(object.id()) && !has_rust_root(new) && fits(object.class()) {
+            object.id().set_class_while_dying(new)
+        } else {
+            object.id().set_class_if(new, |old| Ok(fits(old)))
+        }
+    })
 }
 
 #[unsafe(no_mangle)]

@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 
 use minobjc_runtime::{Class, Guarded};
 
+use super::class::newest_first;
 use crate::base::c::{Count, Text, calloc, copy_list, copy_text};
 use crate::base::encoding;
 
@@ -133,7 +134,7 @@ pub extern "C-unwind" fn class_copyPropertyList(
     class: Option<&'static Class>,
     count: Count,
 ) -> *mut &'static Property {
-    copy_list(&class.map(Class::notes).unwrap_or_default(), count)
+    copy_list(&newest_first(class), count)
 }
 
 #[unsafe(no_mangle)]

@@ -9,9 +9,11 @@ use minobjc_runtime::class::{Definition, Origin};
 use minobjc_runtime::{Class, Guarded, Sel};
 use once_cell::race::OnceRef;
 
+use super::class::newest_first;
 use super::method::Description;
 use super::property::{self, Attribute, Property};
 use crate::base::c::{Bool, Count, Text, copy_list, warn};
+use crate::base::replaceable::{StockClass, weak_storage};
 use crate::base::{set_up, stock};
 
 /// A protocol is an object too. As a note of a class, it is one that the class adopts.
@@ -38,12 +40,24 @@ static REGISTERED: Guarded<BTreeMap<&'static CStr, &'static Protocol>> =
 
 static CLASS: OnceRef<'static, Class> = OnceRef::new();
 
+weak_storage!(SYMBOL = "OBJC_CLASS_$_Protocol");
+weak_storage!(META_SYMBOL = "OBJC_METACLASS_$_Protocol");
+
 /// Defines the class of protocols.
 pub fn define_class(root: &'static Class) {
     static IDENTITY: TypeId = TypeId::of::<Protocol>();
-    let definition = Definition::new("Protocol", Some(root), Origin::Library(&IDENTITY));
-    // SAFETY: it has no methods or state.
-    CLASS.get_or_init(|| unsafe { stock::define(Definition { uncounted: true, ..definition }) });
+    static STOCK: StockClass = StockClass::new(
+        [c"Protocol", c"__Protocol"],
+        [(c"OBJC_CLASS_$_Protocol", &SYMBOL), (c"OBJC_METACLASS_$_Protocol", &META_SYMBOL)],
+    );
+    let (name, storage) = STOCK.name_and_storage();
+    let definition = Definition {
+        uncounted: true,
+        storage: Some(storage),
+        ..Definition::new(name, Some(root), Origin::Library(&IDENTITY))
+    };
+    // SAFETY: it has no methods or state, and the storage is ours.
+    CLASS.get_or_init(|| unsafe { stock::define(definition) });
 }
 
 impl Protocol {
@@ -291,7 +305,7 @@ pub extern "C-unwind" fn class_copyProtocolList(
     class: Option<&'static Class>,
     count: Count,
 ) -> *mut &'static Protocol {
-    copy_list(&class.map(|class| class.instance_class().notes()).unwrap_or_default(), count)
+    copy_list(&newest_first(class.map(Class::instance_class)), count)
 }
 
 #[unsafe(no_mangle)]

@@ -105,7 +105,9 @@ impl Client for Withdrawals {
                     Exception::InstanceLeft.note(new, None, lock);
                 }
             }
-            Change::Bridge(..) | Change::Flush(_) | Change::Initialize => withdraw_all(lock),
+            Change::Metaclass(..) | Change::Bridge(..) | Change::Flush(_) | Change::Initialize => {
+                withdraw_all(lock)
+            }
         }
     }
 }

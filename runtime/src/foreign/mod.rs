@@ -6,9 +6,9 @@ use crate::base::Error;
 use crate::base::lock::lock;
 use crate::kernel::change::{Change, commit};
 use crate::kernel::class::{
-    Data, Layer, NEWEST_CLASS, Origin, SPARE, State, class_named_if, classes_if,
+    CLASSES, Data, Layer, NEWEST_CLASS, Origin, SPARE, State, class_named_if, classes_if,
 };
-use crate::kernel::{Class, Sel};
+use crate::kernel::{Class, Id, Sel};
 use crate::refuse;
 
 /// The class called `name`, unless it is local. C may use an object on any thread.
@@ -21,6 +21,20 @@ pub fn class_named(name: &str) -> Option<&'static Class> {
 #[doc(alias = "objc_copyClassList")]
 pub fn all_classes() -> Vec<&'static Class> {
     classes_if(|class| !class.is_local())
+}
+
+/// Whether this program has Rust's root class, and so can have objects of Rust's.
+pub fn has_rust_root() -> bool {
+    crate::kernel::object::all_have_c_dealloc()
+}
+
+/// The class, metaclass or `isa` of a dying object that is at `address`, which can be any number.
+pub fn class_at(address: usize) -> Option<&'static Class> {
+    let lock = lock();
+    let mut all = CLASSES.get(&lock).values().flat_map(|&class| {
+        [class, class.metaclass()].into_iter().chain(class.layer().map(|layer| &*layer.dropping))
+    });
+    all.find(|class| class.address() == address)
 }
 
 /// Makes the methods of a typed selector and an untyped one answer each other's messages.
@@ -37,7 +51,33 @@ pub unsafe fn bridge(typed: Sel, untyped: Sel) -> Result<(), Error> {
     Ok(())
 }
 
+impl Id {
+    /// Changes the class of an object that C is about to dispose of. Returns its old class.
+    ///
+    /// # Safety
+    /// The object must be counted and a valid instance of `new`, and its teardown must not have begun.
+    pub unsafe fn set_class_while_dying(
+        self,
+        new: &'static Class,
+    ) -> Result<&'static Class, Error> {
+        // SAFETY: the object is whole.
+        let (lock, old) = (lock(), unsafe { self.class() });
+        new.count_instance()?;
+        commit(&[Change::Isa { object: self, old, new }], lock);
+        Ok(old)
+    }
+}
+
 impl Class {
+    /// Makes a class of C's an instance of another metaclass.
+    ///
+    /// # Safety
+    /// Its methods must suit this class, and it must last while the class has it. The class must have
+    /// its own again before it is moved or disposed of.
+    pub unsafe fn set_metaclass(&'static self, new: &'static Self) {
+        commit(&[Change::Metaclass(self, new)], lock());
+    }
+
     /// Adds state to a class that C is still building.
     ///
     /// # Safety

@@ -75,7 +75,8 @@ impl Adapter {
 
     /// Types a command of lldb's in the debug console.
     fn console(&mut self, command: &str) -> String {
-        let reply = self.ask("evaluate", json!({"expression": format!("`{command}"), "context": "repl"}));
+        let reply =
+            self.ask("evaluate", json!({"expression": format!("`{command}"), "context": "repl"}));
         reply["result"].as_str().unwrap().to_owned()
     }
 }

@@ -45,13 +45,20 @@ fn a_breakpoint_on_a_method_stops_at_its_first_line() {
 }
 
 /// Starts at the line marked `start`, and checks where each command ends.
-fn walk(debugger: Debugger, program: PathBuf, source: (&str, &str), start: &str, steps: &[(&str, &str)]) {
+fn walk(
+    debugger: Debugger,
+    program: PathBuf,
+    source: (&str, &str),
+    start: &str,
+    steps: &[(&str, &str)],
+) {
     let stop = format!("b {}", at(source, start));
     let mut commands = vec![&*stop, "run", "delete"];
     commands.extend(steps.iter().flat_map(|step| [step.0, here(debugger)]));
     let output = debugger.open_program(&program, &commands);
     let start = if debugger == Gdb { "\n#0  " } else { "  * frame #0: " };
-    let frames: Vec<_> = output.split(start).skip(1).map(|rest| rest.lines().next().unwrap()).collect();
+    let frames: Vec<_> =
+        output.split(start).skip(1).map(|rest| rest.lines().next().unwrap()).collect();
     assert!(frames.len() >= steps.len(), "{output}");
     for (frame, (command, mark)) in frames[frames.len() - steps.len()..].iter().zip(steps) {
         assert!(frame.ends_with(&at(source, mark)), "`{command}` missed {mark}:\n{output}");
@@ -61,9 +68,16 @@ fn walk(debugger: Debugger, program: PathBuf, source: (&str, &str), start: &str,
 #[test]
 fn one_step_enters_a_method_or_a_hook_and_finish_comes_back() {
     for debugger in native() {
-        let steps = [("step", "FIRST"), ("step", "INHERITED"), ("finish", "FIRST"), ("finish", "SEND")];
+        let steps =
+            [("step", "FIRST"), ("step", "INHERITED"), ("finish", "FIRST"), ("finish", "SEND")];
         walk(debugger, example("pets"), RUST, "SEND", &steps);
-        walk(debugger, example("pets"), RUST, "KIND", &[("step", "CLASS METHOD"), ("finish", "KIND")]);
+        walk(
+            debugger,
+            example("pets"),
+            RUST,
+            "KIND",
+            &[("step", "CLASS METHOD"), ("finish", "KIND")],
+        );
         walk(debugger, example("pets"), RUST, "SET", &[("step", "OBSERVER"), ("finish", "SET")]);
     }
 }
@@ -95,11 +109,15 @@ fn the_same_holds_for_objective_c() {
         .args(["-g", "-o"])
         .args([&program, &root().join("tests/programs/debuggers/pets.m")]));
     for debugger in native() {
-        let steps = [("step", "FIRST"), ("step", "INHERITED"), ("finish", "FIRST"), ("finish", "SEND")];
+        let steps =
+            [("step", "FIRST"), ("step", "INHERITED"), ("finish", "FIRST"), ("finish", "SEND")];
         walk(debugger, program.clone(), OBJC, "SEND", &steps);
         let commands = ["b -[Dog sound]", "run", "print *self", "print self", "bt"];
         let fields = ["<Dog 0x", "_legs = 4321", "_tricks = 8765"];
         let frames = ["-[Dog sound]", &at(OBJC, "FIRST"), "main", &at(OBJC, "SEND")];
-        assert_has(debugger.open_program(&program, &commands), &[&fields[..], &fields, &frames].concat());
+        assert_has(
+            debugger.open_program(&program, &commands),
+            &[&fields[..], &fields, &frames].concat(),
+        );
     }
 }

@@ -69,8 +69,13 @@ fn the_page_replays_every_chapter_and_shows_the_programs_cache() {
     for architecture in ["x86_64", "aarch64"] {
         let seen = |list| report[architecture][list].as_array().unwrap().iter();
         let chapters: Vec<_> = seen("chapters").map(|it| it["chapter"].as_str().unwrap()).collect();
-        assert_eq!(chapters, ["A miss", "A fill", "A hit", "Collision and wrap", "Growth", "super", "nil"]);
-        assert!(seen("steps").all(|it| it["line"] != "" && it["sentence"] != "" && it["fits"] == true));
+        assert_eq!(
+            chapters,
+            ["A miss", "A fill", "A hit", "Collision and wrap", "Growth", "super", "nil"]
+        );
+        assert!(
+            seen("steps").all(|it| it["line"] != "" && it["sentence"] != "" && it["fits"] == true)
+        );
         assert!(seen("steps").any(|it| it["line"].as_str().unwrap().starts_with("wrap:")));
         assert_eq!(report[architecture]["playing"], "Pause");
     }
@@ -80,7 +85,8 @@ fn the_page_replays_every_chapter_and_shows_the_programs_cache() {
     assert!(fills.len() >= 4);
     let mut reported = reported_fills().into_iter();
     for step in fills {
-        let buckets = step["buckets"].as_array().unwrap().iter().map(|it| it.as_str().unwrap().to_owned());
+        let buckets =
+            step["buckets"].as_array().unwrap().iter().map(|it| it.as_str().unwrap().to_owned());
         let shown = buckets.enumerate().filter(|(_, it)| it != "–" && it != "end marker").collect();
         let shown = (step["cache"].as_str().unwrap().replace("class ", ""), shown);
         assert!(reported.any(|fill| fill == shown), "the program never had {shown:?}");

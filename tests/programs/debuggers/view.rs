@@ -105,7 +105,10 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
         terminal.shows("continue", &["is a hit: jump to -[Dog speak]"]);
         if debugger == Debugger::Gdb {
             let screen = terminal.shows("bt", &["cache of Dog", "\n#2 "]);
-            assert!(screen.match_indices('#').all(|(at, _)| screen[..at].ends_with('\n')), "{screen}");
+            assert!(
+                screen.match_indices('#').all(|(at, _)| screen[..at].ends_with('\n')),
+                "{screen}"
+            );
         }
         terminal.shows(&to_comparison, &[pick("=>  2  speak", "=>  0  speak")]);
         terminal.shows(&stepi(1), &["not taken"]);
@@ -139,7 +142,8 @@ fn a_large_terminal_also_shows_the_assembly() {
         return;
     }
     for debugger in launchable() {
-        Terminal::open(debugger, "60").shows("", &["cache of Dog", "next: ", "// is this bucket for"]);
+        Terminal::open(debugger, "60")
+            .shows("", &["cache of Dog", "next: ", "// is this bucket for"]);
     }
 }
 

@@ -47,7 +47,7 @@ pub use names::{DEFINER, class_named_if, classes_if, rust_class_named};
 #[doc(alias = "objc_class")]
 #[repr(C)]
 pub struct Class {
-    isa: AtomicPtr<Class>,
+    pub(super) isa: AtomicPtr<Class>,
     pub(super) superclass: AtomicPtr<Class>,
     pub(crate) cache: Cache,
     /// The address of the [`Data`], with the flags of [`bits`] in its low three bits.
@@ -208,7 +208,7 @@ impl Class {
     #[doc(alias = "isa")]
     #[inline]
     pub fn metaclass(&self) -> &'static Self {
-        // SAFETY: it is set before the class is shared, and the two sides are freed together.
+        // SAFETY: it is set before the class is shared, and a metaclass outlasts its instances.
         unsafe { &*self.isa.load(Ordering::Relaxed) }
     }
 

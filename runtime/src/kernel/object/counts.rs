@@ -156,6 +156,21 @@ impl Id {
         }
     }
 
+    /// Gives up a strong reference. If it was the last, this says so, and leaves the object dying
+    /// but whole, for [`abandon`](Self::abandon).
+    ///
+    /// # Safety
+    /// As for `release`.
+    #[doc(alias = "rootReleaseShouldDealloc")]
+    #[inline]
+    pub unsafe fn release_was_last(self) -> bool {
+        // SAFETY: the object is alive until the count falls, and is ours alone if it was the last.
+        unsafe {
+            let was_last = self.counts().strong.fetch_sub(ONE, Ordering::AcqRel) < ONE;
+            was_last.then(|| self.counts().begin_dying()).is_some()
+        }
+    }
+
     /// Like [`release`](Self::release), but sends no `dealloc`: the object has had no `init`.
     ///
     /// # Safety
@@ -163,7 +178,7 @@ impl Id {
     pub unsafe fn release_unfinished(self) {
         // SAFETY: the object is whole until the count falls, and is ours alone if it was the last.
         unsafe {
-            if self.counts().strong.fetch_sub(ONE, Ordering::AcqRel) < ONE {
+            if self.release_was_last() {
                 self.abandon(self.load_isa().layer());
             }
         }

@@ -20,6 +20,7 @@ use crate::base::atomic::load_acquire;
 pub(crate) use allocate::DISPOSED_COUNT;
 pub use allocate::{Allocation, MAX_ALIGN, MAX_SIZE};
 pub use counts::FREE_HOOK;
+pub(crate) use teardown::all_have_c_dealloc;
 pub use teardown::send_c_dealloc_to_all;
 
 /// A pointer to an object, a class, or a tagged value. It does not keep the object alive.

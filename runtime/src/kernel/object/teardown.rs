@@ -35,6 +35,10 @@ pub fn send_c_dealloc_to_all() {
     ALL_HAVE_C_DEALLOC.store(true, Ordering::Relaxed);
 }
 
+pub(crate) fn all_have_c_dealloc() -> bool {
+    ALL_HAVE_C_DEALLOC.load(Ordering::Relaxed)
+}
+
 /// Runs steps, and remembers the first that panics.
 #[derive(Default)]
 struct Steps(Option<Box<dyn Any + Send>>);
@@ -163,7 +167,7 @@ impl Id {
                 });
             };
             let is_rust = !root.origin().is_foreign();
-            if !is_rust || ALL_HAVE_C_DEALLOC.load(Ordering::Relaxed) && !class.is_local() {
+            if !is_rust || all_have_c_dealloc() && !class.is_local() {
                 os::without_cancellation(|| send(Known::Dealloc));
             }
             if is_rust {

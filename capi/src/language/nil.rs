@@ -1,7 +1,8 @@
-//! The messengers for `super`, and the zero that they return when `self` is nil.
+//! The messengers whose zero for nil takes some finding.
 //!
-//! For other sends the compiler zeroes a result in memory, and picks a messenger that knows of a
-//! `long double`. For these it does neither, so the method's type encoding must tell.
+//! For most sends the compiler zeroes a result in memory, and picks a messenger that knows of a
+//! `long double`. For one to `super` it does neither, so the method's type encoding must tell. Nor
+//! does it pick one for a `long double` inside a struct.
 
 use std::arch::naked_asm;
 
@@ -9,6 +10,14 @@ use minobjc_msgsend::messenger;
 use minobjc_runtime::{Class, Sel};
 
 use crate::base::encoding::{self, Shape};
+
+#[cfg(target_arch = "aarch64")]
+messenger!(objc_msgSend, "MsgSend objc_msgSend");
+#[cfg(target_arch = "x86_64")]
+messenger!(
+    objc_msgSend,
+    ".purgem ReturnZero\n.macro ReturnZero\njmp minobjc_nil_plain@PLT\n.endm\nMsgSend objc_msgSend"
+);
 
 /// A messenger whose way of answering for nil, the macro `$answer`, is `$instead`.
 macro_rules! super_messenger {
@@ -66,32 +75,62 @@ unsafe extern "C" fn minobjc_zero_result(
     result
 }
 
+/// Returns zero, with as many on the x87 stack as `$count` says. That gets the registers as they are.
 #[cfg(target_arch = "x86_64")]
-#[unsafe(no_mangle)]
-#[unsafe(naked)]
-unsafe extern "C" fn minobjc_nil_super() {
-    extern "C" fn x87_registers(_: usize, sel: Sel, class: &'static Class, above: bool) -> usize {
+macro_rules! return_zero {
+    ($name:ident, $count:ident $(, $first:literal)*) => {
+        #[unsafe(no_mangle)]
+        #[unsafe(naked)]
+        unsafe extern "C" fn $name() {
+            naked_asm!(
+                ".cfi_startproc",
+                "endbr64",
+                $($first,)*
+                "push rax",                 // align the stack
+                ".cfi_adjust_cfa_offset 8",
+                "call {}@PLT",              // rax = how many long doubles the result has
+                "pop rcx",
+                ".cfi_adjust_cfa_offset -8",
+                "2: sub rax, 1",
+                "jb minobjc_msgNil",        // no more: zero the other registers
+                "fldz",
+                "jmp 2b",
+                ".cfi_endproc",
+                sym $count,
+            )
+        }
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+const _: () = {
+    use crate::base::x87;
+    use crate::reflection::class::registered_classes;
+
+    extern "C" fn of_super(_: usize, sel: Sel, class: &'static Class, above: bool) -> usize {
         match result_of(sel, class, above).and_then(|shape| shape.alike) {
             Some((b'D', count @ ..=2)) => count,
             _ => 0,
         }
     }
-    naked_asm!(
-        ".cfi_startproc",
-        "endbr64",
-        "push rax",                 // align the stack
-        ".cfi_adjust_cfa_offset 8",
-        "call {}@PLT",              // rax = how many long doubles the result has
-        "pop rcx",
-        ".cfi_adjust_cfa_offset -8",
-        "2: sub rax, 1",
-        "jb minobjc_msgNil",        // no more: zero the other registers
-        "fldz",
-        "jmp 2b",
-        ".cfi_endproc",
-        sym x87_registers,
-    )
-}
+    return_zero!(minobjc_nil_super, of_super);
+
+    /// Nil has no class, so every method for the selector must agree.
+    extern "C" fn of_any_method(_: usize, sel: Sel) -> usize {
+        let differs = |class: &'static Class| {
+            let methods = [class, class.metaclass()].map(|side| side.method(sel));
+            methods.into_iter().flatten().any(|method| !x87::is_in_result(method.types()))
+        };
+        usize::from(x87::is_noted(sel) && registered_classes(differs).is_empty())
+    }
+    return_zero!(
+        minobjc_nil_plain,
+        of_any_method,
+        "mov rax, [rip + minobjc_has_x87_struct@GOTPCREL]",
+        "cmp byte ptr [rax], 0",
+        "je minobjc_msgNil"
+    );
+};
 
 #[cfg(target_arch = "aarch64")]
 #[unsafe(no_mangle)]
