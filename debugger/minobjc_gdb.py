@@ -150,7 +150,7 @@ class GdbHost:
 
     def field_values(self, cls: str, path: str, address: int) -> list[tuple[str, str]]:
         try:
-            kind = gdb.lookup_type(path or cls)
+            kind = gdb.lookup_type(path or f"struct {cls}")
         except gdb.error:
             return []
         values = []
@@ -206,7 +206,7 @@ class GdbHost:
 
     def location(self) -> str:
         text, frame = gdb.execute("frame", to_string=True).rstrip(), gdb.selected_frame()
-        name = frame.name() or ""
+        name, text = frame.name() or "", re.sub(r"^#\d+ +", "", text)
         return str(text.replace(name, frame_title(place_of(frame)) or name, 1))
 
 
@@ -264,7 +264,7 @@ class MinobjcBreak(gdb.Command):
                 if symbol and is_meant(text, function_name(symbol)):
                     host, start = GdbHost(), int(symbol.value().address)
                     offset = (first_line(host, start) or host.after_prologue(start)) - start
-                    specs.add(f"*((char *) &'{symbol.linkage_name}' + {offset})")
+                    specs.add(f"*((unsigned long) &'{symbol.linkage_name}' + {offset})")
         return sorted(specs)
 
 
@@ -383,16 +383,30 @@ class MinobjcWatch(gdb.Command):
         if argument not in ("", "off"):
             raise gdb.GdbError("Usage: objc-watch [off]")
         try:
+            if not os.isatty(1):
+                raise gdb.error("Cannot enable the TUI when output is not a terminal")
             if not self.is_registered:
                 gdb.register_window_type("minobjc", MinobjcWindow)
                 gdb.execute("tui new-layout minobjc minobjc 2 status 0 cmd 1")
                 self.is_registered = True
-            gdb.execute("tui disable" if argument else "layout minobjc")
-            # Two thirds of a small terminal are too few for the view and its border.
-            if not argument and 24 <= os.get_terminal_size().lines < 30:
-                gdb.execute(f"winheight minobjc {VIEW_HEIGHT + 2}")
         except (AttributeError, gdb.error) as error:
             raise gdb.GdbError(f"{error}; objc-view prints the view without the TUI.") from None
+        gdb.set_convenience_variable("minobjc_watching", not argument)
+        # Two thirds of a small terminal are too few for the view and its border.
+        gdb.set_convenience_variable("minobjc_cramped", 24 <= os.get_terminal_size().lines < 30)
+
+
+# Python cannot open or close the TUI: `gdb.execute` ends by putting back gdb's old output stream.
+AFTER_WATCH = f"""define hookpost-objc-watch
+if $minobjc_watching
+layout minobjc
+if $minobjc_cramped
+winheight minobjc {VIEW_HEIGHT + 2}
+end
+else
+tui disable
+end
+end"""
 
 
 def is_unstored(value: gdb.Value) -> bool:
@@ -500,6 +514,7 @@ MinobjcCommand(
 MinobjcCommand("objc-explain", "Explain the current instruction of a messenger.")
 MinobjcCommand("objc-view", "Print the view of objc-watch once.")
 MinobjcWatch()
+gdb.execute(AFTER_WATCH, to_string=True)
 MinobjcCommand("objc-break", "Stop at a method.\nUsage: objc-break -[Class selector]")
 MinobjcCommand("objc-step", "Run from a send to the first line of its method.")
 MinobjcCommand("objc-garbage", "Show the retired tables, and the threads inside a lookup.")

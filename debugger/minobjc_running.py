@@ -98,7 +98,9 @@ def enter_method(runtime: Runtime) -> None:
         if starts_here:
             name, place = host.symbol_at(pc) or "", next(host.frames())
             line = first_line(host, pc) if place.line else None
-            if line is not None and is_users(place._replace(line=-1)):
+            # The runtime's own dependencies are called on the way too.
+            is_dependency = "/registry/src/" in place.file and not method_title(name)
+            if line is not None and is_users(place._replace(line=-1)) and not is_dependency:
                 return host.run_until([line]) if line != pc else None
             if re.search(SLOW_PATHS, name):
                 caller = (

@@ -32,10 +32,10 @@ def unescape(name: str) -> str:
             rest = rest[end:]
         name = "::".join(parts)
     name = re.sub(r"(?:^|(?<=::))_(?=\$)|::h[0-9a-f]{16}$", "", name).replace("..", "::")
-    name = re.sub(r"\$u([0-9a-f]+)\$", lambda code: chr(int(code[1], 16)), name)
-    for code, text in {"LT": "<", "GT": ">", "C": ",", "RF": "&", "LP": "(", "RP": ")"}.items():
-        name = name.replace(f"${code}$", text)
-    return name
+    signs = {"LT": "<", "GT": ">", "C": ",", "RF": "&", "BP": "*", "LP": "(", "RP": ")"}
+    # In one pass, or the middle of `$LT$u32$GT$` would be taken for an escape too.
+    escape = rf"\$(?:u([0-9a-f]+)|({'|'.join(signs)}))\$"
+    return re.sub(escape, lambda code: signs[code[2]] if code[2] else chr(int(code[1], 16)), name)
 
 
 def method_title(function: str) -> str | None:
@@ -98,6 +98,6 @@ def is_sends(place: Place) -> bool:
 def is_users(place: Place) -> bool:
     is_library = re.search(LIBRARIES, place.function) and not method_title(place.function)
     is_runtimes = re.search(r"minobjc(_runtime|_msgsend|_capi)?::.*::_::", place.function)
-    return bool(place.line) and not (
-        is_library or is_runtimes or is_attribute(place.file, place.line)
-    )
+    # The C library may have lines too, but its source is seldom there.
+    has_source = bool(place.line and linecache.getline(place.file, 1))
+    return has_source and not (is_library or is_runtimes or is_attribute(place.file, place.line))

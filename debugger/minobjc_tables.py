@@ -112,7 +112,9 @@ def objc_garbage(runtime: Runtime, _text: str) -> str:
     retired, ranges = runtime.retired(), runtime.ranges()
     newest = " (only the newest are listed)" * (len(retired) == runtime.layout["retired_count"])
     lines = [f"retired tables: {len(retired)}{newest}"]
-    lines += [f"  {address:#x}  {size // 16} buckets, {size} bytes" for address, size in retired]
+    # An empty bucket follows an end marker, and is not part of the capacity.
+    spare = runtime.layout["has_marker"]
+    lines += [f"  {at:#x}  {size // 16 - spare} buckets, {size} bytes" for at, size in retired]
     if runtime.is_portable:
         return "\n".join([*lines, "The portable messenger reuses them, and has no entry points."])
     lines.append(f"entry and exit points: {len(ranges)}")

@@ -1,6 +1,7 @@
 //! A cache's table is outgrown while another thread may be reading it: see docs/lldb.md.
 #![forbid(unsafe_code)]
 
+use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
 
@@ -11,11 +12,17 @@ struct Person;
 
 #[methods]
 impl Person {
-    fn eat(&self) {}
+    fn eat(&self) {
+        println!("munch");
+    }
 
-    fn walk(&self) {}
+    fn walk(&self) {
+        println!("step");
+    }
 
-    fn sleep(&self) {}
+    fn sleep(&self) {
+        println!("zzz");
+    }
 }
 
 fn report(moment: &str) {
@@ -33,12 +40,17 @@ fn main() {
     let person = Obj::new(init!(Person));
     person.eat();
     person.walk();
-    thread::scope(|scope| {
-        scope.spawn(|| person.eat());
-        // Time for a debugger to stop that thread inside `msgSend`.
-        thread::sleep(Duration::from_millis(300));
-        person.sleep();
-        report("with the reader");
+    static STARTED: Barrier = Barrier::new(2);
+    let same = person.clone();
+    let reader = thread::spawn(move || {
+        STARTED.wait();
+        same.eat();
     });
+    STARTED.wait();
+    // Time for a debugger to stop that thread inside `msgSend`.
+    thread::sleep(Duration::from_millis(300));
+    person.sleep();
+    report("with the reader");
+    reader.join().expect("it does not panic");
     report("after it has gone");
 }

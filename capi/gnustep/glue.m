@@ -25,6 +25,14 @@ unsigned long objc_arc_autorelease_count_for_object_np(id object) { return 0; }
 // The runtime has classes for blocks already.
 BOOL objc_create_block_classes_as_subclasses_of(Class root) { return NO; }
 
+// Protocols
+
+#undef class_conformsToProtocol
+BOOL minobjc_gnustep_conforms(Class cls, Protocol *protocol) {
+  while (cls && !class_conformsToProtocol(cls, protocol)) cls = class_getSuperclass(cls);
+  return cls != Nil;
+}
+
 // Selectors and methods
 
 SEL sel_registerTypedName_np(const char *name, const char *types) { return sel_registerName(name); }

@@ -217,7 +217,8 @@ fn every_function_in_the_headers_is_exported_and_tested() {
     if !has_clang() || !has_tool(&binutil("nm")) {
         return;
     }
-    let declarations = run(clang().args(["-E", "-P", "-x", "c", "check.h"]));
+    let declarations =
+        run(clang().args(["-E", "-P", "-x", "c", "-include", "objc/objc-internal.h", "check.h"]));
     let functions = declarations.split("visibility(\"default\")))").skip(1);
     let names: Vec<_> = functions
         .filter(|text| !text.trim_start().starts_with("void *_NSConcrete"))
@@ -241,14 +242,16 @@ fn every_function_in_the_headers_is_exported_and_tested() {
         "functions.m",
         "foreign.m",
         "collector.c",
+        "own_root.m",
+        "apple.m",
     ];
     let used =
         sources.map(|source| nm(&["-u"], build(&directory, "object.o", &["-c", source]))).concat();
     for name in names {
-        assert!(
-            exported.iter().all(|symbols| symbols.contains(&format!(" T {name}\n"))),
-            "{name} is not exported"
-        );
+        // Those that a program may bring for itself are weak.
+        let has_it =
+            |list: &String| ["T", "W"].iter().any(|it| list.contains(&format!(" {it} {name}\n")));
+        assert!(exported.iter().all(has_it), "{name} is not exported");
         assert!(used.contains(&format!(" U {name}\n")), "no test calls {name}");
     }
 }

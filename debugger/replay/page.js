@@ -86,7 +86,7 @@ function drawMemory(step) {
       row([String(slot), selector || "–", method], slot === step.slot ? state : "")));
   box("lineage", "Method lists, from the class up", (cls?.lineage ?? []).map((name, level) =>
     row([name, level === step.level ? "searching" : ""], level === step.level ? "now" : "")));
-  const tables = picture.garbage.map(([address, bytes]) => row([address, `${bytes / 16} buckets`]));
+  const tables = picture.garbage.map(([address, bytes]) => row([address, `${bytes} bytes`]));
   box("garbage", "The garbage list", tables.length ? tables : [row(["empty", ""])]);
   drawArrows();
 }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::parse::{ParseStream, Parser};
+use syn::spanned::Spanned;
 use syn::visit_mut::VisitMut;
 use syn::{
     Error, Expr, ImplItem, ImplItemFn, ItemImpl, Result, Stmt, Type, Visibility, parse_quote,
@@ -17,7 +18,7 @@ use syn::{
 use crate::attributes::{cfgs, take};
 use crate::message::Message;
 use crate::supers::Supers;
-use crate::tokens::Ungroup;
+use crate::tokens::{Ungroup, mentions};
 use crate::{asynchronous, inherited, initializers, lints, roots, signature};
 
 /// Where a block comes from.
@@ -110,6 +111,9 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             let (receiver, selector) = (message.receiver(), &message.selector);
             let here = Span::call_site().located_at(message.name.span());
             function.block = parse_quote_spanned!(here=> { ::minobjc::__private::abstract_method(#receiver, #selector) });
+        }
+        if cfg!(debug_assertions) && !is_abstract && !matches!(kind, Kind::Accessors) {
+            give_an_instruction(&mut function.block);
         }
         methods.push((message, function));
     }
@@ -235,6 +239,16 @@ pub fn expand(mut block: ItemImpl, kind: Kind) -> Result<TokenStream> {
             #(#statements)*
         };
     })
+}
+
+/// A body that is only a constant compiles to the function's return, which is on the macro's line.
+/// This gives it an instruction on its own line, where a debugger can stop.
+fn give_an_instruction(body: &mut syn::Block) {
+    if matches!(body.stmts[..], [] | [Stmt::Expr(..)]) && !mentions(&*body, "self") {
+        let line = body.stmts.first().map_or(body.span(), Stmt::span);
+        let name = syn::Ident::new("__minobjc_line", line);
+        body.stmts.insert(0, parse_quote!(let #name = false;));
+    }
 }
 
 /// Whether a trait's path starts in the standard library.

@@ -1,8 +1,10 @@
 //! Sessions in real debuggers: gdb and lldb on x86_64, and gdb-multiarch under qemu on aarch64.
 
 mod adapter;
+mod chapters;
 mod ordinary;
 mod page;
+mod portable;
 mod values;
 mod view;
 
@@ -48,10 +50,10 @@ impl Debugger {
     fn command(self, command: &str) -> String {
         let (word, rest) = command.split_once(' ').unwrap_or((command, ""));
         match (self, word) {
-            (Lldb, "stepi") => format!("stepi -c {rest}"),
+            (Lldb, "stepi") if !rest.starts_with('-') => format!("stepi -c {rest}"),
             (Lldb, "delete") => "breakpoint delete 1".to_owned(),
             (Lldb, "print") => format!("frame variable {rest}"),
-            (Lldb, "frame") => format!("frame select {rest}"),
+            (Lldb, "frame") if rest != "info" => format!("frame select {rest}"),
             (Lldb, "break") => format!("breakpoint set --name {rest}"),
             _ => command.to_owned(),
         }
@@ -268,7 +270,7 @@ fn breakpoints_on_methods_and_printers_for_values() {
             "frame 3",
             "print receiver",
         ]);
-        assert_has(&output, &["forwarding_target_imp", " receiver\n", "<Dog 0x"]);
+        assert_has(&output, &["forwarding_target", " receiver\n", "<Dog 0x"]);
     }
 }
 
@@ -367,7 +369,7 @@ fn the_scripts_work_on_this_profile_and_on_a_core_file() {
         ]);
         assert_has(
             output,
-            &["@selector(speak)", "speak_imp", "speak_imp", "occupied=1", "-[Dog speak]"],
+            &["@selector(speak)", "Dog::speak", "Dog::speak", "occupied=1", "-[Dog speak]"],
         );
     }
     let core = scratch("core").join("core").display().to_string();
@@ -444,25 +446,4 @@ fn the_collectors_signal_stops_no_session() {
         assert_has(&output, &[if debugger == Gdb { "NoAnswer" } else { "Debugger" }, "1 passed"]);
         assert!(!output.contains("SIGURG"), "{output}");
     }
-}
-
-#[test]
-fn the_tutorial_is_what_gdb_prints() {
-    if launchable().is_empty() || !has_native_gdb() {
-        return;
-    }
-    let tutorial = std::fs::read_to_string(root().join("docs/tutorial.md")).unwrap();
-    let listings = tutorial.split("```text\n").filter(|text| text.starts_with("(gdb) "));
-    let lines: Vec<_> =
-        listings.flat_map(|listing| listing.split("```").next().unwrap().lines()).collect();
-    assert!(lines.len() > 40);
-
-    let (mut commands, mut expected) = (Vec::new(), Vec::new());
-    for line in lines {
-        if let Some(command) = line.strip_prefix("(gdb) ") {
-            commands.extend([format!("echo {line}\\n"), command.to_owned()]);
-        }
-        expected.extend(line.split('…').map(str::trim));
-    }
-    assert_has(Gdb.launch(&commands.iter().map(String::as_str).collect::<Vec<_>>()), &expected);
 }

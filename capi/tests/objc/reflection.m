@@ -57,7 +57,7 @@ static void properties(void) {
   class_replaceProperty(thing, "added", added + 3, 1);
   CHECK_TEXT(property_getAttributes(property), "R");
   objc_property_t *list = class_copyPropertyList(thing, &count);
-  CHECK(list[0] == name && list[count - 1] == property && !list[count]);
+  CHECK(list[0] == property && list[1] == name && !list[count]);
   free(list);
 }
 

@@ -22,7 +22,7 @@ fn native() -> Vec<Debugger> {
 
 /// Both debuggers have `b`, `step`, `finish` and `bt`. This prints the innermost frame alone.
 fn here(debugger: Debugger) -> &'static str {
-    if debugger == Gdb { "bt 1" } else { "thread backtrace -c 1" }
+    if debugger == Gdb { "bt 1" } else { "frame info" }
 }
 
 #[test]
@@ -31,12 +31,16 @@ fn a_breakpoint_on_a_method_stops_at_its_first_line() {
     for debugger in native() {
         for name in ["b Dog::sound", "b pets::Dog::sound"] {
             let output = debugger.open_program(&example("pets"), &[name, "run", "bt"]);
-            let backtrace = output.rsplit("#0").next().unwrap();
+            let backtrace = output.rsplit("#0 ").next().unwrap().rsplit("#0:").next().unwrap();
             assert_has(backtrace, &["pets::Dog::sound", &first, "pets::main", &at(RUST, "SEND")]);
-            assert!(!backtrace.contains("_imp"), "{backtrace}");
+            assert!(!backtrace.contains("__minobjc"), "{backtrace}");
         }
         let send = format!("b {}", at(RUST, "SEND"));
-        for way in [["objc-step", "objc-class Dog"], ["objc-break -[Dog sound]", "continue"]] {
+        for way in [
+            ["objc-step", "objc-class Dog"],
+            ["objc-break -[Dog sound]", "continue"],
+            ["b Dog::sound", "continue"],
+        ] {
             let commands = [&send, "run", way[0], way[1], here(debugger)];
             let output = debugger.open_program(&example("pets"), &commands);
             assert_has(output.rsplit("#0").next().unwrap(), &[&first]);
@@ -56,7 +60,7 @@ fn walk(
     let mut commands = vec![&*stop, "run", "delete"];
     commands.extend(steps.iter().flat_map(|step| [step.0, here(debugger)]));
     let output = debugger.open_program(&program, &commands);
-    let start = if debugger == Gdb { "\n#0  " } else { "  * frame #0: " };
+    let start = if debugger == Gdb { "\n#0  " } else { "frame info\nframe #0: " };
     let frames: Vec<_> =
         output.split(start).skip(1).map(|rest| rest.lines().next().unwrap()).collect();
     assert!(frames.len() >= steps.len(), "{output}");
@@ -68,8 +72,9 @@ fn walk(
 #[test]
 fn one_step_enters_a_method_or_a_hook_and_finish_comes_back() {
     for debugger in native() {
+        // Nothing of the first line is left once its send has returned.
         let steps =
-            [("step", "FIRST"), ("step", "INHERITED"), ("finish", "FIRST"), ("finish", "SEND")];
+            [("step", "FIRST"), ("step", "INHERITED"), ("finish", "SECOND"), ("finish", "SEND")];
         walk(debugger, example("pets"), RUST, "SEND", &steps);
         walk(
             debugger,

@@ -5,6 +5,7 @@ use std::env::consts::ARCH;
 use std::path::Path;
 use std::process::Command;
 
+use minobjc::{Class, ClassBuilder, Object};
 use serde_json::Value;
 
 use super::{Gdb, launchable};
@@ -26,9 +27,13 @@ fn visit(page: &str, link: &str, width: u32) -> Value {
     let folder = scratch(&format!("page-{width}"));
     let script = format!("<script>{}</script></body>", include_str!("visit.js"));
     std::fs::write(folder.join("page.html"), page.replace("</body>", &script)).unwrap();
+    // SAFETY: it has no conditions.
+    let is_root = unsafe { libc::geteuid() } == 0;
     let output = run(Command::new("chromium")
-        .args(["--headless", "--no-sandbox", "--enable-logging=stderr", "--dump-dom"])
-        .args(["--disable-background-networking", "--disable-ipc-flooding-protection"])
+        .args(["--headless", "--enable-logging=stderr", "--dump-dom", "--no-first-run"])
+        .args(["--disable-background-networking", "--disable-component-update", "--disable-sync"])
+        .arg("--disable-ipc-flooding-protection")
+        .args(is_root.then_some("--no-sandbox"))
         .arg(format!("--window-size={width},900"))
         .arg(format!("--user-data-dir={}", folder.display()))
         .arg(format!("file://{}/page.html#{link}", folder.display())));
@@ -136,8 +141,8 @@ const MARKUP: &str = "</script><img src=x onerror=console.error(1)><!--";
 #[test]
 #[ignore = "run under a debugger by the next test"]
 fn send_to_a_class_with_markup_in_its_name() {
-    let class = minobjc::ClassBuilder::<minobjc::Object>::new(MARKUP).register().unwrap();
-    class.new_instance::<minobjc::Object>().unwrap().hash_code();
+    let class = ClassBuilder::new(MARKUP, Class::of::<Object>()).build().unwrap();
+    class.new_instance().unwrap().hash_code();
 }
 
 #[test]

@@ -29,7 +29,7 @@ struct Dog {
 impl Dog {
     fn sound(&self) -> String {
         let base = super.sound(); // FIRST
-        format!("{base} woof {}", self.tricks)
+        format!("{base} woof {}", self.tricks) // SECOND
     }
 }
 

@@ -99,7 +99,7 @@ fn the_view_follows_a_miss_the_fill_a_hit_and_growth() {
         terminal.shows(&stepi(8), &["the cache missed", "@selector(speak)", "Dog: empty"]);
         terminal.shows(
             "objc-step",
-            &["speak_imp", pick("1 of 4, was empty", "1 of 2, was empty"), "speak]  (new)"],
+            &["Dog::speak", pick("1 of 4, was empty", "1 of 2, was empty"), "speak]  (new)"],
         );
 
         terminal.shows("continue", &["is a hit: jump to -[Dog speak]"]);

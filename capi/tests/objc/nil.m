@@ -1,0 +1,48 @@
+// A send to nil gives zero for each kind of result in registers, whatever those held before.
+#include "check.h"
+
+typedef float Vector __attribute__((vector_size(16)));
+typedef struct { long a, b; } Words;
+typedef struct { long a; double b; } Mixed;
+typedef struct { float a, b, c, d; } Floats;
+typedef struct { double a, b; } Doubles;
+typedef struct { long double a; } Precise;
+
+#define KINDS(X) \
+  X(__int128, wide, ((__int128)1 << 64) + 1, !result) \
+  X(Words, words, ((Words){1, 2}), !result.a && !result.b) \
+  X(Mixed, mixed, ((Mixed){1, 2}), !result.a && result.b == 0) \
+  X(Floats, floats, ((Floats){1, 2, 3, 4}), result.a == 0 && result.d == 0) \
+  X(Doubles, doubles, ((Doubles){1, 2}), result.a == 0 && result.b == 0) \
+  X(Vector, vector, ((Vector){1, 2, 3, 4}), result[0] == 0 && result[3] == 0) \
+  X(_Complex double, complex, __builtin_complex(1.0, 2.0), result == 0) \
+  X(long double, extended, 1, result == 0) \
+  X(_Complex long double, both, __builtin_complex(1.0L, 2.0L), result == 0) \
+  X(Precise, precise, ((Precise){1}), result.a == 0)
+
+#define METHOD(Type, name, value, is_zero) -(Type)name { return value; }
+#define TO_SUPER(Type, name, value, is_zero) -(Type)name { [super name], self = nil; return [super name]; }
+#define TRY(Type, name, value, is_zero) \
+  { [source name]; Type result = [nothing name]; CHECK(is_zero); } \
+  { Type result = [below name]; CHECK(is_zero); }
+
+@interface Source : NSObject
+@end
+@implementation Source
+KINDS(METHOD)
+@end
+
+@interface Below : Source
+@end
+@implementation Below
+KINDS(TO_SUPER)
+@end
+
+int main(void) {
+  static Source *source, *below, *volatile nothing;
+  source = [Source new], below = [Below new];
+  // Enough to overflow the x87 stack, were anything left on it.
+  for (int round = 0; round < 10; round++) { KINDS(TRY) }
+  CHECK([source extended] == 1 && [source precise].a == 1);
+  puts("ok");
+}
