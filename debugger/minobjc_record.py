@@ -43,6 +43,15 @@ def picture(runtime: Runtime, receiver: int, cls: int | None) -> dict[str, Any]:
     return drawn
 
 
+def in_words(comment: str, is_taken: bool | None) -> str:
+    """An instruction's comment as a sentence. That of a branch says why it would be taken."""
+    if is_taken is not None:
+        return f"The jump is taken ({comment})." if is_taken else "The jump is not taken."
+    comment = re.sub(r"^(\w+) = ", r"this sets \1 to ", comment)
+    is_name = re.match(r"\w*[A-Z\d]|ldar ", comment)
+    return (comment if is_name else comment[0].upper() + comment[1:]) + "." * (comment[-1] != "?")
+
+
 class Recorder:
     """The recording of one architecture."""
 
@@ -71,6 +80,7 @@ class Recorder:
         if drawn not in self.pictures:
             self.pictures.append(drawn)
         step = {"function": function, "line": self.addresses(function).index(send.pc)}
+        step["phase"] = send.stub or PHASES[send.note.phase]
         step.update(sentence=sentence, picture=self.pictures.index(drawn), **more)
         self.sends[-1]["steps"].append(step)
 
@@ -105,10 +115,8 @@ class Recorder:
             if "uncached" not in send.note.function or re.match(
                 "lookUp|into the", send.note.comment
             ):
-                doing = send.stub or PHASES[send.note.phase]
-                sentence = f"{doing[0].upper()}{doing[1:]}: {send.note.comment.rstrip('?')}"
+                sentence = in_words(send.note.comment, instruction.is_taken())
                 values = "" if send.stub else instruction.values(send.meaning)
-                sentence += "?" if send.note.comment.endswith("?") else "."
                 drawn = picture(runtime, receiver, cls)
                 self.add(send, sentence, drawn, roles=roles, slot=send.slot(), values=values)
             if instruction.mnemonic in ("call", "bl") and cls is not None:

@@ -5,7 +5,7 @@
  * @typedef {{lineage: string[], isa: string, bits: string, table: string, mask: number,
  *   occupied: number, buckets: [string, string][]}} Class
  * @typedef {{receiver: string, isa?: string, class?: Class, garbage: [string, number][]}} Picture
- * @typedef {{function: string, line: number, sentence: string, picture: number, roles: string[][],
+ * @typedef {{function: string, line: number, phase: string, sentence: string, picture: number, roles: string[][],
  *   slot?: number | null, values?: string, level?: number, filled?: string}} Step
  * @typedef {{title: string, chapters: Record<string, number>, steps: Step[]}} Send
  * @typedef {{listings: Record<string, string[][]>, pictures: Picture[], sends: Send[]}} Recording
@@ -118,7 +118,7 @@ function drawArrows() {
 
 /** @param {Step} step */
 function drawProcessor(step) {
-  const reads = row(["reads", "", step.values || "–"]);
+  const reads = row(["now", "", step.values || "–"]);
   box("registers", "Registers, by role", [...step.roles.map((cells) => row(cells)), reads]);
   const listing = recordings[architecture].listings[step.function];
   box("assembly", step.function, listing.flatMap(([phase, code, comment, mark], line) => {
@@ -151,7 +151,7 @@ function show(wanted) {
   byId("chapters").replaceChildren(...Object.entries(CHAPTERS)
     .filter(([name]) => start(name) >= 0)
     .map(([name, label]) => button(label, name === chapter, () => go(start(name)))));
-  byId("title").textContent = `Send ${number + 1}: ${send.title}`;
+  byId("title").textContent = `Send ${number + 1}, ${send.title} · ${step.phase}`;
   byId("sentence").textContent = step.sentence;
   drawMemory(step);
   drawProcessor(step);
