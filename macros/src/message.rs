@@ -242,13 +242,14 @@ impl Message {
         let (inline, send) = if cfg!(debug_assertions) {
             let class: &dyn ToTokens =
                 if self.is_instance() { class } else { &quote!(::minobjc::Class) };
-            let in_halves = self.call_in_halves();
+            // Each `let` would cost every send a store.
+            let imp = quote!(unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) });
+            let first = quote!(__minobjc_this, unsafe { *::core::mem::transmute::<_, ::minobjc::__private::Interned>(#selector).1 });
+            let in_halves = self.call_in_halves(&imp, &first);
             let send = quote! {
                 let __minobjc_this = unsafe { ::core::mem::transmute::<&#class, &::minobjc::__private::Opaque>(#receiver) };
-                let __minobjc_imp = unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) };
-                let __minobjc_cmd = unsafe { *::core::mem::transmute::<_, ::minobjc::__private::Interned>(#selector).1 };
                 #in_halves
-                __minobjc_imp(__minobjc_this, __minobjc_cmd, #(#arguments),*)
+                (#imp)(#first, #(#arguments),*)
             };
             (quote!(inline), send)
         } else if self.never_direct {
@@ -285,7 +286,7 @@ impl Message {
 
     /// If an argument is a slice, a `&str` or a `&dyn`, the call that passes it as the library's
     /// `Halves`, where that may be done.
-    fn call_in_halves(&self) -> Option<TokenStream> {
+    fn call_in_halves(&self, imp: &TokenStream, first: &TokenStream) -> Option<TokenStream> {
         let is_wide = |ty: &Type| match ty {
             Type::Reference(reference) => match &*reference.elem {
                 Type::Slice(_) | Type::TraitObject(_) | Type::Paren(_) => true,
@@ -302,10 +303,12 @@ impl Message {
         let holes = names.iter().map(|_| quote!(_));
         Some(quote! {
             if const { ::minobjc::__private::Halves::suit(#index, &[#(::core::mem::size_of::<#types>()),*]) } {
-                let (__minobjc_imp, __minobjc_halves): (extern "C-unwind" fn(_, _, _, #(#holes),*) -> _, &::minobjc::__private::Halves) =
-                    unsafe { (::core::mem::transmute(__minobjc_imp), ::core::mem::transmute(&#wide)) };
-                return __minobjc_imp(__minobjc_this, __minobjc_cmd, #(#before,)* __minobjc_halves.0, __minobjc_halves.1, #(#after),*);
-            }
+                let __minobjc_imp = #imp;
+                let __minobjc_halves: &::minobjc::__private::Halves = unsafe { ::core::mem::transmute(&#wide) };
+                return (unsafe { ::core::mem::transmute::<_, extern "C-unwind" fn(_, _, _, #(#holes),*) -> _>(__minobjc_imp) })(
+                    #first, #(#before,)* __minobjc_halves.0, __minobjc_halves.1, #(#after),*
+                );
+            };
         })
     }
 

@@ -1,7 +1,8 @@
 //! Defines a class from the blocks that its macros left, on its first use.
 
+use std::alloc::Layout;
 use std::any::{TypeId, type_name};
-use std::mem::needs_drop;
+use std::mem::{needs_drop, transmute};
 use std::sync::atomic::Ordering;
 
 use minobjc_runtime::class::{
@@ -12,7 +13,7 @@ use minobjc_runtime::{self as runtime, Error, Id, refuse};
 
 use super::protocols::adopt;
 use super::{delegation, derived, index};
-use crate::types::info::ANY_ABSTRACT;
+use crate::types::info::{ANY_ABSTRACT, Fields};
 use crate::types::{ClassInfo, Instantiable, Kind, Object, ObjectType, Source};
 
 impl ClassInfo {
@@ -28,9 +29,15 @@ impl ClassInfo {
         path: Option<&'static str>,
         fail: fn(&Error) -> !,
     ) -> Self {
-        let (superclass, state) = (|| S::__INFO, state::<T, S>);
+        let fields = Fields {
+            are_any: has_fields,
+            layout: Layout::new::<T>(),
+            inherited_align: align_of::<S::__Storage>(),
+            destruct: const { if needs_drop::<T>() { Some(destruct::<T> as unsafe fn(Id)) } else { None } },
+        };
+        let superclass = info::<S>;
         let (traits, paths) = (derived::traits::<T>(), (path, type_name::<T> as _));
-        Self::new::<T>(name, Kind::Subclass { superclass, state, has_fields, traits, paths, fail })
+        Self::new::<T>(name, Kind::Subclass { superclass, fields, traits, paths, fail })
     }
 
     /// Threads that race here get the same class, since the runtime knows it by its key and its `TypeId`.
@@ -60,7 +67,7 @@ impl ClassInfo {
             }
             Kind::LocalRoot => definition.local_under = Some(root_metaclass()?),
             Kind::Tagged(_) => definition.uncounted = true,
-            Kind::Subclass { state, has_fields, .. } => definition.state = state(has_fields),
+            Kind::Subclass { fields, .. } => definition.state = state(fields),
         }
         self.gather(&mut definition)?;
         // SAFETY: a block holds only IMPs and constructors that were checked against this type,
@@ -136,34 +143,23 @@ pub(crate) fn check_distinct<'a>(
     Ok(())
 }
 
-fn state<T: Instantiable, S: Instantiable>(has_fields: bool) -> Option<State> {
-    /// # Safety
-    /// The object must be a dying `T`, whose own fields have not been dropped.
-    unsafe fn destruct<T>(object: Id) {
-        // SAFETY: as the caller promises. It drops the fields of `T` alone.
-        unsafe { object.cast::<T>().drop_in_place() }
-    }
-    let destruct = if needs_drop::<T>() { Some(destruct::<T> as unsafe fn(Id)) } else { None };
-    describe_state(
-        has_fields,
-        size_of::<T>(),
-        [align_of::<T>(), align_of::<S::__Storage>()],
-        destruct,
-    )
+fn info<T: ObjectType>() -> &'static ClassInfo {
+    T::__INFO
 }
 
-/// The part of [`state`] that need not be compiled for each class.
-fn describe_state(
-    has_fields: bool,
-    size: usize,
-    [align, inherited]: [usize; 2],
-    destruct: Option<unsafe fn(Id)>,
-) -> Option<State> {
-    (has_fields || destruct.is_some() || align != inherited).then(|| State {
-        size,
-        align,
+/// # Safety
+/// The object must be a dying `T`, whose own fields have not been dropped.
+unsafe fn destruct<T>(object: Id) {
+    // SAFETY: as the caller promises. It drops the fields of `T` alone.
+    unsafe { std::ptr::drop_in_place(transmute::<Id, *mut T>(object)) }
+}
+
+fn state(Fields { are_any, layout, inherited_align, destruct }: Fields) -> Option<State> {
+    (are_any || destruct.is_some() || layout.align() != inherited_align).then(|| State {
+        size: layout.size(),
+        align: layout.align(),
         key: 0,
-        construct: if has_fields { Construct::Never } else { Construct::Zeroed },
+        construct: if are_any { Construct::Never } else { Construct::Zeroed },
         destruct: destruct.map(Destruct::Function),
     })
 }

@@ -82,8 +82,8 @@ fn lay_over(plugin: usize, blocks: &[&'static Block], reload: &mut Reload) -> Re
     // SAFETY: a block holds only IMPs that were checked against its class, which is Rust's.
     let (verdicts, effects) = unsafe { overlay::replace(plugin, &groups) };
     for (verdict, (class, notes)) in verdicts.into_iter().zip(notes) {
-        // SAFETY: it adds no method.
         result = result.and(verdict.and_then(|()| {
+            // SAFETY: it adds no method.
             if notes.is_empty() { Ok(()) } else { unsafe { class.attach(&[], &[], &notes) } }
         }));
     }

@@ -9,7 +9,7 @@ use std::ops::Deref;
 use minobjc_runtime::Id;
 use minobjc_runtime::cache::flags;
 
-use super::init::Defaulted;
+use super::init::{Defaulted, Mould};
 use super::{
     Class, Init, Instantiable, LocalObject, Object, ObjectType, Referent, Root, RootMethods,
     Upcast, Weak, view,
@@ -52,11 +52,23 @@ impl<T: Instantiable> Obj<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn new(init: Init<T>) -> Self {
-        // SAFETY: the state is moved out once. The object is a `T` with one strong reference.
-        unsafe {
-            let (object, class) = ManuallyDrop::new(init).move_to_object();
-            Self::adopt(object).finish(class.flags())
-        }
+        let state = ManuallyDrop::new(init);
+        // SAFETY: the state is moved out once, so the object is a `T`.
+        unsafe { transmute(make::<T::RootClass>(Init::<T>::MOULD, &raw const state as *const u8)) }
+    }
+}
+
+/// The part of [`Obj::new`] that need not be compiled for each class.
+///
+/// # Safety
+/// As for [`Mould::fill`], and the class must be below `R`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[track_caller]
+unsafe fn make<R: Root>(mould: Mould, state: *const u8) -> Obj<R> {
+    // SAFETY: as the caller promises. The object has one strong reference.
+    unsafe {
+        let (object, class) = mould.fill(state).complete();
+        Obj::<R>::adopt(object).finish(class.flags())
     }
 }
 
@@ -151,14 +163,6 @@ impl<T: Referent + ?Sized> Obj<T> {
 }
 
 /// # Safety
-/// The caller must hold a strong reference to the object, which is a `T`.
-#[inline(always)]
-unsafe fn is_counted<T: Referent + ?Sized>(object: Id) -> bool {
-    // SAFETY: the object is alive.
-    T::__Class::__ALLOCATED || unsafe { object.is_counted() }
-}
-
-/// # Safety
 /// The object must be a counted `T`, and its memory not freed.
 #[inline(always)]
 pub(super) unsafe fn try_retain<T: Referent + ?Sized>(object: Id) -> bool {
@@ -174,7 +178,7 @@ impl<T: Referent + ?Sized> Clone for Obj<T> {
         unsafe {
             if T::__Root::IS_LOCAL {
                 self.0.retain_local();
-            } else if is_counted::<T>(self.0) {
+            } else if T::__Class::__ALLOCATED || self.0.is_counted() {
                 self.0.retain();
             }
             Self::adopt(self.0)
@@ -189,7 +193,7 @@ impl<T: Referent + ?Sized> Drop for Obj<T> {
         unsafe {
             if T::__Root::IS_LOCAL {
                 self.0.release_local();
-            } else if is_counted::<T>(self.0) {
+            } else if T::__Class::__ALLOCATED || self.0.is_counted() {
                 self.0.release();
             }
         }

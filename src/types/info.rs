@@ -1,11 +1,11 @@
 //! What a Rust type says of its class, which is defined when it is first wanted.
 
+use std::alloc::Layout;
 use std::any::{Any, TypeId};
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
 use minobjc_runtime::atomic::load_acquire;
-use minobjc_runtime::class::State;
-use minobjc_runtime::{self as runtime, Error, Sel, refuse};
+use minobjc_runtime::{self as runtime, Error, Id, Sel, refuse};
 
 use super::builds::{Identity, identify};
 use super::derived::Traits;
@@ -60,8 +60,7 @@ pub(crate) enum Kind {
     Tagged(usize),
     Subclass {
         superclass: fn() -> &'static ClassInfo,
-        state: fn(bool) -> Option<State>,
-        has_fields: bool,
+        fields: Fields,
         traits: Option<&'static dyn Traits>,
         /// The path that the type would have outside any function, unless the class was given a
         /// name, and the path that it has.
@@ -69,6 +68,16 @@ pub(crate) enum Kind {
         /// Calls [`fail`] from where the user wrote the class.
         fail: fn(&Error) -> !,
     },
+}
+
+/// What a class's struct adds to its superclass's.
+#[derive(Clone, Copy)]
+pub(crate) struct Fields {
+    pub are_any: bool,
+    /// That of a whole instance.
+    pub layout: Layout,
+    pub inherited_align: usize,
+    pub destruct: Option<unsafe fn(Id)>,
 }
 
 impl ClassInfo {

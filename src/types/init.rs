@@ -4,13 +4,13 @@ use std::alloc::Layout;
 use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::{PhantomData, PhantomPinned};
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::{ManuallyDrop, MaybeUninit, transmute};
 use std::panic::RefUnwindSafe;
 
 use minobjc_runtime::object::Allocation;
 use minobjc_runtime::{self as runtime, Id};
 
-use super::{Class, Instantiable, Invariant};
+use super::{ClassInfo, Instantiable, Invariant};
 
 /// The state of a `T` and all its superclasses, built but not yet an object.
 ///
@@ -110,15 +110,7 @@ impl<T: Instantiable, S: Instantiable> Base<T, S> {
     /// The result must become the base of a `T` that goes straight into an [`Init`].
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn new(base: Init<S>) -> Self {
-        // If the class cannot be defined, panic now, while the parts can still be dropped.
-        Class::of::<T>();
-        let storage = Moved::<S> { init: ManuallyDrop::new(base) };
-        // SAFETY: an `Init` is just the storage.
-        Self(
-            UnsafeCell::new(ManuallyDrop::into_inner(unsafe { storage.storage })),
-            PhantomData,
-            PhantomPinned,
-        )
+        Self(base.into_base(T::__INFO), PhantomData, PhantomPinned)
     }
 
     /// The part of a superclass that is a root, and so needs no initialiser.
@@ -208,6 +200,21 @@ for_both_roots!(
 );
 
 impl<T: Instantiable> Init<T> {
+    pub(super) const MOULD: Mould = {
+        let layout = Layout::new::<T::__Storage>();
+        Mould(T::__INFO, layout, Allocation::new(layout))
+    };
+
+    /// The state, as the base of a subclass.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn into_base(self, subclass: &'static ClassInfo) -> UnsafeCell<MaybeUninit<T::__Storage>> {
+        // If that cannot be defined, panic now, while the parts can still be dropped.
+        subclass.class();
+        // SAFETY: an `Init` is just the storage.
+        let storage = unsafe { Moved { init: ManuallyDrop::new(self) }.storage };
+        UnsafeCell::new(ManuallyDrop::into_inner(storage))
+    }
+
     /// Moves the state to `place`.
     ///
     /// # Safety
@@ -219,67 +226,73 @@ impl<T: Instantiable> Init<T> {
             *(place as *mut ManuallyDrop<_>) = Moved { init: ManuallyDrop::new(self) }.storage
         };
     }
-
-    /// Moves the state into a new instance, with one strong reference.
-    ///
-    /// # Safety
-    /// The state must not be used again or dropped, even after a panic.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    #[track_caller]
-    pub(crate) unsafe fn move_to_object(&self) -> (Id, &'static runtime::Class) {
-        // SAFETY: as the caller promises, and the class is `T`'s.
-        unsafe {
-            let class = match T::__INFO.if_ready() {
-                Some(class) => class,
-                None => self.get_ready(),
-            };
-            (self.allocate(class), class)
-        }
-    }
-
-    /// If the class can have no instance, this drops a copy of the state. The state itself then
-    /// needs no address, and goes from registers straight to the object.
-    ///
-    /// # Safety
-    /// After a panic, the state must not be used again or dropped.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    #[track_caller]
-    unsafe fn get_ready(&self) -> &'static runtime::Class {
-        // SAFETY: only one of the two is ever dropped.
-        let copy = unsafe { std::ptr::read(self) };
-        let class = T::__INFO.get_ready();
-        std::mem::forget(copy);
-        class
-    }
-
-    /// # Safety
-    /// `class` must be `T`'s, and the state must not be used again or dropped.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    unsafe fn allocate(&self, class: &'static runtime::Class) -> Id {
-        let object = match const { Allocation::new(Layout::new::<T::__Storage>()) } {
-            Some(allocation) => allocation.make(),
-            None => None,
-        };
-        let Some(object) = object else {
-            std::alloc::handle_alloc_error(Layout::new::<T::__Storage>())
-        };
-        // SAFETY: the object is new, and has this layout.
-        unsafe {
-            object
-                .cast::<ManuallyDrop<T::__Storage>>()
-                .as_ptr()
-                .copy_from_nonoverlapping(&self.0, 1);
-            object.init_isa(class);
-        }
-        object
-    }
 }
 
 impl<T: Instantiable> Drop for Init<T> {
     fn drop(&mut self) {
-        // A `Drop` may send messages to `self`, so it needs a real object around it.
-        let class = Class::of::<T>().raw();
         // SAFETY: the state is moved out once, and all the layers of `T` are in it.
-        unsafe { self.allocate(class).abandon(class.layer()) };
+        drop(unsafe { Self::MOULD.fill(&raw const *self as *const u8) });
+    }
+}
+
+/// What it takes to move the state of one class into an object. It is data, so that an unoptimised
+/// build does not compile that code again for each class.
+pub(super) struct Mould(&'static ClassInfo, Layout, Option<Allocation>);
+
+/// An object with all its state, but no `isa` yet. Dropping it drops that state, and sends no `dealloc`.
+pub(super) struct Classless(Id, &'static ClassInfo);
+
+impl Mould {
+    /// # Safety
+    /// `state` must point at an [`Init`] of this class, which must not be used again or dropped.
+    #[inline(always)]
+    pub unsafe fn fill(self, state: *const u8) -> Classless {
+        let Self(info, layout, allocation) = self;
+        let object = match allocation {
+            Some(allocation) => allocation.make(),
+            None => None,
+        };
+        let Some(object) = object else { std::alloc::handle_alloc_error(layout) };
+        // SAFETY: the object is new, and has this layout.
+        unsafe { state.copy_to_nonoverlapping(transmute::<Id, *mut u8>(object), layout.size()) };
+        Classless(object, info)
+    }
+}
+
+impl Classless {
+    /// Gives the object its class, and returns both. The caller owns its one strong reference.
+    ///
+    /// # Panics
+    /// If the class can have no instance.
+    #[inline(always)]
+    #[track_caller]
+    pub fn complete(self) -> (Id, &'static runtime::Class) {
+        let class = match self.1.if_ready() {
+            Some(class) => class,
+            None => self.1.get_ready(),
+        };
+        let object = self.0;
+        std::mem::forget(self);
+        // SAFETY: the object is new, and has the class's layout.
+        unsafe { object.init_isa(class) };
+        (object, class)
+    }
+}
+
+impl Drop for Classless {
+    #[inline]
+    fn drop(&mut self) {
+        #[cold]
+        unsafe fn abandon(object: Id, info: &'static ClassInfo) {
+            // A `Drop` may send messages to `self`, so it needs a real object around it.
+            let class = info.class();
+            // SAFETY: the object is new, with all the layers of this class in it.
+            unsafe {
+                object.init_isa(class);
+                object.abandon(class.layer());
+            }
+        }
+        // SAFETY: `fill` made both, and nothing else has the object.
+        unsafe { abandon(self.0, self.1) }
     }
 }

@@ -234,8 +234,6 @@ fn every_kind_of_send_can_be_explained_and_stepped() {
 fn breakpoints_on_methods_and_printers_for_values() {
     for debugger in launchable() {
         let output = debugger.launch(&[
-            "frame 1",
-            "print __minobjc_cmd",
             "frame 2",
             "print dog",
             "objc-cache dog",
@@ -251,7 +249,6 @@ fn breakpoints_on_methods_and_printers_for_values() {
         assert_has(
             &output,
             &[
-                "= @selector(speak)",
                 "= <Dog 0x",
                 "cache of Dog",
                 "at -[Animal eat]",
