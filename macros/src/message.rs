@@ -414,6 +414,7 @@ impl Message {
     fn imp_signature(&self, cmd: &TokenStream, patterns: &[TokenStream]) -> TokenStream {
         let (name, receiver) = (self.imp_name(), self.receiver_parameter());
         let Types { lifetimes, arguments, output, .. } = &self.types;
+        let lifetimes = if self.types.is_owned() { &lifetimes[..1] } else { lifetimes };
         quote! {
             extern "C-unwind" fn #name<#(#lifetimes),*>(
                 #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: ::minobjc::__private::Same<#arguments>),*

@@ -248,7 +248,7 @@ pub fn selector(name: &LitStr, types: &Types, index: Option<usize>) -> Result<To
     let (check, own) =
         (implied::check(types, false), index.is_none().then(|| sites([name].into_iter())));
     let index = index.unwrap_or(0);
-    Ok(quote!({ #check #own unsafe { ::minobjc::Selector::__at(&__MINOBJC_SITES[#index]) } }))
+    Ok(quote!({ #check #own unsafe { ::minobjc::Selector::__at(&__MINOBJC_SITES, #index) } }))
 }
 
 pub fn check_name(name: &LitStr, what: &str) -> Result<()> {

@@ -33,7 +33,9 @@ impl ClassInfo {
             are_any: has_fields,
             layout: Layout::new::<T>(),
             inherited_align: align_of::<S::__Storage>(),
-            destruct: const { if needs_drop::<T>() { Some(destruct::<T> as unsafe fn(Id)) } else { None } },
+            destruct: const {
+                if needs_drop::<T>() { Some(destruct::<T> as unsafe fn(Id)) } else { None }
+            },
         };
         let superclass = info::<S>;
         let (traits, paths) = (derived::traits::<T>(), (path, type_name::<T> as _));

@@ -2,7 +2,7 @@
 
 use std::any::{Any, type_name};
 use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, transmute};
+use std::mem::{ManuallyDrop, MaybeUninit, transmute};
 use std::sync::atomic::Ordering;
 
 use minobjc_runtime::Id;
@@ -20,7 +20,11 @@ use crate::types::{
 
 /// A member of the class `T`.
 #[repr(transparent)]
-pub struct Member<T>(AnyMember, Invariant<T>);
+pub struct Member<T>(Words, Invariant<T>);
+
+/// Holds an [`AnyMember`]. For each constant of that type itself the compiler would search all its
+/// fields for a cell, which slows a build.
+type Words = MaybeUninit<[*const (); size_of::<AnyMember>() / size_of::<usize>()]>;
 
 /// Brings a signature's lifetimes into scope.
 type Lifetimes<'r, 'a, 'b> = PhantomData<(&'r (), &'a (), &'b ())>;
@@ -49,6 +53,12 @@ const NEVER_DIRECT: u8 = 8;
 const CLASS_METHOD: u8 = 16;
 
 impl<T> Member<T> {
+    const fn new(member: AnyMember) -> Self {
+        const { assert!(align_of::<Words>() == align_of::<AnyMember>()) };
+        // SAFETY: the words can hold any bytes.
+        Self(unsafe { transmute::<AnyMember, Words>(member) }, PhantomData)
+    }
+
     /// `marks` is a sum of the constants above.
     const fn declare(selector: Written, function: &'static str, marks: u8, imp: Function) -> Self {
         let method = Declared {
@@ -61,7 +71,7 @@ impl<T> Member<T> {
             is_sealed: marks & SEALED != 0,
             imp,
         };
-        Self(AnyMember::Method(method), PhantomData)
+        Self::new(AnyMember::Method(method))
     }
 
     /// An instance method that borrows nothing but its receiver.
@@ -113,29 +123,29 @@ impl<T> Member<T> {
         otherwise: Forms<V>,
         sendable: Option<Sendable<V>>,
     ) -> Self {
-        Self(AnyMember::Codec(Codec::owned(forms.or(otherwise), sendable.is_some())), PhantomData)
+        Self::new(AnyMember::Codec(Codec::owned(forms.or(otherwise), sendable.is_some())))
     }
 
     /// The same for `&V`, or with `is_optional` for `Option<&V>`.
     pub const fn lends<V: ?Sized + 'static>(forms: Forms<V>, is_optional: bool) -> Self {
-        Self(AnyMember::Codec(Codec::borrowed(forms, is_optional)), PhantomData)
+        Self::new(AnyMember::Codec(Codec::borrowed(forms, is_optional)))
     }
 
     /// A field.
     pub const fn ivar<V>(name: &'static str, offset: usize) -> Self {
         let ivar =
             AnyMember::Ivar { name, type_name: type_name::<V>, offset, size: size_of::<V>() };
-        Self(ivar, PhantomData)
+        Self::new(ivar)
     }
 
     /// A property.
     pub const fn property<V>(name: &'static str, sites: Accessors) -> Self {
-        Self(AnyMember::Property { name, type_name: type_name::<V>, sites }, PhantomData)
+        Self::new(AnyMember::Property { name, type_name: type_name::<V>, sites })
     }
 
     /// An adopted protocol.
     pub const fn protocol(protocol: &'static Protocol) -> Self {
-        Self(AnyMember::Protocol(protocol), PhantomData)
+        Self::new(AnyMember::Protocol(protocol))
     }
 
     /// The initialiser that `alloc` uses, unless there is an earlier one.
@@ -151,7 +161,7 @@ impl<T> Member<T> {
         }
         // SAFETY: it is a function pointer, and only `write` calls it.
         let init = unsafe { erase(init) };
-        Self(AnyMember::Constructor { init, write: write::<T> }, PhantomData)
+        Self::new(AnyMember::Constructor { init, write: write::<T> })
     }
 }
 
@@ -162,7 +172,7 @@ impl Block {
         place: (&'static str, u32),
         members: &'static [Member<T>],
     ) -> Self {
-        // SAFETY: `Member` is transparent.
+        // SAFETY: each `Member` holds an `AnyMember`, and has its layout.
         let members = unsafe { std::slice::from_raw_parts(members.as_ptr().cast(), members.len()) };
         Self::with(T::__INFO, source, place, members)
     }

@@ -10,12 +10,13 @@ use crate::types::selector::{Site, Written};
 use crate::types::{AnyArgs, AnyOutput, Selector, Shape, Signature, Spread, signature};
 
 impl<S: Signature> Selector<S> {
-    /// The selector of a site.
+    /// The selector of one of `sites`. A constant that did the indexing would take longer to compile.
     ///
     /// # Safety
     /// The site must never be given another signature.
     #[doc(hidden)]
-    pub const unsafe fn __at(site: &'static Site) -> Self {
+    pub const unsafe fn __at<const N: usize>(sites: &'static [Site; N], index: usize) -> Self {
+        let site = &sites[index];
         // SAFETY: a selector can be a `Written`, and this one is interned with its signature.
         unsafe { std::mem::transmute::<Written, Self>(Written { intern: Self::intern, site }) }
     }
