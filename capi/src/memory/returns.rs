@@ -1,8 +1,9 @@
 //! ARC's handshake, by which a returned object does not stay in the pool.
 //!
 //! The callee ends by jumping to `objc_autoreleaseReturnValue`, which so learns where in the caller
-//! it returns to. If the very next call there is to a function that claims the object, it comes out of the pool again. A
-//! claim from anywhere else must fail: code that counts by hand may be relying on the pool.
+//! it returns to. If the very next call there is to a function that claims the object, it comes out
+//! of the pool again. A claim from anywhere else must fail: code that counts by hand may be relying
+//! on the pool.
 
 use super::arc::{objc_release, objc_retain};
 use super::block_count::of_heap_block;
