@@ -32,14 +32,17 @@ pub fn attributes() -> Option<Vec<Attribute>> {
             } else if text.trim_end().ends_with([';', '{', '}']) {
                 return Some(());
             } else {
-                let line = earlier.next()?;
-                if !line.trim_start().starts_with("//") {
-                    text = format!("{line}\n{text}");
-                }
+                text = format!("{}\n{text}", without_comment(earlier.next()?));
             }
         }
     });
     Some(above)
+}
+
+/// The line up to a `//` that is not in a string.
+fn without_comment(line: &str) -> &str {
+    let is_outside = |&start: &usize| line[..start].matches('"').count().is_multiple_of(2);
+    line.match_indices("//").map(|it| it.0).find(is_outside).map_or(line, |start| &line[..start])
 }
 
 /// The compiler reports text that it cannot split into tokens, so it must not be shown any.

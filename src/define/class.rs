@@ -75,6 +75,10 @@ impl ClassInfo {
         // SAFETY: a block holds only IMPs and constructors that were checked against this type,
         // and the state describes the type.
         let class = unsafe { definition.define() }?;
+        // The runtime gives back a class of the same key and `TypeId`, which another build's has too.
+        if Self::of(class).is_some_and(|info| info.identity() != self.identity()) {
+            refuse!(Duplicate, "another build's class is named {} already", self.name);
+        }
         if original.is_some() {
             let mut added = self
                 .blocks()

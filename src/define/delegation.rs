@@ -128,6 +128,9 @@ impl<T: Referent + ?Sized> fmt::Display for Obj<T> {
 
 /// Orders two objects that their handles' class cannot tell apart.
 fn break_tie<T: ObjectType>(a: &Obj<T>, b: &Obj<T>) -> Option<Ordering> {
+    if T::__DERIVED.order.is_none() {
+        return Some(Ordering::Equal);
+    }
     let (a, b) = (a.object(), b.object());
     match by_class(a, b) {
         _ if a == b => Some(Ordering::Equal),
@@ -141,7 +144,7 @@ fn break_tie<T: ObjectType>(a: &Obj<T>, b: &Obj<T>) -> Option<Ordering> {
     }
 }
 
-/// The order of `T`. Unequal objects that tie in it go by the names of their classes, and then by
+/// The order of `T`. If that is derived, unequal objects that tie in it go by the names of their classes, and then by
 /// their own class's order.
 impl<T: ObjectType + PartialOrd> PartialOrd for Obj<T> {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {

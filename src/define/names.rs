@@ -37,10 +37,12 @@ impl ClassInfo {
     /// that were both given the name are not, so the second is refused, unless it is the first in
     /// another version or build of its crate.
     fn is_apart_from(&self, all: &[&Self]) -> bool {
-        all.iter().min_by_key(|info| info.claim()).is_some_and(|owner| {
-            owner.identity() != self.identity()
-                && (self.claim() != Claim::Given || owner.path() == self.path())
-        })
+        // Whatever its claim, an earlier build's class may be listed under the name already.
+        let is_other = |info: &&Self| info.identity() != self.identity();
+        self.identity().1 != 0 && all.iter().any(is_other)
+            || all.iter().min_by_key(|info| info.claim()).is_some_and(|owner| {
+                is_other(owner) && (self.claim() != Claim::Given || owner.path() == self.path())
+            })
     }
 
     /// What the class is listed under, if not its name.

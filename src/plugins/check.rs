@@ -10,6 +10,7 @@ use super::binary::Binary;
 use super::metadata::{self, Metadata};
 use super::system;
 use crate::define::index;
+use crate::types::Block;
 use crate::types::builds::crate_of;
 
 /// A Rust `dylib` that has classes, and that the system loaded.
@@ -24,15 +25,16 @@ pub(super) struct Shared {
 /// By where each starts. A file is read once, since a build may replace it at any time.
 static LIBRARIES: Guarded<BTreeMap<usize, Option<Arc<Shared>>>> = Guarded::new(BTreeMap::new());
 
-/// Leaves out of [`shared_libraries`] a copy that this crate has opened.
+/// Leaves out of [`shared_libraries`] a plug-in that this crate has opened.
 pub(super) fn ignore(base: usize) {
     LIBRARIES.with(|known| known.insert(base, None));
 }
 
-/// The one with the runtime is among them, as it has the root classes.
-pub(super) fn shared_libraries() -> Vec<Arc<Shared>> {
-    let one_of_each: BTreeMap<_, _> =
-        index::all_classes().into_iter().rev().map(|it| (crate_of(it.path()), it)).collect();
+/// Those that are in use, and those that the `new` blocks come from. The one with the runtime is among
+/// them, as it has the root classes.
+pub(super) fn shared_libraries(new: &[&'static Block]) -> Vec<Arc<Shared>> {
+    let classes = index::all_classes().into_iter().chain(new.iter().map(|block| block.class));
+    let one_of_each: BTreeMap<_, _> = classes.rev().map(|it| (crate_of(it.path()), it)).collect();
     for info in one_of_each.into_values() {
         let Some((base, path)) = system::library_of(std::ptr::from_ref(info).cast()) else {
             continue;

@@ -5,6 +5,8 @@
 
 mod binary;
 mod check;
+#[cfg(target_os = "linux")]
+mod detach;
 mod history;
 mod install;
 mod metadata;
@@ -12,6 +14,7 @@ mod metadata;
 #[cfg_attr(unix, path = "unix.rs")]
 mod system;
 
+use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -19,7 +22,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{fmt, fs};
 
 use minobjc_runtime::class::minobjc_runtime_identity;
-use minobjc_runtime::{Error, ErrorKind, refuse};
+use minobjc_runtime::{Error, ErrorKind, Guarded, refuse};
 
 use crate::types::builds::{self, crate_of};
 use crate::types::{Block, Class, Source, registration};
@@ -59,6 +62,9 @@ impl fmt::Display for Reload {
 
 /// Like [`reload_plugin`], but gives only the classes. There are none if the file is unchanged.
 ///
+/// On Linux the first library from each path is opened by that path, so that a later `dlopen` finds the
+/// same one. Its file may be overwritten once this has returned.
+///
 /// # Errors
 /// As for [`reload_plugin`].
 ///
@@ -66,15 +72,17 @@ impl fmt::Display for Reload {
 /// As for [`reload_plugin`].
 pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>, Error> {
     // SAFETY: as the caller promises.
-    unsafe { reload_plugin(path) }.map(|reload| reload.classes)
+    unsafe { load(path.as_ref(), cfg!(target_os = "linux")) }.map(|reload| reload.classes)
 }
 
 /// Opens a library for good, defines its classes and attaches its categories. If it is a new build of
 /// one that is loaded, from this path or another, it takes that one's place. Other threads may be
-/// sending meanwhile. The [recipe](crate::recipes#plug-ins) says how to build one.
+/// sending meanwhile. If two load builds of one plug-in at once, either build may prevail. The
+/// [recipe](crate::recipes#plug-ins) says how to build one.
 ///
 /// What is opened is a private copy, so the file may be overwritten at any time. A bare file name, with
-/// no directory, is instead left to the system's search, and is neither checked nor ever reloaded.
+/// no directory, is instead left to the system's search. That file is checked only once it is open, and
+/// the system does not open it again.
 ///
 /// # Errors
 /// If the file is missing or incomplete, is another compiler's, was built against another build of a
@@ -85,7 +93,7 @@ pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>,
 /// # Safety
 /// Opening a library runs its code. These cannot be checked, and must hold:
 ///
-/// - Its constructors do not use this crate.
+/// - None of its code uses this crate before this returns, or runs on another thread until then.
 /// - A crate that is linked into both it and the program's executable, or that is a `dylib` with no class,
 ///   is the same build in both.
 /// - No value of one of its types goes from one build to another by way of `dyn Any`, or of anything
@@ -95,22 +103,61 @@ pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>,
 ///   `cdylib`, or if that of the shared `dylib` cannot be read, they are the caller's to make. Every
 ///   crate in it that does not use this crate's macros must then be the same as in its earlier builds.
 pub unsafe fn reload_plugin(path: impl AsRef<Path>) -> Result<Reload, Error> {
-    let path = path.as_ref();
+    // SAFETY: as the caller promises.
+    unsafe { load(path.as_ref(), false) }
+}
+
+fn refusal(path: &Path, reason: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::BadPlugin, format!("cannot open the plug-in {path:?}: {reason}"))
+}
+
+/// # Safety
+/// As for [`reload_plugin`].
+unsafe fn load(path: &Path, by_path: bool) -> Result<Reload, Error> {
     if path.as_os_str().as_encoded_bytes().contains(&0) {
         refuse!(InvalidName, "the path {path:?} contains a NUL");
     }
-    let refuse = |reason: String| {
-        Error::new(ErrorKind::BadPlugin, format!("cannot open the plug-in {path:?}: {reason}"))
-    };
     if path.parent() == Some(Path::new("")) {
         // SAFETY: the caller vouches for the library.
-        return install::all(&unsafe { open(path) }.map_err(refuse)?, None);
+        let blocks = unsafe { open(path) }.map_err(|reason| refusal(path, reason))?;
+        let Some((_, found)) = place_of(&blocks, path) else { return install::all(&blocks, None) };
+        return check_and_install(&found, |_, _| Ok((blocks, found.clone())));
     }
+    check_and_install(path, |path, file| {
+        /// The system would hand back the old library for any of these.
+        static OPENED: Guarded<BTreeSet<PathBuf>> = Guarded::new(BTreeSet::new());
+        if by_path && OPENED.with(|paths| paths.insert(path.to_owned())) {
+            // SAFETY: the caller vouches for the library.
+            return Ok((unsafe { open(path) }?, path.to_owned()));
+        }
+        let copy = write_copy(path, file).map_err(|error| format!("cannot copy it: {error}"))?;
+        // SAFETY: as above.
+        let opened = unsafe { open(&copy) };
+        // Windows refuses this while the file is in use, and a later load removes it.
+        _ = fs::remove_file(&copy);
+        Ok((opened?, copy))
+    })
+}
 
-    let file = fs::read(path).map_err(|error| refuse(error.to_string()))?;
-    let binary = Binary::read(&file).ok_or_else(|| refuse("it is not a whole library".into()))?;
+/// Where the library that was opened by `name` starts, and its path, if it has any of the blocks.
+/// Libraries that it needs may have been opened with it, and their blocks came first.
+fn place_of(blocks: &[&'static Block], name: &Path) -> Option<(*const u8, PathBuf)> {
+    let last = system::library_of(std::ptr::from_ref(*blocks.last()?).cast());
+    last.filter(|it| it.1.file_name() == name.file_name())
+}
+
+/// `open` is given the file's whole path and its contents, if they pass the checks. It returns the blocks
+/// of the library, and the path by which it was opened.
+fn check_and_install(
+    given: &Path,
+    open: impl FnOnce(&Path, &[u8]) -> Result<(Vec<&'static Block>, PathBuf), String>,
+) -> Result<Reload, Error> {
+    let refuse = |reason: String| refusal(given, reason);
+    let path = std::path::absolute(given).map_err(|error| refusal(given, error))?;
+    let file = fs::read(&path).map_err(|error| refusal(given, error))?;
+    let binary = Binary::read(&file).ok_or_else(|| refusal(given, "it is not a whole library"))?;
     let (metadata, libraries) =
-        (binary.metadata.and_then(Metadata::read), check::shared_libraries());
+        (binary.metadata.and_then(Metadata::read), check::shared_libraries(&[]));
     let stamp = stamp(&file, metadata.as_ref());
     let is_linked = |own| libraries.iter().any(|it| it.is_current && it.metadata.own == own);
     if HISTORY.with(|it| it.is_latest(stamp))
@@ -118,31 +165,38 @@ pub unsafe fn reload_plugin(path: impl AsRef<Path>) -> Result<Reload, Error> {
     {
         return Ok(Reload { is_unchanged: true, ..Reload::default() });
     }
-    binary.metadata.map_or(Ok(()), |section| check::fits(section, &libraries)).map_err(refuse)?;
+    let fits = |libraries: &[_]| binary.metadata.map_or(Ok(()), |it| check::fits(it, libraries));
+    fits(&libraries).map_err(refuse)?;
     metadata
         .as_ref()
         .map_or(Ok(()), |it| HISTORY.with(|history| history.check(it)))
         .map_err(refuse)?;
 
-    let path = std::path::absolute(path).map_err(|error| refuse(error.to_string()))?;
-    let copy =
-        write_copy(&path, &file).map_err(|error| refuse(format!("cannot copy it: {error}")))?;
-    // SAFETY: the caller vouches for the library.
-    let opened = unsafe { open(&copy) };
-    // Windows refuses this while the file is in use, and a later load removes it.
-    _ = fs::remove_file(&copy);
-    let blocks = opened.map_err(refuse)?;
+    let (blocks, opened) = open(&path, &file).map_err(refuse)?;
+    let base = place_of(&blocks, &opened).map(|it| it.0);
+    base.into_iter().for_each(|base| check::ignore(base.addr()));
+    let addresses = base.map_or(0..0, |base| binary.addresses(base.addr()));
+    let (own, others): (Vec<&Block>, Vec<_>) =
+        blocks.iter().partition(|&&block| addresses.contains(&std::ptr::from_ref(block).addr()));
+    // SAFETY: a library starts there.
+    let verdict = if base.is_some_and(|base| !unsafe { system::is_loaded_from(base, &file) }) {
+        Err("it changed while it was being opened".to_owned())
+    } else {
+        fits(&check::shared_libraries(&others))
+    };
+    #[cfg(target_os = "linux")]
+    if opened == path {
+        // SAFETY: the library has just been opened, so no other thread runs it.
+        unsafe { detach::from_file(&addresses) };
+    }
+    if let Err(reason) = verdict {
+        // The libraries that came with it stay open, and will not register again.
+        _ = install::all(&others, None);
+        return Err(refuse(reason));
+    }
 
-    // Libraries that it needs may have been opened with it, and their blocks came first.
-    let last =
-        blocks.last().and_then(|&block| system::library_of(std::ptr::from_ref(block).cast()));
-    let base = last.filter(|it| it.1.file_name() == copy.file_name()).map(|it| it.0.addr());
-    base.into_iter().for_each(check::ignore);
-    let addresses = base.map_or(0..0, |base| binary.addresses(base));
-    let own = blocks.iter().filter(|&&block| addresses.contains(&std::ptr::from_ref(block).addr()));
-    let crates = own.clone().map(|block| crate_of(block.module)).collect();
-    let classes =
-        own.filter(|block| block.source == Source::Class).map(|block| block.class).collect();
+    let crates = own.iter().map(|block| crate_of(block.module)).collect();
+    let classes = own.iter().filter(|it| it.source == Source::Class).map(|it| it.class).collect();
     let mut succession =
         HISTORY.with(|it| it.add(Build { path, stamp, metadata, crates, classes }));
     builds::renew(addresses.clone(), std::mem::take(&mut succession.renewed));

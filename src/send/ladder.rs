@@ -530,11 +530,12 @@ super_calls!(A1 A2 A3 A4 A5 A6 A7 A8 A9 A10 A11 A12);
 /// The code for the typed `sel` in the superclass of `class`.
 #[inline(always)]
 pub(crate) fn code_above(class: &'static runtime::Class, sel: Sel) -> Code {
-    #[cold]
-    fn refuse(class: &runtime::Class) -> ! {
-        panic!("{class} has no superclass")
-    }
-    code_in(class.superclass().unwrap_or_else(|| refuse(class)), sel)
+    let Some(above) = class.superclass() else {
+        // A reload can take the method from under a root class's hook.
+        cold_path();
+        return Code::plain(typed(sel).forward, sel);
+    };
+    code_in(above, sel)
 }
 
 /// The code for the typed `sel` in `class`, which need not be the receiver's.

@@ -184,16 +184,16 @@ impl<'de, T: Deserialize<'de>> Entry<'de> for Document<T> {
 }
 
 impl Loading {
-    /// Checks that every link has its object and every object a holder, and then sends each `init`.
+    /// Checks that every link has its object, drops the objects that nothing holds, as when their field
+    /// has been removed, and sends the others `init`.
     fn finish(&mut self) -> Result<(), String> {
         if let Some((number, _)) = self.ahead.front() {
             return Err(dangling(*number));
         }
-        if let Some(number) = self.slots.iter().rposition(|slot| !slot.is_made()) {
-            let name = self.slots[number].kind().stored_name();
-            return Err(format!("no handle refers to object {number}, a {name}"));
-        }
-        self.slots.iter_mut().for_each(Slot::finish);
+        // Holders first, since dropping one lets go of what it holds.
+        let mut held =
+            Vec::from_iter(std::iter::from_fn(|| self.slots.pop()).filter(Slot::is_held));
+        held.iter_mut().rev().for_each(Slot::finish);
         Ok(())
     }
 }

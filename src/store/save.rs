@@ -155,9 +155,9 @@ struct Saving {
 thread_local!(static SAVING: Session<Saving> = const { Session::none() });
 
 /// Lists all that `root` reaches, each object after those that it holds.
-fn list(root: &impl Serialize, walker: Walker) -> Result<Vec<Held>, Failure> {
+fn list(root: &impl Serialize, walker: Walker, listed: &mut Vec<Held>) -> Result<(), Failure> {
     root.serialize(walker)?;
-    let (mut listed, mut first_new) = (Vec::new(), 0);
+    let mut first_new = 0;
     let mut step = |saving: &mut Saving| {
         saving.pending.get_mut(first_new..).unwrap_or_default().reverse();
         while let Some((held, is_walked)) = saving.pending.pop() {
@@ -190,7 +190,7 @@ fn list(root: &impl Serialize, walker: Walker) -> Result<Vec<Held>, Failure> {
         // SAFETY: it is that class's saver. The session holds the object, and only its owner ends it.
         unsafe { (saver.walk)(object, walker) }?;
     }
-    Ok(listed)
+    Ok(())
 }
 
 impl Saving {
@@ -236,8 +236,10 @@ impl<T: Serialize> Serialize for Graph<T> {
             return self.0.serialize(serializer);
         }
         let walker = Walker(serializer.is_human_readable());
+        // They outlast the session, since the `Drop` of one may save a document of its own.
+        let mut objects = Vec::new();
         let save = || {
-            let objects = list(&self.0, walker).map_err(S::Error::custom)?;
+            list(&self.0, walker, &mut objects).map_err(S::Error::custom)?;
             let header = Session::with(&SAVING, |saving| saving.header(&objects));
             One(LAYOUT, (header.unwrap_or_default(), &objects, &self.0)).serialize(serializer)
         };

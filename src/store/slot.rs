@@ -228,14 +228,16 @@ impl Slot {
         }
     }
 
-    pub fn is_made(&self) -> bool {
-        self.stage == Stage::Made
+    /// Whether it is an object that something besides the slot holds.
+    pub fn is_held(&self) -> bool {
+        // SAFETY: the slot keeps the memory.
+        self.stage == Stage::Made && unsafe { self.memory.retain_count() } > 1
     }
 
     /// Sends `init` to an object that has been made.
     #[inline]
     pub fn finish(&mut self) {
-        assert!(self.is_made());
+        assert!(self.stage == Stage::Made);
         self.stage = Stage::Finished;
         if self.kind.class.flags() & flags::DEFAULT_LIFECYCLE == 0 {
             // SAFETY: the slot holds the object, which is below the root that it is seen as.

@@ -264,3 +264,14 @@ fn a_weak_handle_is_upcast_and_compared() {
     drop(a);
     assert!(weak.upgrade().is_none() && !weak.ptr_eq(&Weak::<Object>::new()));
 }
+
+#[test]
+fn an_order_that_is_written_by_hand_has_the_last_word() {
+    #[rustfmt::skip]
+    const _: () = (); // This is no #[derive(Clone)]
+    #[class(extends = Ticket)]
+    struct Return;
+    let other = Obj::new(init!(ticket(1, 0), Return)).upcast::<Ticket>();
+    let _unequal = other.stub(Object::IS_EQUAL, |_: &Ticket, _, _| false).unwrap();
+    assert_eq!(other.partial_cmp(&Obj::new(ticket(1, 0))), Some(Ordering::Equal));
+}

@@ -114,7 +114,7 @@ fn build_editions(
         let source = include_str!("../plugins/edition.rs")
             .replace("= 0; // edited", &format!("= {edition};"));
         let is_odd = if edition % 2 == 1 { "all()" } else { "any()" };
-        write("plugin/src/lib.rs", &source.replace("odd)", &format!("{is_odd})")));
+        write("plugin/src/lib.rs", &source.replace("(odd", &format!("({is_odd}")));
     };
     edit(0);
     write(
@@ -163,6 +163,7 @@ fn a_plug_in_is_reloaded_fifty_times_while_threads_send() {
         };
         let program = built.join("reloader");
         assert_has(launch(&mut Command::new(&program)), &RELOADED);
+        assert_eq!(launch(Command::new(&program).arg("--by-path")), "editions [0, 1, 2]\n");
         if has_tool("valgrind") {
             assert_has(
                 launch(valgrind().arg("--errors-for-leak-kinds=definite").arg(&program)),
@@ -295,4 +296,36 @@ fn a_static_library_keeps_a_class_whole() {
         .current_dir(&project.0)
         .arg(Project::built().join("debug/libarchived.a")));
     assert_eq!(run(&mut Command::new(project.0.join("a.out"))), "2 Ok(3)\n");
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_library_of_classes_that_comes_with_a_plug_in_is_checked_too() {
+    let host = "use base as _; fn main() {
+        let path = std::env::current_exe().unwrap().with_file_name(\"stale.plug\");
+        println!(\"{:?}\", unsafe { minobjc::load_plugin(path) }.map_err(|it| it.to_string()));
+    }";
+    let parts =
+        |field| format!("use base as _; #[minobjc::class] pub struct Part {{ pub it: {field} }}");
+    let files = [
+        ("src/main.rs", host),
+        ("base/Cargo.toml", &package("base", "dylib", "")),
+        ("base/src/lib.rs", "#[minobjc::class] pub struct Base;"),
+        ("parts/Cargo.toml", &package("parts", "dylib", "base.path = '../base'")),
+        ("parts/src/lib.rs", &parts("u8")),
+        ("extra/Cargo.toml", &package("extra", "dylib", "parts.path = '../parts'")),
+        ("extra/src/lib.rs", "#[minobjc::class(extends = parts::Part)] struct Extra;"),
+    ];
+    let project =
+        Project::by_path("late", "base.path = 'base'\n[workspace]\nmembers = ['extra']", &files);
+    let built = Project::built().join("debug");
+    run(&mut project.cargo(&["build", "-plate", "-pextra"]));
+    fs::copy(built.join("libextra.so"), built.join("stale.plug")).unwrap();
+    assert_has(run(&mut project.cargo(&["run", "--quiet"])), &["Ok([Part, Extra])"]);
+    fs::write(project.0.join("parts/src/lib.rs"), parts("String")).unwrap();
+    run(&mut project.cargo(&["build", "-plate", "-pextra"]));
+    assert_has(
+        run(&mut project.cargo(&["run", "--quiet"])),
+        &["against another build of", "libparts"],
+    );
 }

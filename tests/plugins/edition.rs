@@ -49,7 +49,9 @@ impl Convert for Own {
     }
 }
 
-#[class]
+// A name that is given has a better claim than the struct's own.
+#[cfg_attr(odd, class(name = "Saw"))]
+#[cfg_attr(not(odd), class)]
 #[derive(Default, Serialize, Deserialize)]
 struct Saw {
     #[serde(skip)]
@@ -63,6 +65,10 @@ impl Saw {
     fn edition(&self) -> u32 {
         assert_eq!(self.own.edition(), EDITION);
         EDITION
+    }
+
+    fn calls(&self) -> u32 {
+        plugin_calls()
     }
 
     fn is_mine(&self, other: Obj<minobjc::Object>) -> bool {
@@ -115,4 +121,11 @@ impl Edits for Tool {
     fn extra(&self, amount: u8) -> u8 {
         amount
     }
+}
+
+/// Counts its own calls, for whoever looks it up by name.
+#[unsafe(no_mangle)]
+extern "C" fn plugin_calls() -> u32 {
+    static CALLS: minobjc::AtomicValue<u32> = minobjc::AtomicValue::new(0);
+    CALLS.replace(CALLS.get() + 1)
 }

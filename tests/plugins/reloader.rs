@@ -35,12 +35,37 @@ fn send(tool: &Tool, [started, done]: &[AtomicU32; 2]) {
     }
 }
 
+/// `load_plugin` opens the file itself, which may still be overwritten. A bare name is a build too.
+#[cfg(target_os = "linux")]
+fn by_path() {
+    use std::ffi::c_char;
+    unsafe extern "C" {
+        fn dlopen(path: *const c_char, flags: i32) -> usize;
+        fn dlsym(library: usize, name: *const c_char) -> extern "C" fn() -> u32;
+    }
+    let load = |path| unsafe { minobjc::load_plugin(path) }.map(|_| new_saw());
+    fs::write("direct.plug", fs::read("0.plug").unwrap()).unwrap();
+    let first = load("./direct.plug").unwrap();
+    let calls = unsafe { dlsym(dlopen(c"./direct.plug".as_ptr(), 2), c"plugin_calls".as_ptr()) };
+    assert_eq!([calls(), ask(&first, "calls", &[]), calls()], [0, 1, 2]);
+
+    fs::write("direct.plug", "half").unwrap();
+    assert!(load("./direct.plug").is_err());
+    fs::write("direct.plug", fs::read("1.plug").unwrap()).unwrap();
+    let saws = [first, load("./direct.plug").unwrap(), load("2.plug").unwrap()];
+    println!("editions {:?}", saws.map(|saw| ask::<u32>(&saw, "edition", &[])));
+}
+
 fn main() {
     // It is overwritten in place, or else the plug-in comes from a new path.
     let load = |name: &str, path: &str| {
         fs::write(path, fs::read(name).unwrap()).unwrap();
         unsafe { reload_plugin(path) }
     };
+    #[cfg(target_os = "linux")]
+    if std::env::args().any(|it| it == "--by-path") {
+        return by_path();
+    }
     if let Some(shared) = std::env::args().nth(1) {
         fs::rename("rebuilt.shared", shared).unwrap();
         return println!("{}", load("foreign.plug", "./same.plug").unwrap_err());

@@ -56,7 +56,6 @@ fn a_bad_document_names_its_fault_and_sends_no_message() {
         (node(r#"[0,"Branch"]"#, &[LEAF], 0), "linked to as a Branch, but is a Node"),
         (node(r#"[0,"Node"],[0,"Node"]"#, &[LEAF], 0), "object 0 is out of order"),
         (node(r#"[1,"Outline"]"#, &[&holder("1", "")], 0), "expected a Node, found a Outline"),
-        (node("", &[LEAF, LEAF], 1), "no handle refers to object 0, a Node"),
         (node("", &[LEAF, r#"{"Branch":{"children":[0]}}"#], 1), "missing field `super`"),
         (node("", &["{}"], 0), "expected one class's name"),
         (refusal::<Obj<Outline>>("", &[r#"{"Outline":{}}"#], 0), "abstract -[Outline draw]"),
@@ -181,4 +180,38 @@ fn a_panic_leaks_nothing_and_ends_its_graph() {
     assert_eq!(crate::common::panic_message(save), "no way");
     assert_eq!(ALIVE.get(), 0);
     assert_eq!(crate::copies::<Obj<Node>>(&leaf(3))[0].id.0, 3);
+}
+
+#[test]
+fn objects_that_nothing_holds_any_more_are_left_out() {
+    // As when a field has been removed. The root's link leads to one of them.
+    let objects = [LEAF, &holder("null", "0"), &holder("0", "")].join(",");
+    let json = format!(r#"{{"minobjc1":[[[0,"Node"]],[{objects}],2]}}"#);
+    COUNTS.take();
+    let root: Obj<Node> = serde_json::from_str(&json).unwrap();
+    assert!(!root.was_linked.get());
+    assert_eq!((COUNTS.get(), ALIVE.get()), ([1, 0, 1], 1));
+}
+
+#[test]
+fn an_object_that_a_save_outlives_can_save_as_it_is_dropped() {
+    thread_local!(static SAVED: RefCell<String> = RefCell::default());
+    #[class(extends = Node)]
+    #[derive(Serialize)]
+    struct Diarist;
+    impl Drop for Diarist {
+        fn drop(&mut self) {
+            SAVED.set(serde_json::to_string(&leaf(1)).unwrap());
+        }
+    }
+    /// Gives up its handle in the first pass.
+    struct Once(Cell<Option<Obj<Diarist>>>);
+    impl Serialize for Once {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            self.0.take().serialize(serializer)
+        }
+    }
+    let diarist = Obj::new(init!(Node::new(2), Diarist));
+    serde_json::to_string(&minobjc::Graph(Once(Some(diarist).into()))).unwrap();
+    assert_has(SAVED.take(), &["minobjc1", LEAF]);
 }
