@@ -272,6 +272,6 @@ fn an_order_that_is_written_by_hand_has_the_last_word() {
     #[class(extends = Ticket)]
     struct Return;
     let other = Obj::new(init!(ticket(1, 0), Return)).upcast::<Ticket>();
-    let _unequal = other.stub(Object::IS_EQUAL, |_: &Ticket, _, _| false).unwrap();
+    let _unequal = other.stub(minobjc::LocalObject::IS_EQUAL, |_: &Ticket, _, _| false).unwrap();
     assert_eq!(other.partial_cmp(&Obj::new(ticket(1, 0))), Some(Ordering::Equal));
 }

@@ -134,8 +134,8 @@ fn build_editions(
 }
 
 const RELOADED: [&str; 9] = [
-    "added -[Tool extra], -[Tool gauge], -[Tool own], Rasp, Saw; replaced -[Tool price], -[Tool teeth]\n",
-    "replaced -[Tool extra], -[Tool gauge], -[Tool own], -[Tool price], Saw; removed -[Tool teeth], Rasp\n",
+    "added -[Object rooted], -[Tool extra], -[Tool gauge], -[Tool own], Rasp, Saw; replaced -[Tool price], -[Tool teeth]\n",
+    "replaced -[Tool extra], -[Tool gauge], -[Tool own], -[Tool price], Saw; removed -[Object rooted], -[Tool teeth], Rasp\n",
     "reloaded 50 times\n",
     "it is not a whole library",
     "it was built by rustc 0.",
@@ -163,7 +163,10 @@ fn a_plug_in_is_reloaded_fifty_times_while_threads_send() {
         };
         let program = built.join("reloader");
         assert_has(launch(&mut Command::new(&program)), &RELOADED);
-        assert_eq!(launch(Command::new(&program).arg("--by-path")), "editions [0, 1, 2]\n");
+        assert_has(
+            launch(Command::new(&program).arg("--by-path")),
+            &["-[Object rooted]: unrecognized", "editions [0, 1, 2]\n"],
+        );
         if has_tool("valgrind") {
             assert_has(
                 launch(valgrind().arg("--errors-for-leak-kinds=definite").arg(&program)),

@@ -1,6 +1,8 @@
 //! A plug-in that is built in several editions. Odd ones differ in a field's type, in a signature and
 //! in their set of methods, and the later ones in the crate `gauges`.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
 use common as _;
 use gauges::Gauge;
 use minobjc::{Convert, Init, Obj, Value, category, class, init, methods};
@@ -95,6 +97,12 @@ impl Rasp {
     }
 }
 
+#[cfg(not(odd))]
+#[category]
+impl Rooted for minobjc::Object {
+    fn rooted(&self) {}
+}
+
 #[category]
 impl Edits for Tool {
     fn price(&self) -> u32 {
@@ -126,6 +134,6 @@ impl Edits for Tool {
 /// Counts its own calls, for whoever looks it up by name.
 #[unsafe(no_mangle)]
 extern "C" fn plugin_calls() -> u32 {
-    static CALLS: minobjc::AtomicValue<u32> = minobjc::AtomicValue::new(0);
-    CALLS.replace(CALLS.get() + 1)
+    static CALLS: AtomicU32 = AtomicU32::new(0);
+    CALLS.fetch_add(1, Relaxed)
 }

@@ -49,10 +49,17 @@ fn by_path() {
     let calls = unsafe { dlsym(dlopen(c"./direct.plug".as_ptr(), 2), c"plugin_calls".as_ptr()) };
     assert_eq!([calls(), ask(&first, "calls", &[]), calls()], [0, 1, 2]);
 
+    let rooted = minobjc::selector!("rooted", fn());
+    let _hook = Class::of::<Object>().swizzle(rooted, |_: &Object, (), it| it.call(())).unwrap();
+
     fs::write("direct.plug", "half").unwrap();
     assert!(load("./direct.plug").is_err());
     fs::write("direct.plug", fs::read("1.plug").unwrap()).unwrap();
-    let saws = [first, load("./direct.plug").unwrap(), load("2.plug").unwrap()];
+    let second = load("./direct.plug").unwrap();
+    // That edition has taken the method from under the hook.
+    std::panic::set_hook(Box::new(|panic| println!("{}", panic.payload_as_str().unwrap())));
+    assert!(std::panic::catch_unwind(|| Obj::<Object>::default().send(rooted, ())).is_err());
+    let saws = [first, second, load("2.plug").unwrap()];
     println!("editions {:?}", saws.map(|saw| ask::<u32>(&saw, "edition", &[])));
 }
 
