@@ -19,6 +19,7 @@ use std::mem::transmute;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 use minobjc_msgsend::{first_probe, minobjc_cache_getImp};
+use minobjc_runtime::atomic::load_acquire;
 use minobjc_runtime::closures::Code;
 use minobjc_runtime::fast::vtable::HAS_VTABLES;
 use minobjc_runtime::fast::{Gate, Reach};
@@ -64,11 +65,15 @@ pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
     // SAFETY: as the caller promises. Both ways lead to the receiver's method for the site's
     // selector, which has the signature `S`.
     unsafe {
-        let mut address = transmute::<Selector<S>, Written>(selector).site.gate.messenger();
-        if address == 0 {
-            address = allow_messenger(receiver, selector.written());
+        let mut found = Cast {
+            address: load_acquire(
+                &transmute::<Selector<S>, Written>(selector).site.gate.messenger.0,
+            ) as usize,
+        };
+        if found.address == 0 {
+            found.address = allow_messenger(receiver, transmute::<Selector<S>, Written>(selector));
         }
-        Cast { address }.function
+        found.function
     }
 }
 

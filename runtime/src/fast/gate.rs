@@ -24,8 +24,9 @@ pub struct Gate {
     word: Word,
     /// How far from a receiver's class its vtable has the method, or null.
     pub(super) offset: Word,
-    /// For unoptimised sites: the messenger to call with no further check, or null.
-    messenger: Word,
+    /// For unoptimised sites: the messenger to call with no further check, or null. They read it
+    /// themselves, since there even a function that is inlined has a cost.
+    pub messenger: Word,
     /// The sends still to count. Threads may lose each other's counts, which only delays it.
     countdown: AtomicU32,
 }
