@@ -68,6 +68,11 @@ static void classes_in_the_programs_memory(void) {
   CHECK(!objc_getClass("Lodger"));
 }
 
+static void looking_fills_the_cache(void) {
+  const unsigned short *occupied = (void *)((char *)[Tin class] + 28);
+  CHECK(!*occupied && class_getInstanceMethod([Tin class], @selector(size)) && *occupied == 1);
+}
+
 static int two(id self, SEL _cmd) { return 2; }
 
 static void duplicates(void) {
@@ -141,7 +146,7 @@ static void blocks_keep_their_alignment(void) {
 }
 
 int main(void) {
-  class_methods_of_the_root(), categories(), classes_in_the_programs_memory(), duplicates();
+  looking_fills_the_cache(), class_methods_of_the_root(), categories(), classes_in_the_programs_memory(), duplicates();
   hooks_that_look_up(), enumeration(), memory_that_is_only_written(), blocks_keep_their_alignment();
   puts("ok");
 }
