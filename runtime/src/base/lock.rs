@@ -2,8 +2,8 @@
 //! module keeps its own part of that state in a [`Locked`].
 //!
 //! Locks are taken in this order: collector, runtime, selectors, associations. User code runs
-//! under none of them. All are `std`'s, which are bare futexes that `fork.rs` can hand over
-//! to a child process.
+//! under none of them. All are `std`'s. On Linux those are bare futexes, which `fork.rs` can hand
+//! over to a child process; docs/freeing-buckets.md has the limit on macOS.
 
 use std::cell::{Cell, UnsafeCell};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
