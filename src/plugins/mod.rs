@@ -14,7 +14,6 @@ mod metadata;
 #[cfg_attr(unix, path = "unix.rs")]
 mod system;
 
-use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -22,7 +21,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{fmt, fs};
 
 use minobjc_runtime::class::minobjc_runtime_identity;
-use minobjc_runtime::{Error, ErrorKind, Guarded, refuse};
+use minobjc_runtime::{Error, ErrorKind, refuse};
 
 use crate::types::builds::{self, crate_of};
 use crate::types::{Block, Class, Source, registration};
@@ -72,7 +71,7 @@ impl fmt::Display for Reload {
 /// As for [`reload_plugin`].
 pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>, Error> {
     // SAFETY: as the caller promises.
-    unsafe { load(path.as_ref(), cfg!(target_os = "linux")) }.map(|reload| reload.classes)
+    unsafe { load(path.as_ref(), true) }.map(|reload| reload.classes)
 }
 
 /// Opens a library for good, defines its classes and attaches its categories. If it is a new build of
@@ -113,6 +112,7 @@ fn refusal(path: &Path, reason: impl fmt::Display) -> Error {
 
 /// # Safety
 /// As for [`reload_plugin`].
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
 unsafe fn load(path: &Path, by_path: bool) -> Result<Reload, Error> {
     if path.as_os_str().as_encoded_bytes().contains(&0) {
         refuse!(InvalidName, "the path {path:?} contains a NUL");
@@ -124,9 +124,8 @@ unsafe fn load(path: &Path, by_path: bool) -> Result<Reload, Error> {
         return check_and_install(&found, |_, _| Ok((blocks, found.clone())));
     }
     check_and_install(path, |path, file| {
-        /// The system would hand back the old library for any of these.
-        static OPENED: Guarded<BTreeSet<PathBuf>> = Guarded::new(BTreeSet::new());
-        if by_path && OPENED.with(|paths| paths.insert(path.to_owned())) {
+        #[cfg(target_os = "linux")]
+        if by_path && detach::claim(path) {
             // SAFETY: the caller vouches for the library.
             return Ok((unsafe { open(path) }?, path.to_owned()));
         }

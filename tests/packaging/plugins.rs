@@ -165,7 +165,7 @@ fn a_plug_in_is_reloaded_fifty_times_while_threads_send() {
         assert_has(launch(&mut Command::new(&program)), &RELOADED);
         assert_has(
             launch(Command::new(&program).arg("--by-path")),
-            &["-[Object rooted]: unrecognized", "editions [0, 1, 2]\n"],
+            &["-[Object rooted]: unrecognized", "editions [0, 1, 3, 4, 5, 2]\n"],
         );
         if has_tool("valgrind") {
             assert_has(

@@ -59,7 +59,15 @@ fn by_path() {
     // That edition has taken the method from under the hook.
     std::panic::set_hook(Box::new(|panic| println!("{}", panic.payload_as_str().unwrap())));
     assert!(std::panic::catch_unwind(|| Obj::<Object>::default().send(rooted, ())).is_err());
-    let saws = [first, second, load("2.plug").unwrap()];
+    // The loader knows a file by its inode too, which a new name shares, and a new file may get.
+    fs::write("direct.plug", fs::read("3.plug").unwrap()).unwrap();
+    fs::rename("direct.plug", "moved.plug").unwrap();
+    let moved = load("./moved.plug").unwrap();
+    fs::write("gone.plug", fs::read("4.plug").unwrap()).unwrap();
+    let gone = load("./gone.plug").unwrap();
+    fs::write("next.plug", fs::read("5.plug").unwrap()).unwrap();
+    fs::rename("next.plug", "gone.plug").unwrap();
+    let saws = [first, second, moved, gone, load("./gone.plug").unwrap(), load("2.plug").unwrap()];
     println!("editions {:?}", saws.map(|saw| ask::<u32>(&saw, "edition", &[])));
 }
 
