@@ -105,7 +105,11 @@ fn without_addresses(recording: &Value) -> Vec<String> {
         let rest = part.trim_start_matches(|it: char| it.is_ascii_hexdigit());
         if part.len() - rest.len() > 2 { rest.to_owned() } else { part.to_owned() }
     };
-    text.lines().map(|line| line.split("0x").map(short).collect()).collect()
+    // On aarch64, the instruction after an `adrp` holds the rest of its address.
+    let lines = text.lines().zip(std::iter::once("").chain(text.lines())).map(|(line, before)| {
+        if before.contains("adrp ") { line.split(',').next().unwrap() } else { line }
+    });
+    lines.map(|line| line.split("0x").map(short).collect()).collect()
 }
 
 #[test]
