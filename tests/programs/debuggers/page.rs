@@ -100,16 +100,17 @@ fn the_page_replays_every_chapter_and_shows_the_programs_cache() {
 
 /// Addresses and offsets differ from one build to the next.
 fn without_addresses(recording: &Value) -> Vec<String> {
-    let text = serde_json::to_string_pretty(recording).unwrap();
+    let text = recording.to_string();
+    let rows = text.split("],");
     let short = |part: &'_ str| {
         let rest = part.trim_start_matches(|it: char| it.is_ascii_hexdigit());
         if part.len() - rest.len() > 2 { rest.to_owned() } else { part.to_owned() }
     };
     // On aarch64, the instruction after an `adrp` holds the rest of its address.
-    let lines = text.lines().zip(std::iter::once("").chain(text.lines())).map(|(line, before)| {
-        if before.contains("adrp ") { line.split(',').next().unwrap() } else { line }
+    let rows = rows.clone().zip(std::iter::once("").chain(rows)).map(|(row, before)| {
+        if before.contains("adrp ") { row.split(", ").next().unwrap() } else { row }
     });
-    lines.map(|line| line.split("0x").map(short).collect()).collect()
+    rows.map(|row| row.split("0x").map(short).collect()).collect()
 }
 
 #[test]
