@@ -118,3 +118,23 @@ fn loads_keep_their_order_across_images_and_threads() {
         "Base InLibrary Base(Library) Deep Opener Slow InPlugin InRacer Base(Program) Base(Plugin) ok\n"
     );
 }
+
+#[test]
+fn a_library_that_loads_first_finds_the_programs_rust_classes() {
+    if !has_clang() {
+        return;
+    }
+    let directory = scratch("early_rust");
+    let first = build(&directory, "library.so", &["early_rust.m", "-shared", "-DLIBRARY"]);
+    let program = directory.join("program");
+    for linker in ["-fuse-ld=bfd", "-fuse-ld=gold", "-fuse-ld=lld"] {
+        run(clang()
+            .env("MINOBJC_LIBRARY", library("a").with_file_name("examples/libcounter.a"))
+            .args(["early_rust.m", "-fobjc-arc", linker, "-Wl,--gc-sections,--no-as-needed"])
+            .arg(&first)
+            .arg("-o")
+            .arg(&program));
+        let output = run(&mut command(&program));
+        assert_eq!(output, "Counter\nRust has counted to 1\nthe counter is gone\n");
+    }
+}

@@ -14,7 +14,7 @@ use crate::types::{Block, ClassInfo, Source};
 /// Notes a block for later. It allocates nothing and takes no lock.
 pub fn register(block: &'static Block) {
     DEFINER.get_or_init(|| &(define_named as _));
-    // WebAssembly can run constructors more than once.
+    // WebAssembly, and the C interface, can run constructors more than once.
     if !block.is_registered.swap(true, Ordering::Relaxed) {
         registration::push(block);
     }

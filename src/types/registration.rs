@@ -2,7 +2,7 @@
 //!
 //! A list made by the linker would miss libraries, and is empty or absent on some targets. The
 //! `inventory` crate cannot make its constructors run before others, as these must: one of
-//! Objective-C's may use a class.
+//! Objective-C's may use a class. The C interface finds them by their number, to run them earlier still.
 
 use std::cell::Cell;
 use std::ptr;
@@ -35,7 +35,7 @@ macro_rules! __register {
             )]
             #[cfg_attr(
                 not(any(windows, target_vendor = "apple")),
-                unsafe(link_section = ".init_array.00099")
+                unsafe(link_section = ".init_array.00097")
             )]
             static __MINOBJC_CONSTRUCTOR: extern "C" fn() =
                 <$class as __MinobjcRegister>::__minobjc_register;

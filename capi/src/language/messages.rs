@@ -2,6 +2,7 @@
 
 use std::arch::naked_asm;
 
+#[cfg(target_arch = "x86_64")]
 use minobjc_msgsend::messenger;
 use minobjc_runtime::class::Method;
 use minobjc_runtime::{Guarded, Imp, Sel, forward};
