@@ -158,7 +158,7 @@ impl<R: Root> Invocation<'_, R> {
                 Error::new(ErrorKind::BadValue, message)
             };
             // SAFETY: it is this argument's place.
-            unsafe { slot.read(place, &error) }
+            unsafe { slot.read(slot.key, place, &error) }
         };
         shape(sel).arguments.iter().enumerate().map(read).collect()
     }

@@ -3,7 +3,7 @@
 use minobjc_runtime::{Error, ErrorKind, Id, Imp, Sel};
 
 use super::forward;
-use crate::types::shape::Request;
+use crate::types::shape::{Keys, Request};
 use crate::types::values::codec::Temporaries;
 use crate::types::{AnyArgs, AnyOutput, Shape, Signature, Spread, Type, Value, shape, typed};
 
@@ -24,16 +24,24 @@ pub(crate) unsafe fn send_values<S: Signature>(
     // SAFETY: each place is for its slot's type. The receiver, the values and the temporaries
     // outlive the arguments and the result.
     unsafe {
-        let args = AnyArgs::<S>::build(|index, place| {
-            last = index;
-            slots[index].write(&values[index], place, &mut temporaries)
-        });
+        let args = AnyArgs::<S>::build(
+            #[inline(always)]
+            |index, place| {
+                last = index;
+                slots[index].write(
+                    Keys::<S>::ARGUMENTS[index].0,
+                    &values[index],
+                    place,
+                    &mut temporaries,
+                )
+            },
+        );
         let Some(args) = args else { return Err(call.refusal(Some(last))) };
         let result: AnyOutput<S> = match call.imp {
             Some(imp) => args.call(imp, receiver.cast().as_ptr(), sel.as_ptr().cast()),
             None => forward::forward::<S>(receiver, sel, args)?,
         };
-        shape.result.read((&raw const result).cast(), &|| call.no_value())
+        shape.result.read(Keys::<S>::RESULT, (&raw const result).cast(), &|| call.no_value())
     }
 }
 

@@ -1,6 +1,7 @@
 //! Signatures as data, for reflection and for calls by name.
 
 use std::any::{TypeId, type_name};
+use std::marker::PhantomData;
 
 use minobjc_runtime::{Error, Id, Imp, Sel};
 
@@ -39,23 +40,33 @@ pub(crate) fn shape(sel: Sel) -> &'static Shape {
 
 type Name = fn() -> &'static str;
 
+type All<'x, S> = <S as Signature>::Args<'x, 'x, 'x>;
+
+/// The types of a signature, by their [`Key`]s.
+pub(crate) struct Keys<S>(PhantomData<S>);
+
+macro_rules! first_of_each {
+    ([$($slots:tt)*] $Tuple:ty,) => { [$($slots)*] };
+    ([$($slots:tt)*] $Tuple:ty, + $($more:tt)*) => {
+        first_of_each!([$($slots)* {
+            type First<'x, S> = <$Tuple as Spread>::First;
+            (TypeId::of::<for<'x> fn(&'x (), Key<First<'x, S>>)>(), type_name::<First<'static, S>> as Name)
+        },] <$Tuple as Spread>::Rest, $($more)*)
+    };
+}
+
+impl<S: Signature> Keys<S> {
+    /// Those past the last argument are `()`.
+    pub const ARGUMENTS: &'static [(TypeId, Name); 12] =
+        &first_of_each!([] All<'x, S>, + + + + + + + + + + + +);
+    pub const RESULT: TypeId = TypeId::of::<for<'x> fn(&'x (), Key<S::Output<'x>>)>();
+}
+
 impl Shape {
     pub fn of<S: Signature>(send_values: Sender) -> Self {
-        type All<'x, S> = <S as Signature>::Args<'x, 'x, 'x>;
-        macro_rules! first_of_each {
-            ([$($slots:tt)*] $Tuple:ty,) => { [$($slots)*] };
-            ([$($slots:tt)*] $Tuple:ty, + $($more:tt)*) => {
-                first_of_each!([$($slots)* const {
-                    type First<'x, S> = <$Tuple as Spread>::First;
-                    (TypeId::of::<for<'x> fn(&'x (), Key<First<'x, S>>)>(), type_name::<First<'static, S>> as fn() -> _)
-                },] <$Tuple as Spread>::Rest, $($more)*)
-            };
-        }
-        let arguments = const { &first_of_each!([] All<'x, S>, + + + + + + + + + + + +) };
-        let result = TypeId::of::<for<'x> fn(&'x (), Key<S::Output<'x>>)>();
         Self::new(
-            &arguments[..AnyArgs::<S>::COUNT],
-            Slot::new(result, type_name::<AnyOutput<S>>()),
+            &Keys::<S>::ARGUMENTS[..AnyArgs::<S>::COUNT],
+            Slot::new(Keys::<S>::RESULT, type_name::<AnyOutput<S>>()),
             [
                 TypeId::of::<for<'x> fn(&'x (), Key<All<'x, S>>)>(),
                 TypeId::of::<for<'x> fn(&'x (), Key<AnyArgs<S>>)>(),

@@ -245,6 +245,23 @@ impl<T: Convert> Lend for Slice<T> {
     }
 }
 
+/// The conversions of `()`, a `bool` or a number. For a key that is a constant, the compiler picks them
+/// and can then inline them.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn of_scalar(key: TypeId) -> Option<Conversions> {
+    macro_rules! pick {
+        ($($T:ty),*) => {$(
+            if key == TypeId::of::<for<'x> fn(&'x (), Key<$T>)>() {
+                return Forms::<$T>::CONVERTED.owned;
+            }
+        )*};
+    }
+    if !cfg!(debug_assertions) {
+        pick!((), bool, f32, f64, i8, i16, i32, i64, isize, u8, u16, u32, u64, usize);
+    }
+    None
+}
+
 /// The types that the macros do not register, since they are always here.
 static STOCK: &[Codec] = {
     const fn send<T: Convert + Send>() -> Codec {
@@ -307,7 +324,7 @@ impl Value {
 
 /// One type of a signature.
 pub(crate) struct Slot {
-    key: TypeId,
+    pub key: TypeId,
     name: &'static str,
     conversions: OnceRef<'static, Conversions>,
 }
@@ -367,25 +384,37 @@ impl Slot {
             .map_or_else(|| Type::Unsupported(shorten(self.name)), |it| (it.describe)())
     }
 
+    /// The conversions, given the slot's own key.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn conversions_by(&self, key: TypeId) -> Option<Conversions> {
+        of_scalar(key).or_else(|| self.conversions().copied())
+    }
+
     /// # Safety
-    /// The place must be for this type. What is written there must not outlive `value` or
+    /// The key and the place must be for this type. What is written there must not outlive `value` or
     /// `temporaries`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn write(
         &self,
+        key: TypeId,
         value: &Value,
         place: *mut (),
         temporaries: &mut Temporaries,
     ) -> Option<()> {
         // SAFETY: the conversions are for this type.
-        unsafe { (self.conversions()?.write)(value, place, temporaries) }
+        unsafe { (self.conversions_by(key)?.write)(value, place, temporaries) }
     }
 
     /// # Safety
-    /// The place must hold this type.
-    #[inline]
-    pub unsafe fn read(&self, place: *const (), error: &dyn Fn() -> Error) -> Result<Value, Error> {
+    /// The key must be this type's, and the place must hold one.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub unsafe fn read(
+        &self,
+        key: TypeId,
+        place: *const (),
+        error: &dyn Fn() -> Error,
+    ) -> Result<Value, Error> {
         // SAFETY: the conversions are for this type.
-        unsafe { (self.conversions().ok_or_else(error)?.read)(place, error) }
+        unsafe { (self.conversions_by(key).ok_or_else(error)?.read)(place, error) }
     }
 }
