@@ -26,22 +26,22 @@ static AT_START: extern "C" fn() = {
 /// Registers the Rust classes of the file that has the runtime.
 ///
 /// Its constructors do that, but those of an Objective-C library that it links run earlier, and load
-/// every image. The linker sorts constructors by their numbers, and ours have 96 (a file's call
-/// sites) and 97 (its classes). Each can safely run twice.
+/// every image. The linker sorts constructors by their numbers, and ours have 62 (a file's call
+/// sites) and 63 (its classes). Each can safely run twice.
 fn register_rust_classes() {
     extern "C" fn nothing() {}
     #[used]
-    #[unsafe(link_section = ".init_array.00095")]
+    #[unsafe(link_section = ".init_array.00061")]
     static BEFORE: extern "C" fn() = nothing;
     #[used]
-    #[unsafe(link_section = ".init_array.00098")]
+    #[unsafe(link_section = ".init_array.00064")]
     static AFTER: extern "C" fn() = nothing;
 
     let addresses = (&raw const BEFORE).expose_provenance()..(&raw const AFTER).expose_provenance();
     for address in addresses.step_by(size_of::<usize>()) {
         let entry = std::ptr::with_exposed_provenance::<extern "C" fn()>(address);
         // SAFETY: this is in the file's array of constructors, which was relocated before any of its
-        // code ran. Numbers below 101 are not for programs, so these entries are ours.
+        // code ran. Compilers reserve the numbers below 101, and the manual claims these for us.
         unsafe { entry.read_volatile()() };
     }
 }

@@ -10,6 +10,7 @@ fn small_things_are_as_on_apples_runtime() {
     let Some(output) = passes_cleanly("apple.m", &[MANUAL]) else { return };
     let refusals = [
         "cannot make the class Squatter",
+        "cannot make Copy the superclass of Original",
         "cannot dispose of Original: a duplicate",
         "0xdeadface is not a class",
     ];
@@ -38,9 +39,12 @@ fn a_program_or_its_library_can_bring_a_root_class_or_blocks() {
         let theirs = build(&directory, "theirs.so", &[source, "-DLIBRARY", "-shared"]);
         let [theirs, shared] = [theirs, library("so")].map(|it| it.display().to_string());
         // The dynamic linker takes the first definition, so the runtime comes on either side.
-        for (kind, libraries) in
-            [("a", &[&theirs][..]), ("so", &[&theirs]), ("so", &[&shared, &theirs])]
-        {
+        for (kind, libraries) in [
+            ("a", &[&theirs][..]),
+            ("so", &[&theirs]),
+            ("so", &[&shared, &theirs]),
+            ("a", &[&shared, &theirs]),
+        ] {
             run(clang()
                 .env("MINOBJC_LIBRARY", library(kind))
                 .args([source, "-DPROGRAM"])
@@ -53,10 +57,35 @@ fn a_program_or_its_library_can_bring_a_root_class_or_blocks() {
 }
 
 #[test]
+fn nothing_else_is_taken_for_a_programs_own_classes() {
+    if !has_clang() {
+        return;
+    }
+    let directory = scratch("not-brought");
+    let [archive, program] = [library("a"), directory.join("program")];
+    let embedding = ["stock.m", "-DLIBRARY", "-shared", "-x", "none", archive.to_str().unwrap()];
+    let embedding = build(&directory, "embedding.so", &embedding);
+    for (kind, options) in [
+        ("a", ["-Wl,--no-as-needed", embedding.to_str().unwrap()]),
+        ("so", ["-fno-pic", "-no-pie"]),
+    ] {
+        run(clang()
+            .env("MINOBJC_LIBRARY", library(kind))
+            .arg("stock.m")
+            .args(options)
+            .arg("-o")
+            .arg(&program));
+        assert_eq!(run(&mut command(&program)), "ok\n", "{options:?}");
+    }
+}
+
+#[test]
 fn older_headers_and_options_mean_this_runtime() {
     let options = ["-fnext-runtime", "-fobjc-runtime=macosx", "-fobjc-abi-version=2"];
     let lobjc = ["-Wl,--no-as-needed", "-lobjc", "-l", "objc", "-mmacosx-version-min=10.7"];
-    if passes("older.m", &[&[&options[..], &lobjc].concat()]).is_some() {
+    let passed_on =
+        ["-Wl,-lm,-lobjc,-lm", "-Xclang", "-fobjc-runtime=macosx", "-Xlinker", "-lobjc"];
+    if passes("older.m", &[&[&options[..], &lobjc, &passed_on].concat()]).is_some() {
         let (status, output) = attempt(clang().args(["-fgnu-runtime", "-c", "older.m"]), "");
         assert!(!status.success());
         assert_has(output, &["-fgnu-runtime asks for another runtime"]);

@@ -35,7 +35,7 @@ macro_rules! __register {
             )]
             #[cfg_attr(
                 not(any(windows, target_vendor = "apple")),
-                unsafe(link_section = ".init_array.00097")
+                unsafe(link_section = ".init_array.00063")
             )]
             static __MINOBJC_CONSTRUCTOR: extern "C" fn() =
                 <$class as __MinobjcRegister>::__minobjc_register;

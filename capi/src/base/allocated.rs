@@ -85,8 +85,12 @@ pub fn is_released(object: Id) -> bool {
 }
 
 pub fn set_released(object: Id, is_released: bool) {
-    let state = state(object) as u8;
-    write(object.address(), if is_released { state | IS_RELEASED } else { state });
+    set_mark(object.address(), IS_RELEASED, is_released);
+}
+
+/// Leaves the rest of the byte alone, since a class can lie in an instance's first variable.
+fn set_mark(address: usize, mark: u8, is_set: bool) {
+    write(address, read(address) & !mark | if is_set { mark } else { 0 });
 }
 
 fn class_mark(address: usize) -> u8 {
@@ -104,7 +108,7 @@ pub fn class_at(address: usize) -> Option<&'static Class> {
 /// Marks or unmarks a class and its metaclass.
 pub fn set_is_class(class: &'static Class, is_class: bool) {
     for address in [class, class.metaclass()].map(Class::address) {
-        write(address, if is_class { class_mark(address) } else { 0 });
+        set_mark(address, class_mark(address), is_class);
     }
 }
 

@@ -1,6 +1,7 @@
 //! The ELF files that are mapped into the process.
 
 use std::ffi::{CStr, CString, c_int, c_void};
+use std::mem::MaybeUninit;
 use std::os::unix::ffi::OsStringExt;
 
 use libc::Elf64_Phdr;
@@ -82,6 +83,18 @@ pub fn header(address: usize) -> Option<usize> {
 /// Whether the file that is mapped at `address` has Objective-C in it.
 pub fn is_objc(address: usize) -> bool {
     containing(address, |file| file.objc_image()).is_some()
+}
+
+/// Whether a function's address is only a stub that leads to another file. A program that is not
+/// position-independent has one for each function whose address it takes.
+pub fn is_stub(address: usize) -> bool {
+    const RTLD_DL_SYMENT: c_int = 1;
+    let (mut info, mut symbol) = (MaybeUninit::uninit(), std::ptr::null::<libc::Elf64_Sym>());
+    // SAFETY: it only fills in these two. The symbol is null, or in a file that has code in use.
+    unsafe {
+        libc::dladdr1(address as _, info.as_mut_ptr(), (&raw mut symbol).cast(), RTLD_DL_SYMENT);
+        symbol.as_ref().is_some_and(|symbol| symbol.st_shndx == 0)
+    }
 }
 
 /// The path of the file that is mapped at `address`.

@@ -4,7 +4,7 @@
 //! the first definition, weak or not, and that may be the runtime's. So the runtime also looks for a
 //! later one, in a library with Objective-C in it, and makes its own symbol stand for that.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_char};
 use std::ptr::NonNull;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -93,13 +93,34 @@ pub(crate) use weak_function;
 
 /// The definition of `symbol` that comes after the runtime's, if Objective-C has it.
 fn later(symbol: &CStr) -> Option<usize> {
-    // SAFETY: it only searches.
-    let address = unsafe { libc::dlsym(libc::RTLD_NEXT, symbol.as_ptr()) }.expose_provenance();
-    if address == 0 {
-        // SAFETY: it only clears the message, which the program does not expect.
-        unsafe { libc::dlerror() };
+    let mut next: unsafe extern "C" fn(*const c_char) -> usize = _minobjc_next_definition;
+    // SAFETY: both are strings, and each address of that name is a copy of that function.
+    unsafe {
+        loop {
+            let [address, runtime] =
+                [symbol, c"_minobjc_next_definition"].map(|it| next(it.as_ptr()));
+            if runtime == 0 || files::header(runtime) != files::header(address) {
+                return files::is_objc(address).then_some(address);
+            }
+            // That file has another copy of the runtime, and only it can look past itself.
+            next =
+                std::mem::transmute::<usize, unsafe extern "C" fn(*const c_char) -> usize>(runtime);
+        }
     }
-    files::is_objc(address).then_some(address)
+}
+
+/// The definition in the next file that has one, or zero. `dlsym` starts after its caller's file, so
+/// this calls no function of ours, which another copy's could replace.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn _minobjc_next_definition(symbol: *const c_char) -> usize {
+    // SAFETY: it only searches, and then clears the message, which the program does not expect.
+    unsafe {
+        let address = libc::dlsym(libc::RTLD_NEXT, symbol) as usize;
+        if address == 0 {
+            libc::dlerror();
+        }
+        address
+    }
 }
 
 #[repr(C)]
@@ -114,7 +135,7 @@ pub struct Function {
 impl Function {
     /// Gives way to the program's function called `symbol`. Returns whether there is one.
     pub fn give_way(&self, symbol: &CStr) -> bool {
-        if self.chosen != self.own && files::is_objc(self.chosen) {
+        if self.chosen != self.own && files::is_objc(self.chosen) && !files::is_stub(self.chosen) {
             return true;
         }
         later(symbol).inspect(|&theirs| self.slot.store(theirs, Ordering::Relaxed)).is_some()

@@ -23,7 +23,7 @@ pub fn is_in_result(types: Option<&CStr>) -> bool {
         && encoding::first_type(types).is_some_and(|(_, shape)| shape.alike == Some((b'D', 1)))
 }
 
-/// Is told of each method that C defines.
+/// Is told of each method that C defines, or declares in a protocol.
 pub fn note(sel: Sel, types: Option<&CStr>) {
     if is_in_result(types) {
         SELECTORS.with(|all| all.insert(sel.name()));

@@ -29,10 +29,12 @@ macro_rules! invoker {
             naked_asm!(
                 ".cfi_startproc",
                 "endbr64",
-                concat!("test ", $receiver, ", ", $receiver),
-                "je {send}@PLT",                             // nil: the result is zero
+                concat!("test ", $method, ", ", $method),
+                "je {send}@PLT",                             // no method: the receiver must be nil
                 concat!("mov r10, [", $method, " + {IMP}]"),
                 concat!("mov ", $method, ", [", $method, " + {SEL}]"),
+                concat!("test ", $receiver, ", ", $receiver),
+                "je {send}@PLT",                             // nil: the selector tells which zero
                 "lea r11, [rip + {stub}]",
                 "cmp r10, r11",
                 "je {forward}",                              // the stub must know where the receiver is

@@ -106,6 +106,7 @@ macro_rules! return_zero {
 const _: () = {
     use crate::base::x87;
     use crate::reflection::class::registered_classes;
+    use crate::reflection::protocol::declared_types;
 
     extern "C" fn of_super(_: usize, sel: Sel, class: &'static Class, above: bool) -> usize {
         match result_of(sel, class, above).and_then(|shape| shape.alike) {
@@ -115,13 +116,15 @@ const _: () = {
     }
     return_zero!(minobjc_nil_super, of_super);
 
-    /// Nil has no class, so every method for the selector must agree.
-    extern "C" fn of_any_method(_: usize, sel: Sel) -> usize {
+    /// Nil has no class, so every method and every protocol that has the selector must agree.
+    extern "C" fn of_any_method(_: usize, sel: Option<Sel>) -> usize {
+        let Some(sel) = sel.filter(|&sel| x87::is_noted(sel)) else { return 0 };
         let differs = |class: &'static Class| {
             let methods = [class, class.metaclass()].map(|side| side.method(sel));
             methods.into_iter().flatten().any(|method| !x87::is_in_result(method.types()))
         };
-        usize::from(x87::is_noted(sel) && registered_classes(differs).is_empty())
+        let are_alike = declared_types(sel).iter().all(|types| x87::is_in_result(types.get()));
+        usize::from(are_alike && registered_classes(differs).is_empty())
     }
     return_zero!(
         minobjc_nil_plain,

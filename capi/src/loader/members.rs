@@ -55,13 +55,9 @@ pub fn protocol(compiled: &abi::Protocol) -> &'static Protocol {
             (false, false),
         ]) {
             let describe = |method: &abi::Method| {
-                (
-                    kind,
-                    Description {
-                        name: Some(selector(method.name)),
-                        types: method.types.get().into(),
-                    },
-                )
+                let (sel, types) = (selector(method.name), method.types.get());
+                x87::note(sel, types);
+                (kind, Description { name: Some(sel), types: types.into() })
             };
             members.methods.extend(list.entries().iter().map(describe));
         }

@@ -103,7 +103,13 @@ pub extern "C-unwind" fn objc_constructInstance(
     };
     match allocated::state(object.id()) {
         Allocated::Unknown => forget_side_count(object),
-        _ => allocated::set(object.id(), Allocated::Whole),
+        _ => {
+            if allocated::is_released(object.id()) {
+                // SAFETY: it has had its last release, and its `dealloc` has kept the memory.
+                unsafe { object.id().revive() };
+            }
+            allocated::set(object.id(), Allocated::Whole);
+        }
     }
     let mut built = Built(object, None);
     for class in class.lineage().collect::<Vec<_>>().into_iter().rev() {

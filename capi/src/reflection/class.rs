@@ -13,7 +13,7 @@ use minobjc_runtime::{Class, Guarded};
 
 use super::duplicates::with_own_metaclass;
 use super::layouts::Allocated;
-use crate::base::c::{Bool, Count, Text, copy_list, fatal, or_warn};
+use crate::base::c::{Bool, Count, Text, copy_list, fatal, or_warn, warn};
 use crate::base::handler::Handler;
 use crate::base::set_up;
 use crate::memory::sync::Lock;
@@ -163,7 +163,20 @@ pub extern "C-unwind" fn class_setSuperclass(
     new: Option<&'static Class>,
 ) -> Option<&'static Class> {
     let (class, new, old) = (class?, new?, class?.superclass());
-    with_own_metaclass(class, || or_warn(class.set_superclass(new))).and(old)
+    let change = || {
+        // A duplicate is not below its original, but its metaclass is.
+        if !new.inherits_from(class)
+            && new.metaclass().inherits_from(class.metaclass())
+            && !class.is_metaclass()
+        {
+            warn(format_args!(
+                "cannot make {new} the superclass of {class}, whose metaclass it shares"
+            ));
+            return None;
+        }
+        or_warn(class.set_superclass(new))
+    };
+    with_own_metaclass(class, change).and(old)
 }
 
 #[unsafe(no_mangle)]

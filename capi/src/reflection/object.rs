@@ -10,6 +10,7 @@ use super::class::class_getName;
 use super::layouts::Layouts;
 use crate::base::allocated::{self, State};
 use crate::base::c::{or_warn, warn};
+use crate::base::files;
 use crate::base::object::{Object, Variable, has_rust_root};
 use crate::memory::{arc, instance, weak};
 
@@ -45,15 +46,19 @@ fn class_at(address: usize) -> Option<&'static Class> {
     allocated::class_at(address).or_else(|| could_be_rusts().then(|| foreign::class_at(address))?)
 }
 
-/// The object's first word, if it is in the program's own memory, where that word can be anything.
+/// The object's first word, unless this is a live object of the runtime's, a class or a constant.
+/// In any other memory that word can be anything.
 fn programs_isa(object: &Object) -> Option<&AtomicPtr<Class>> {
     let is_known = !matches!(allocated::state(object.id()), State::Unknown)
         || allocated::class_at(object.address()).is_some();
-    let is_rusts = |isa: &AtomicPtr<Class>| {
-        foreign::has_rust_root()
-            && class_at(isa.load(Ordering::Relaxed).addr()).is_some_and(has_rust_root)
-    };
-    isa(object).filter(|isa| !is_known && !is_rusts(isa))
+    // On the stack or the heap, a block's `isa` may be only what an earlier block has left.
+    let is_static = !is_known && files::header(object.address()).is_some();
+    let is_live = |old| is_known || has_rust_root(old) || is_static && !object.is_counted();
+    // Fresh memory is looked at only if it must be, as a memory checker would report that.
+    let must_look = is_known || is_static || foreign::has_rust_root();
+    isa(object).filter(|isa| {
+        !(must_look && class_at(isa.load(Ordering::Relaxed).addr()).is_some_and(is_live))
+    })
 }
 
 /// Programs call this on fresh memory, and on dead objects with a class that is only a poison. So

@@ -14,7 +14,7 @@ use super::method::Description;
 use super::property::{self, Attribute, Property};
 use crate::base::c::{Bool, Count, Text, copy_list, warn};
 use crate::base::replaceable::{StockClass, weak_storage};
-use crate::base::{set_up, stock};
+use crate::base::{set_up, stock, x87};
 
 /// A protocol is an object too. As a note of a class, it is one that the class adopts.
 #[repr(C)]
@@ -107,6 +107,15 @@ impl Protocol {
             ));
         }
     }
+}
+
+/// The type encodings that protocols give `sel`.
+#[cfg(target_arch = "x86_64")]
+pub fn declared_types(sel: Sel) -> Vec<Text> {
+    let protocols: Vec<_> = REGISTERED.with(|all| all.values().copied().collect());
+    let methods =
+        protocols.iter().flat_map(|it| it.members.with(|members| members.methods.clone()));
+    methods.filter(|(_, it)| it.name == Some(sel)).map(|(_, it)| it.types).collect()
 }
 
 fn kind(required: Bool, instance: Bool) -> Kind {
@@ -240,10 +249,9 @@ pub extern "C-unwind" fn protocol_addMethodDescription(
     required: Bool,
     instance: Bool,
 ) {
-    if protocol.is_none() || sel.is_none() {
-        return;
-    }
-    let method = Description { name: sel, types: types.keep().into() };
+    let Some(sel) = sel.filter(|_| protocol.is_some()) else { return };
+    x87::note(sel, types.get());
+    let method = Description { name: Some(sel), types: types.keep().into() };
     Protocol::change(protocol, |members| {
         members.methods.extend([(kind(required, instance), method)])
     });

@@ -66,6 +66,14 @@ static void classes_in_the_programs_memory(void) {
   CHECK([made kind] == 1 && !objc_initializeClassPair([Box class], "Squatter", made, (Class)room[1]));
   objc_disposeClassPair(made);
   CHECK(!objc_getClass("Lodger"));
+
+  // The class starts in the same 16 bytes as the object that holds it.
+  id holder = [class_createInstance([NSObject class], 2 * OBJC_MAX_CLASS_SIZE) retain];
+  char *inside = object_getIndexedIvars(holder);
+  made = objc_initializeClassPair([Box class], "Guest", (Class)inside, (Class)(inside + OBJC_MAX_CLASS_SIZE));
+  objc_registerClassPair(made), objc_disposeClassPair(made);
+  CHECK([holder retainCount] == 2);
+  [holder release], [holder release];
 }
 
 static void looking_fills_the_cache(void) {
@@ -80,6 +88,7 @@ static void duplicates(void) {
   objc_registerClassPair(original);
   Class copy = objc_duplicateClass(original, "Copy", 0);
   CHECK(object_getClass(copy) == object_getClass(original) && [copy kind] == 1 && [copy class] == copy);
+  CHECK(!class_setSuperclass(original, copy) && class_getSuperclass(original) == [Box class]);
   class_addMethod(object_getClass(original), @selector(kind), (IMP)two, "i@:");
   objc_disposeClassPair(original);
   CHECK([copy kind] == 2 && objc_getClass("Original") == original);
@@ -129,7 +138,34 @@ static void memory_that_is_only_written(void) {
 
   id box = [Box new];
   CHECK(!object_setClass(box, poison) && [box class] == [Box class]);
+  for (int byte = 0; byte < 256; byte += 0xdd) {
+    object_setClass(memset(box, byte, sizeof(Class)), [Tin class]);
+    CHECK([box class] == [Tin class]);
+  }
   [box release];
+  CHECK(!object_setClass(^{}, [Box class]) && !object_setClass(@"constant", [Box class]));
+}
+
+// It keeps the memory of its last instance for the next.
+OBJC_ROOT_CLASS
+@interface Recycled {
+  Class isa;
+}
+@end
+static id spare;
+@implementation Recycled
++ (id)alloc { return spare ? objc_constructInstance(self, spare) : _objc_rootAllocWithZone(self, NULL); }
+- (void)release { _objc_rootRelease(self); }
+- (void)dealloc { LOG("dealloc"), spare = objc_destructInstance(self); }
+@end
+
+static void memory_that_is_used_again(void) {
+  [[Recycled alloc] release];
+  id second = [Recycled alloc];
+  CHECK(second == spare && _objc_rootRetainCount(second) == 1);
+  [second release];
+  CHECK_LOG("dealloc dealloc ");
+  object_dispose(spare);
 }
 
 typedef float Wide __attribute__((vector_size(64)));
@@ -148,5 +184,6 @@ static void blocks_keep_their_alignment(void) {
 int main(void) {
   looking_fills_the_cache(), class_methods_of_the_root(), categories(), classes_in_the_programs_memory(), duplicates();
   hooks_that_look_up(), enumeration(), memory_that_is_only_written(), blocks_keep_their_alignment();
+  memory_that_is_used_again();
   puts("ok");
 }

@@ -38,11 +38,28 @@ KINDS(METHOD)
 KINDS(TO_SUPER)
 @end
 
+// A protocol alone has the one, and disagrees with a class about the other.
+@protocol Declared
+- (Precise)declared;
+- (int)disputed;
+@end
+@implementation NSObject (Disputing)
+- (Precise)disputed { return (Precise){1}; }
+@end
+
+static void without_a_method(void) {
+  static id<Declared> volatile nothing;
+  Method method = class_getInstanceMethod([Source class], @selector(precise));
+  CHECK(@protocol(Declared) && [nothing declared].a == 0 && [nothing disputed] == 0);
+  CHECK(((Precise (*)(id, Method))method_invoke)(nil, method).a == 0);
+  CHECK(!((int (*)(id, Method))method_invoke)(nil, NULL) && !((int (*)(id, SEL))objc_msgSend)(nil, NULL));
+}
+
 int main(void) {
   static Source *source, *below, *volatile nothing;
   source = [Source new], below = [Below new];
   // Enough to overflow the x87 stack, were anything left on it.
-  for (int round = 0; round < 10; round++) { KINDS(TRY) }
+  for (int round = 0; round < 10; round++) { KINDS(TRY) without_a_method(); }
   CHECK([source extended] == 1 && [source precise].a == 1);
   puts("ok");
 }

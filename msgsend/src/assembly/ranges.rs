@@ -20,7 +20,7 @@ macro_rules! constructor_text {
             "minobjc_announce:\n",
             $($body, "\n",)*
             ".popsection\n",
-            ".pushsection .init_array.00096, \"awG\", @init_array, minobjc_announce, comdat\n",
+            ".pushsection .init_array.00062, \"awG\", @init_array, minobjc_announce, comdat\n",
             ".balign 8\n",
             ".quad minobjc_announce\n",
             ".popsection\n",

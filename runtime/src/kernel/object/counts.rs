@@ -194,6 +194,16 @@ impl Id {
         unsafe { self.counts() }.strong.store(0, Ordering::Release);
     }
 
+    /// Gives one strong reference to an object whose memory C is using again.
+    ///
+    /// # Safety
+    /// [`release_was_last`](Self::release_was_last) must have left it dying, and it must be whole.
+    #[inline]
+    pub unsafe fn revive(self) {
+        // SAFETY: the memory is there.
+        unsafe { self.counts() }.strong.fetch_and(ONE - 1, Ordering::Release);
+    }
+
     /// Has [`FREE_HOOK`] called for this object.
     ///
     /// # Safety
