@@ -272,6 +272,7 @@ class Stepping:
     """Runs around gdb's own `step` and `finish`, when they start in the user's code."""
 
     start: Place | None = None
+    is_step = False
     pads: list[gdb.Breakpoint] = []
 
     @staticmethod
@@ -282,7 +283,7 @@ class Stepping:
         except (Problem, gdb.error):
             return
         if is_users(place):
-            Stepping.start = place
+            Stepping.start, Stepping.is_step = place, is_step
         if is_users(place) and is_step:
             # Objective-C's messengers have no lines, so gdb would step over them.
             Stepping.pads = [gdb.Breakpoint(f"*{at:#x}", internal=True) for at in runtime.pads()]
@@ -291,7 +292,7 @@ class Stepping:
             gdb.set_parameter("suppress-cli-notifications", True)
 
     @staticmethod
-    def reset(*_: object) -> Place | None:
+    def reset() -> Place | None:
         start, Stepping.start = Stepping.start, None
         if start is not None:
             gdb.set_parameter("suppress-cli-notifications", False)
@@ -300,9 +301,20 @@ class Stepping:
         return start
 
     @staticmethod
-    def after(is_step: bool) -> None:
-        start, host = Stepping.reset(), GdbHost()
-        if start is None or not host.has_memory():
+    def is_running() -> bool:
+        thread = gdb.selected_thread()
+        return thread is not None and bool(thread.is_running())
+
+    @staticmethod
+    def after() -> None:
+        """In a script the program has stopped by now. At the prompt it may not have."""
+        if not Stepping.is_running():
+            Stepping.stopped()
+
+    @staticmethod
+    def stopped() -> None:
+        start, is_step, host = Stepping.reset(), Stepping.is_step, GdbHost()
+        if start is None or not host.has_memory() or Stepping.is_running():
             return
         try:
             pc = host.register("pc")
@@ -525,11 +537,11 @@ MinobjcBreak("break")
 MinobjcBreak("tbreak")
 gdb.pretty_printers.insert(0, minobjc_printer)
 gdb.frame_filters[MethodNames.name] = MethodNames()
-gdb.events.before_prompt.connect(Stepping.reset)
+gdb.events.before_prompt.connect(Stepping.stopped)
 gdb.events.stop.connect(lambda _: GdbHost().address_of("minobjc_debug"))
 gdb.events.new_objfile.connect(lambda _: GdbHost.symbols.clear())
 gdb.minobjc_stepping = Stepping
 for hooked in ("step", "finish"):
-    for hook, when in (("hook", "before"), ("hookpost", "after")):
-        call = f"python gdb.minobjc_stepping.{when}({hooked == 'step'})"
-        gdb.execute(f"define {hook}-{hooked}\n{call}\nend", to_string=True)
+    for hook, call in (("hook", f"before({hooked == 'step'})"), ("hookpost", "after()")):
+        body = f"python gdb.minobjc_stepping.{call}"
+        gdb.execute(f"define {hook}-{hooked}\n{body}\nend", to_string=True)

@@ -94,6 +94,20 @@ impl Debugger {
     }
 
     fn open_program(self, program: &Path, commands: &[&str]) -> String {
+        self.session(self.on(program), commands)
+    }
+
+    /// The same, with the commands typed at gdb's prompt. There they return before the program stops.
+    fn type_into_gdb(program: &Path, commands: &[&str]) -> String {
+        let mut gdb = Gdb.on(program);
+        attempt(
+            gdb.args(["-ex", "set prompt", "-ex", "set width 0"]),
+            &(commands.join("\n") + "\n"),
+        )
+        .1
+    }
+
+    fn on(self, program: &Path) -> Command {
         let mut debugger =
             Command::new(if self == Gdb { "gdb".into() } else { root().join("debugger/lldb") });
         if self == Gdb {
@@ -102,7 +116,7 @@ impl Debugger {
                 .arg(root().join("debugger/minobjc_gdb.py"));
         }
         debugger.arg(program);
-        self.session(debugger, commands)
+        debugger
     }
 
     /// Steps from the breakpoint on `minobjc_msgSend` to its instruction with this index. lldb puts

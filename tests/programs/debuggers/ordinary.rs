@@ -59,13 +59,15 @@ fn walk(
     let stop = format!("b {}", at(source, start));
     let mut commands = vec![&*stop, "run", "delete"];
     commands.extend(steps.iter().flat_map(|step| [step.0, here(debugger)]));
-    let output = debugger.open_program(&program, &commands);
-    let start = if debugger == Gdb { "\n#0  " } else { "frame info\nframe #0: " };
-    let frames: Vec<_> =
-        output.split(start).skip(1).map(|rest| rest.lines().next().unwrap()).collect();
-    assert!(frames.len() >= steps.len(), "{output}");
-    for (frame, (command, mark)) in frames[frames.len() - steps.len()..].iter().zip(steps) {
-        assert!(frame.ends_with(&at(source, mark)), "`{command}` missed {mark}:\n{output}");
+    let typed = (debugger == Gdb).then(|| Debugger::type_into_gdb(&program, &commands));
+    for output in typed.into_iter().chain([debugger.open_program(&program, &commands)]) {
+        let start = if debugger == Gdb { "\n#0  " } else { "frame info\nframe #0: " };
+        let frames: Vec<_> =
+            output.split(start).skip(1).map(|rest| rest.lines().next().unwrap()).collect();
+        assert!(frames.len() >= steps.len(), "{output}");
+        for (frame, (command, mark)) in frames[frames.len() - steps.len()..].iter().zip(steps) {
+            assert!(frame.ends_with(&at(source, mark)), "`{command}` missed {mark}:\n{output}");
+        }
     }
 }
 
