@@ -42,6 +42,18 @@ impl Index {
         names::settle(self.classes.get(name).map_or(&[], Vec::as_slice), is_live);
     }
 
+    /// Readers take no lock, and must never find a name with no class in between. So the classes that
+    /// `succeed` brings win their names before the `old` ones give them up.
+    #[cfg(any(unix, windows))]
+    fn retire<R>(&mut self, old: &[&ClassInfo], succeed: impl FnOnce(&mut Self) -> R) -> R {
+        self.retiring = old.iter().map(|info| std::ptr::from_ref(*info).addr()).collect();
+        let result = succeed(self);
+        old.iter().for_each(|info| self.settle(info.name));
+        old.iter().for_each(|info| info.is_retired.store(true, Ordering::Release));
+        self.retiring.clear();
+        result
+    }
+
     /// Takes in the new blocks. Returns those that came after their class had gathered its own.
     fn catch_up(&mut self) -> Vec<&'static Block> {
         let (mut late, mut new_names) = (Vec::new(), BTreeSet::new());
@@ -92,16 +104,20 @@ pub(super) fn gather(infos: impl Iterator<Item = &'static ClassInfo>) -> Vec<&'s
 pub(crate) fn add_blocks(blocks: &[&'static Block], replaced: &[&ClassInfo]) -> Result<(), Error> {
     let late = with_index(|index| {
         blocks.iter().copied().for_each(registration::push);
-        // Readers take no lock, and must never find a name with no class in between. So the new
-        // classes win their names before the old ones give them up.
-        index.retiring = replaced.iter().map(|info| std::ptr::from_ref(*info).addr()).collect();
-        let late = index.catch_up();
-        replaced.iter().for_each(|info| index.settle(info.name));
-        replaced.iter().for_each(|info| info.is_retired.store(true, Ordering::Release));
-        index.retiring.clear();
-        late
+        index.retire(replaced, Index::catch_up)
     });
     late.into_iter().map(attach).fold(Ok(()), Result::and)
+}
+
+/// Gives names back to the classes of an `earlier` build, from those of one that has been `refused`.
+#[cfg(any(unix, windows))]
+pub(crate) fn restore(earlier: &[&ClassInfo], refused: &[&ClassInfo]) {
+    with_index(|index| {
+        index.retire(refused, |index| {
+            earlier.iter().for_each(|info| info.is_retired.store(false, Ordering::Release));
+            earlier.iter().for_each(|info| index.settle(info.name));
+        });
+    });
 }
 
 fn attach(block: &'static Block) -> Result<(), Error> {

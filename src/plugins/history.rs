@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use minobjc_runtime::Guarded;
+use minobjc_runtime::{Error, Guarded};
 
 use super::metadata::{Crate, Metadata, Name};
-use crate::types::ClassInfo;
+use crate::types::Block;
 
 /// One build of a plug-in.
 pub(super) struct Build {
@@ -14,9 +14,11 @@ pub(super) struct Build {
     /// The same just for files of the same contents.
     pub stamp: u64,
     pub metadata: Option<Metadata>,
-    /// The crates in it that use the macros, and their classes. They are known once it is open.
+    /// The crates in it that use the macros, and their blocks. They are known once it is open.
     pub crates: BTreeSet<&'static str>,
-    pub classes: Vec<&'static ClassInfo>,
+    pub blocks: Vec<&'static Block>,
+    /// The stamp of a later build that was opened and then refused, and the reason.
+    pub refused: Option<(u64, Error)>,
 }
 
 impl Build {
@@ -49,13 +51,25 @@ pub(super) struct Succession {
     pub plugin: usize,
     /// The crates whose types are not those that the program first met, each with a number for its build.
     pub renewed: Vec<(String, u64)>,
-    /// The classes of the build before it.
-    pub replaced: Vec<&'static ClassInfo>,
+    /// The build before it.
+    pub earlier: Option<Build>,
 }
 
 impl History {
     pub fn is_latest(&self, stamp: u64) -> bool {
         self.plugins.iter().any(|build| build.stamp == stamp)
+    }
+
+    /// Spares opening one file again and again, which would leave a copy mapped each time.
+    pub fn refusal_of(&self, stamp: u64) -> Option<Error> {
+        let mut refusals = self.plugins.iter().filter_map(|build| build.refused.as_ref());
+        refusals.find(|it| it.0 == stamp).map(|it| it.1.clone())
+    }
+
+    /// Makes an `earlier` build the latest again.
+    pub fn restore(&mut self, plugin: usize, earlier: Build, reason: Error) {
+        let refused = Some((self.plugins[plugin].stamp, reason));
+        self.plugins[plugin] = Build { refused, ..earlier };
     }
 
     fn changed<'a>(&self, metadata: &'a Metadata) -> impl Iterator<Item = &'a (Crate, u64)> {
@@ -106,14 +120,14 @@ impl History {
         self.loads += 1;
         renewed.extend(others.map(|name| (name.to_owned(), self.loads)));
 
-        let replaced = match plugin {
-            Some(plugin) => std::mem::replace(&mut self.plugins[plugin], build).classes,
+        let earlier = match plugin {
+            Some(plugin) => Some(std::mem::replace(&mut self.plugins[plugin], build)),
             None => {
                 self.plugins.push(build);
-                Vec::new()
+                None
             }
         };
-        Succession { plugin: plugin.unwrap_or(self.plugins.len() - 1), renewed, replaced }
+        Succession { plugin: plugin.unwrap_or(self.plugins.len() - 1), renewed, earlier }
     }
 }
 

@@ -15,10 +15,10 @@ use crate::define::index;
 use crate::types::{Block, Class, ClassInfo, Source};
 
 /// Goes on past anything that is refused, and then gives the first error. `plugin` says which addresses
-/// are the plug-in's own, and what it replaces.
+/// are the plug-in's own, and what it replaces. After an error, that is put back.
 pub(super) fn all(
     blocks: &[&'static Block],
-    plugin: Option<(Range<usize>, Succession)>,
+    plugin: Option<(Range<usize>, &Succession)>,
 ) -> Result<Reload, Error> {
     let is_own = |address: usize| plugin.as_ref().is_some_and(|it| it.0.contains(&address));
     // What a class's own crate says of it is part of it. Anything else can come and go.
@@ -27,19 +27,19 @@ pub(super) fn all(
             && !matches!(block.source, Source::Class | Source::Selector)
             && !(is_own(ptr::from_ref(block.class).addr()) && block.is_with_its_class())
     };
-    let mut overlays: Vec<_> = blocks.iter().copied().filter(is_overlay).collect();
-    overlays.sort_by_key(|block| (block.source == Source::Category, block.line));
-    overlays.iter().for_each(|block| block.is_overlay.store(true, Ordering::Relaxed));
+    let overlays = blocks.iter().copied().filter(is_overlay);
+    overlays.for_each(|block| block.is_overlay.store(true, Ordering::Relaxed));
 
-    let replaced = plugin.as_ref().map_or(&[][..], |it| &it.1.replaced);
+    let earlier = plugin.as_ref().and_then(|it| it.1.earlier.as_ref());
+    let replaced = &Vec::from_iter(earlier.iter().flat_map(|build| classes_in(&build.blocks)));
     let mut reload =
         Reload { is_unchanged: plugin.is_none() && blocks.is_empty(), ..Reload::default() };
     let mut result = index::add_blocks(blocks, replaced);
-    if let Some((_, succession)) = &plugin {
-        result = result.and(lay_over(succession.plugin, &overlays, &mut reload));
-    }
+    let owner = plugin.as_ref().map(|it| it.1.plugin);
+    let laid = owner.map_or(Ok(()), |it| lay_over(it, blocks, earlier.is_some(), &mut reload));
+    result = result.and(laid.clone());
 
-    let classes = blocks.iter().filter(|block| block.source == Source::Class).map(|it| it.class);
+    let classes = classes_in(blocks);
     for info in classes.clone() {
         let earlier = replaced.iter().find(|old| old.path() == info.path());
         match earlier {
@@ -57,15 +57,35 @@ pub(super) fn all(
     let merged = blocks.iter().filter(|block| block.source != Source::Selector);
     result =
         result.and(merged.map(|block| block.class.try_class().map(drop)).fold(Ok(()), Result::and));
+    if let (Err(_), Some(owner), Some(earlier)) = (&result, owner, earlier) {
+        if laid.is_ok() {
+            _ = lay_over(owner, &earlier.blocks, false, &mut reload);
+        }
+        let refused = classes.filter(|&info| is_own(ptr::from_ref(info).addr()));
+        index::restore(replaced, &Vec::from_iter(refused));
+    }
     [&mut reload.added, &mut reload.replaced, &mut reload.removed]
         .into_iter()
         .for_each(|it| it.sort());
     result.map(|()| reload)
 }
 
-fn lay_over(plugin: usize, blocks: &[&'static Block], reload: &mut Reload) -> Result<(), Error> {
+fn classes_in(blocks: &[&'static Block]) -> impl Iterator<Item = &'static ClassInfo> + Clone {
+    blocks.iter().filter(|block| block.source == Source::Class).map(|block| block.class)
+}
+
+/// Makes the overlays among `blocks` the plug-in's. With `all_or_none`, a refusal changes nothing.
+fn lay_over(
+    plugin: usize,
+    blocks: &[&'static Block],
+    all_or_none: bool,
+    reload: &mut Reload,
+) -> Result<(), Error> {
+    let mut overlays =
+        Vec::from_iter(blocks.iter().filter(|it| it.is_overlay.load(Ordering::Relaxed)));
+    overlays.sort_by_key(|block| (block.source == Source::Category, block.line));
     let (mut result, mut groups, mut notes) = (Ok(()), Vec::new(), Vec::new());
-    for &block in blocks {
+    for &block in overlays {
         let add = |class: &'static minobjc_runtime::Class| {
             let members = index::members(class, block, MethodKind::Category)?;
             let class = class.instance_class();
@@ -79,8 +99,14 @@ fn lay_over(plugin: usize, blocks: &[&'static Block], reload: &mut Reload) -> Re
         };
         result = result.and(block.class.try_class().and_then(add));
     }
+    if all_or_none {
+        result.clone()?;
+    }
     // SAFETY: a block holds only IMPs that were checked against its class, which is Rust's.
-    let (verdicts, effects) = unsafe { overlay::replace(plugin, &groups) };
+    let (verdicts, effects) = unsafe { overlay::replace(plugin, &groups, all_or_none) };
+    if all_or_none {
+        verdicts.iter().cloned().collect::<Result<(), _>>()?;
+    }
     for (verdict, (class, notes)) in verdicts.into_iter().zip(notes) {
         result = result.and(verdict.and_then(|()| {
             // SAFETY: it adds no method.

@@ -24,7 +24,7 @@ use minobjc_runtime::class::minobjc_runtime_identity;
 use minobjc_runtime::{Error, ErrorKind, refuse};
 
 use crate::types::builds::{self, crate_of};
-use crate::types::{Block, Class, Source, registration};
+use crate::types::{Block, Class, registration};
 use binary::Binary;
 use history::{Build, HISTORY};
 use metadata::Metadata;
@@ -87,7 +87,8 @@ pub unsafe fn load_plugin(path: impl AsRef<Path>) -> Result<Vec<&'static Class>,
 /// If the file is missing or incomplete, is another compiler's, was built against another build of a
 /// `dylib` that has classes, or has a runtime of its own. The program then goes on as it was.
 ///
-/// Also if one of its classes or categories is refused. Its others are then in place.
+/// Also if one of its classes or categories is refused. An earlier build then keeps its place, though other
+/// threads may meet the new one before this returns. If there is none, the rest of the new one is in place.
 ///
 /// # Safety
 /// Opening a library runs its code. These cannot be checked, and must hold:
@@ -164,6 +165,7 @@ fn check_and_install(
     {
         return Ok(Reload { is_unchanged: true, ..Reload::default() });
     }
+    HISTORY.with(|it| it.refusal_of(stamp)).map_or(Ok(()), Err)?;
     let fits = |libraries: &[_]| binary.metadata.map_or(Ok(()), |it| check::fits(it, libraries));
     fits(&libraries).map_err(refuse)?;
     metadata
@@ -195,11 +197,14 @@ fn check_and_install(
     }
 
     let crates = own.iter().map(|block| crate_of(block.module)).collect();
-    let classes = own.iter().filter(|it| it.source == Source::Class).map(|it| it.class).collect();
-    let mut succession =
-        HISTORY.with(|it| it.add(Build { path, stamp, metadata, crates, classes }));
+    let build = Build { path, stamp, metadata, crates, blocks: own, refused: None };
+    let mut succession = HISTORY.with(|it| it.add(build));
     builds::renew(addresses.clone(), std::mem::take(&mut succession.renewed));
-    install::all(&blocks, Some((addresses, succession)))
+    let result = install::all(&blocks, Some((addresses, &succession)));
+    if let (Err(reason), Some(earlier)) = (&result, succession.earlier) {
+        HISTORY.with(|it| it.restore(succession.plugin, earlier, reason.clone()));
+    }
+    result
 }
 
 /// A number for the contents of a file. rustc's and the linker's own hashes spare reading it all.

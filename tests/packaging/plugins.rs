@@ -131,9 +131,17 @@ fn build_editions(
         edit(edition);
         build(&format!("{edition}.plug"));
     }
+    let sound = fs::read_to_string(project.0.join("plugin/src/lib.rs")).unwrap();
+    let class = "#[class(extends = Tool)] struct Bad; #[methods] impl Bad { fn name(&self) {} }";
+    for (name, fault) in
+        [("category", "#[category] impl Bad for Tool { fn name(&self) {} }"), ("class", class)]
+    {
+        write("plugin/src/lib.rs", &(sound.clone() + fault));
+        build(&format!("{name}.plug"));
+    }
 }
 
-const RELOADED: [&str; 9] = [
+const RELOADED: [&str; 11] = [
     "added -[Object rooted], -[Tool extra], -[Tool gauge], -[Tool own], Rasp, Saw; replaced -[Tool price], -[Tool teeth]\n",
     "replaced -[Tool extra], -[Tool gauge], -[Tool own], -[Tool price], Saw; removed -[Object rooted], -[Tool teeth], Rasp\n",
     "reloaded 50 times\n",
@@ -141,6 +149,8 @@ const RELOADED: [&str; 9] = [
     "it was built by rustc 0.",
     "it was built against another build of",
     "rename that crate",
+    "-[Tool name]",
+    "-[Bad name]",
     "cannot open the plug-in",
     "the program goes on\n",
 ];

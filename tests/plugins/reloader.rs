@@ -142,7 +142,20 @@ fn main() {
     for name in ["half.plug", "older.plug", "foreign.plug", "uncommon.plug"] {
         println!("{}", load(name, "./same.plug").unwrap_err());
     }
+    // These are opened before they are refused, each for one part of it.
+    for name in ["category.plug", "class.plug"] {
+        let error = load(name, "./same.plug").unwrap_err();
+        assert_eq!(load(name, "./same.plug").unwrap_err(), error);
+        assert_eq!((tool.price(), tool.teeth()), (100 + LOADS % 6, teeth(LOADS % 6)));
+        assert!(Class::named("Rasp").is_some() && Class::named("Bad").is_none());
+        let saw: Obj<Object> = serde_json::from_str(&serde_json::to_string(&new_saw()).unwrap()).unwrap();
+        assert_eq!(ask::<u32>(&saw, "edition", &[]), LOADS % 6);
+        println!("{error}");
+    }
+    assert!(load(&format!("{}.plug", LOADS % 6), "./same.plug").unwrap().is_unchanged);
     println!("{}", unsafe { reload_plugin("./missing.plug") }.unwrap_err());
     assert_eq!((tool.price(), ask::<u32>(&new_saw(), "edition", &[])), (100 + LOADS % 6, LOADS % 6));
+    load("5.plug", "./same.plug").unwrap();
+    assert_eq!((tool.price(), ask::<u32>(&new_saw(), "edition", &[]), Class::named("Rasp")), (105, 5, None));
     println!("the program goes on");
 }

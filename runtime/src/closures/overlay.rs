@@ -44,15 +44,22 @@ pub type Changed = (Effect, &'static Class, Sel);
 pub type Group = Vec<(&'static Class, NewMethod)>;
 
 /// Makes `groups` all that `owner` has laid over any class, in one step. Returns whether each was
-/// taken, and what became of each method.
+/// acceptable, and what became of each method. With `all_or_none`, one refusal leaves everything as it was.
 ///
 /// # Safety
 /// As for [`Class::replace_method`], for each. The classes must be Rust's, which are never freed.
-pub unsafe fn replace(owner: usize, groups: &[Group]) -> (Vec<Result<(), Error>>, Vec<Changed>) {
+pub unsafe fn replace(
+    owner: usize,
+    groups: &[Group],
+    all_or_none: bool,
+) -> (Vec<Result<(), Error>>, Vec<Changed>) {
     let mut held = lock();
     let check =
         |group: &Group| group.iter().try_for_each(|(class, new)| class.check_method(new, &held));
     let verdicts: Vec<_> = groups.iter().map(check).collect();
+    if all_or_none && verdicts.iter().any(Result::is_err) {
+        return (verdicts, Vec::new());
+    }
 
     let earlier = STACKS.get(&held).iter().filter(|it| it.1.layers.iter().any(|it| it.0 == owner));
     let mut wanted: BTreeMap<_, _> =
