@@ -2,5 +2,8 @@
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rustc-link-arg-tests=-rdynamic");
+    // The published crate has no tests, and Cargo would then refuse this.
+    if std::path::Path::new("tests").exists() {
+        println!("cargo::rustc-link-arg-tests=-rdynamic");
+    }
 }
