@@ -108,7 +108,10 @@ fn without_addresses(recording: &Value) -> Vec<String> {
     };
     // On aarch64, the instruction after an `adrp` holds the rest of its address.
     let rows = rows.clone().zip(std::iter::once("").chain(rows)).map(|(row, before)| {
-        if before.contains("adrp ") { row.split(", ").next().unwrap() } else { row }
+        match row.split_once(", #").filter(|_| before.contains("adrp ")) {
+            Some((head, rest)) => [head, rest.trim_start_matches(char::is_numeric)].concat(),
+            None => row.to_owned(),
+        }
     });
     rows.map(|row| row.split("0x").map(short).collect()).collect()
 }
