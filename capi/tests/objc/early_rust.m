@@ -21,6 +21,7 @@ MINOBJC_RUST_CLASS(Counter);
 void bridge_counter(void);
 
 int main(void) {
+  // Rust has its own buffer, so what +load printed must go out first.
   fflush(stdout);
   bridge_counter();
   [[Counter new] bump];
