@@ -351,9 +351,8 @@ Function minobjc_msgNil
     endbr64                                 // a landing pad: msgLookup hands this out
     xor eax, eax                            // an integer result is zero
     xor edx, edx                            // and so is its second half
-.irp register, xmm0, xmm1, xmm2, xmm3
-    xorps \register, \register              // a floating-point or vector result takes up to four
-.endr
+    xorps xmm0, xmm0                        // a floating-point result is zero
+    xorps xmm1, xmm1                        // and so is its second half
     cmp [rip + minobjc_vector_state], eax   // are there wider vector registers?
     je 74f                                  // no: done
     vzeroupper                              // clear the rest of each

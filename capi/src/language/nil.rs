@@ -92,9 +92,12 @@ macro_rules! return_zero {
                 "pop rcx",
                 ".cfi_adjust_cfa_offset -8",
                 "2: sub rax, 1",
-                "jb minobjc_msgNil",        // no more: zero the other registers
+                "jb 3f",                    // no more
                 "fldz",
                 "jmp 2b",
+                "3: xorps xmm2, xmm2",      // without AVX, a vector of C's takes up to four registers
+                "xorps xmm3, xmm3",
+                "jmp minobjc_msgNil",       // zero the others
                 ".cfi_endproc",
                 sym $count,
             )
@@ -131,7 +134,7 @@ const _: () = {
         of_any_method,
         "mov rax, [rip + minobjc_has_x87_struct@GOTPCREL]",
         "cmp byte ptr [rax], 0",
-        "je minobjc_msgNil"
+        "je 3f"
     );
 };
 

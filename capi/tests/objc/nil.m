@@ -8,7 +8,17 @@ typedef struct { float a, b, c, d; } Floats;
 typedef struct { double a, b; } Doubles;
 typedef struct { long double a; } Precise;
 
+// Without AVX this takes four registers on x86_64. On aarch64 it is returned in memory.
+#ifdef __x86_64__
+#pragma clang diagnostic ignored "-Wpsabi"
+typedef float Widest __attribute__((vector_size(64)));
+#define WIDEST(X) X(Widest, widest, (Widest){0} + 1, result[0] + result[4] + result[8] + result[15] == 0)
+#else
+#define WIDEST(X)
+#endif
+
 #define KINDS(X) \
+  WIDEST(X) \
   X(__int128, wide, ((__int128)1 << 64) + 1, !result) \
   X(Words, words, ((Words){1, 2}), !result.a && !result.b) \
   X(Mixed, mixed, ((Mixed){1, 2}), !result.a && result.b == 0) \

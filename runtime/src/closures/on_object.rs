@@ -95,7 +95,7 @@ impl Id {
         }
         let mut changes = Vec::new();
         if class_now() != hidden {
-            // SAFETY: the object is alive, and the subclass adds no state.
+            // SAFETY: the object is alive, the subclass adds no state, and the change is made below.
             let old = unsafe { self.check_class_change(hidden, |_| Ok(true), &lock) }?;
             changes.push(Change::Isa { object: self, old, new: hidden });
         }

@@ -105,9 +105,7 @@ impl Client for Withdrawals {
                     Exception::InstanceLeft.note(new, None, lock);
                 }
             }
-            Change::Metaclass(..) | Change::Bridge(..) | Change::Flush(_) | Change::Initialize => {
-                withdraw_all(lock)
-            }
+            Change::Bridge(..) | Change::Flush(_) | Change::Initialize => withdraw_all(lock),
         }
     }
 }

@@ -62,7 +62,8 @@ impl Id {
     ) -> Result<&'static Class, Error> {
         // SAFETY: the object is whole.
         let (lock, old) = (lock(), unsafe { self.class() });
-        new.count_instance()?;
+        // SAFETY: the object is counted, and is given that class next.
+        unsafe { self.recount(new, &lock) }?;
         commit(&[Change::Isa { object: self, old, new }], lock);
         Ok(old)
     }
@@ -75,7 +76,8 @@ impl Class {
     /// Its methods must suit this class, and it must last while the class has it. The class must have
     /// its own again before it is moved or disposed of.
     pub unsafe fn set_metaclass(&'static self, new: &'static Self) {
-        commit(&[Change::Metaclass(self, new)], lock());
+        let (lock, object) = (lock(), Id::from_ref(self));
+        commit(&[Change::Isa { object, old: self.metaclass(), new }], lock);
     }
 
     /// Adds state to a class that C is still building.

@@ -145,22 +145,22 @@ impl Id {
             new.initialize();
         }
         let lock = lock();
-        // SAFETY: the object is alive.
+        // SAFETY: the object is alive, and the change is made next.
         let old = unsafe { self.check_class_change(new, fits, &lock) }?;
         commit(&[Change::Isa { object: self, old, new }], lock);
         Ok(old)
     }
 
-    /// Returns the object's class. Once this has succeeded the change must be made, as the object
-    /// has been counted among the instances of `new`.
+    /// Returns the object's class.
     ///
     /// # Safety
-    /// The object must be alive.
+    /// The object must be alive. If this succeeds the change must be made under the same hold of the
+    /// lock, as the object has been counted among the instances of `new`.
     pub(crate) unsafe fn check_class_change(
         self,
         new: &'static Class,
         fits: impl FnOnce(&'static Class) -> Result<bool, Error>,
-        _lock: &RuntimeGuard,
+        lock: &RuntimeGuard,
     ) -> Result<&'static Class, Error> {
         // SAFETY: the object is alive, and its counts are read only if it has them.
         let (old, changeable) = unsafe { (self.class(), self.is_counted() && !self.is_dying()) };
@@ -171,7 +171,8 @@ impl Id {
         } else if !fits(old)? || new.flags() & flags::UNCOUNTED != 0 {
             "their layouts differ"
         } else {
-            return new.count_instance().map(|()| old);
+            // SAFETY: the object is alive and counted, and the caller makes the change.
+            return unsafe { self.recount(new, lock) }.map(|()| old);
         };
         refuse!(
             IncompatibleClass,

@@ -34,10 +34,8 @@ pub(crate) enum Change<'a> {
     Remove(&'static Class, Sel),
     /// The class gets another superclass.
     Superclass { class: &'static Class, old: &'static Class, new: &'static Class },
-    /// A live object gets another class.
+    /// A live object gets another class, or a class of C's another metaclass.
     Isa { object: Id, old: &'static Class, new: &'static Class },
-    /// A class of C's gets another metaclass.
-    Metaclass(&'static Class, &'static Class),
     /// The methods of two selectors come to answer each other's messages.
     Bridge(Sel, Sel),
     /// Caches are emptied: those from a class and its metaclass down, or all of them.
@@ -155,8 +153,9 @@ fn make(change: &Change<'_>, report: &mut Report, lock: &mut RuntimeGuard) {
             report.flushed = Some(Some(class));
         }
         // SAFETY: whoever asked for this has checked that the object is alive and fits the class.
-        Change::Isa { object, new, .. } => unsafe { object.store_isa(new) },
-        Change::Metaclass(class, new) => class.isa.store(new.as_ptr(), Ordering::Release),
+        Change::Isa { object, new, .. } => {
+            unsafe { object.isa() }.store(new.as_ptr(), Ordering::Release)
+        }
         Change::Bridge(typed, untyped) => {
             typed.set_bridged(untyped);
             untyped.set_bridged(typed);

@@ -47,7 +47,7 @@ pub use names::{DEFINER, class_named_if, classes_if, rust_class_named};
 #[doc(alias = "objc_class")]
 #[repr(C)]
 pub struct Class {
-    pub(super) isa: AtomicPtr<Class>,
+    isa: AtomicPtr<Class>,
     pub(super) superclass: AtomicPtr<Class>,
     pub(crate) cache: Cache,
     /// The address of the [`Data`], with the flags of [`bits`] in its low three bits.

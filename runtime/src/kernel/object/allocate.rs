@@ -95,7 +95,7 @@ impl Id {
 
 impl Class {
     #[inline]
-    pub(crate) fn count_instance(&self) -> Result<(), Error> {
+    pub(super) fn count_instance(&self) -> Result<(), Error> {
         let add = |count| (count != DISPOSED_COUNT).then_some(count + 1);
         if self.origin().is_disposable()
             && self.data().instances.fetch_update(Ordering::AcqRel, Ordering::Acquire, add).is_err()

@@ -11,11 +11,13 @@ mod teardown;
 
 use std::mem::transmute;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::AtomicPtr;
 
 use super::Class;
 use super::cache::flags;
+use crate::base::Error;
 use crate::base::atomic::load_acquire;
+use crate::base::lock::RuntimeGuard;
 
 pub(crate) use allocate::DISPOSED_COUNT;
 pub use allocate::{Allocation, MAX_ALIGN, MAX_SIZE};
@@ -130,19 +132,24 @@ impl Id {
         !self.is_tagged() && unsafe { self.load_isa() }.flags() == flags::DROPPING
     }
 
-    /// Moves the object to a class that has counted it among its instances.
+    /// Counts the object among the instances of `new`, and no longer among those of its class.
     ///
     /// # Safety
-    /// The object must be alive and counted, and a valid instance of `new`.
-    pub(super) unsafe fn store_isa(self, new: &'static Class) {
+    /// The object must be alive and counted. If this succeeds it must be given that class under the
+    /// same hold of the lock, since its old one can be disposed of as soon as that is free.
+    pub(crate) unsafe fn recount(
+        self,
+        new: &'static Class,
+        _lock: &RuntimeGuard,
+    ) -> Result<(), Error> {
+        new.count_instance()?;
         // SAFETY: the object is alive, counted, and so in memory.
         unsafe {
             if new.origin().is_disposable() {
                 self.counts().set(counts::MAY_BE_TALLIED);
             }
-            let old = self.load_isa();
-            self.isa().store(new.as_ptr(), Ordering::Release);
-            old.uncount_instance();
+            self.load_isa().uncount_instance();
         }
+        Ok(())
     }
 }
