@@ -309,7 +309,7 @@ pub mod __private {
     pub use crate::types::block::{Block, Source};
     pub use crate::types::derived::{Derived, Impls};
     pub use crate::types::info::{ClassInfo, fail};
-    pub use crate::types::init::{Base, Cloned, Defaulted};
+    pub use crate::types::init::{Base, Cloned, Defaulted, NeedsNoInitializer};
     pub use crate::types::protocol::{Conforming, Viewed};
     pub use crate::types::selector::Site;
     pub use crate::types::signature::{Checked, Gives, Owned, Sig, Takes};

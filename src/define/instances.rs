@@ -65,9 +65,7 @@ impl Class {
         // SAFETY: the class has the layers of `T`, which is what `init` writes. The new object has
         // one strong reference.
         let object: Obj<T> = unsafe {
-            Obj::adopt(
-                class.create_with(0, base.layer(), |object| init.write(object.cast().as_ptr()))?,
-            )
+            Obj::adopt(class.create_with(0, base.layer(), |object| object.cast().write(init))?)
         };
         Ok(object.finish(class.flags()))
     }

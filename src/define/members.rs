@@ -157,7 +157,7 @@ impl<T> Member<T> {
         /// `init` must be a `fn() -> Init<T>`, and the object a new `T`.
         unsafe fn write<T: Instantiable>(init: fn(), object: Id) {
             // SAFETY: as the caller promises.
-            unsafe { transmute::<fn(), fn() -> Init<T>>(init)().write(object.cast().as_ptr()) }
+            unsafe { object.cast().write(transmute::<fn(), fn() -> Init<T>>(init)()) }
         }
         // SAFETY: it is a function pointer, and only `write` calls it.
         let init = unsafe { erase(init) };

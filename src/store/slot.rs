@@ -78,9 +78,7 @@ pub const fn loader<T: Loaded>() -> Erased {
                     .map(|it| unsafe { memory.cast::<T::Fields>().write(it) })
             },
             // SAFETY: the memory holds the fields, and has room for the state.
-            assemble: |memory| unsafe {
-                T::assemble(memory.cast().read()).write(memory.cast().as_ptr())
-            },
+            assemble: |memory| unsafe { memory.cast().write(T::assemble(memory.cast().read())) },
             // SAFETY: the memory holds the fields.
             discard: |memory| unsafe { memory.cast::<T::Fields>().drop_in_place() },
         }

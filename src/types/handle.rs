@@ -3,16 +3,16 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, transmute};
+use std::mem::transmute;
 use std::ops::Deref;
 
 use minobjc_runtime::Id;
 use minobjc_runtime::cache::flags;
 
-use super::init::{Defaulted, Mould};
+use super::init::{Classless, Defaulted};
 use super::{
-    Class, Init, Instantiable, LocalObject, Object, ObjectType, Referent, Root, RootMethods,
-    Upcast, Weak, view,
+    Class, ClassInfo, Init, Instantiable, LocalObject, Object, ObjectType, Referent, Root,
+    RootMethods, Upcast, Weak, view,
 };
 
 /// A strong handle to an object of class `T` or a subclass, like an `Arc`, or for a local class an `Rc`.
@@ -52,23 +52,26 @@ impl<T: Instantiable> Obj<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn new(init: Init<T>) -> Self {
-        let state = ManuallyDrop::new(init);
-        // SAFETY: the state is moved out once, so the object is a `T`.
-        unsafe { transmute(make::<T::RootClass>(Init::<T>::MOULD, &raw const state as *const u8)) }
+        // SAFETY: the object has the state of a `T`, and gets its class.
+        unsafe { transmute(complete::<T::RootClass>(init.into_object(), T::__INFO)) }
     }
 }
 
 /// The part of [`Obj::new`] that need not be compiled for each class.
 ///
 /// # Safety
-/// As for [`Mould::fill`], and the class must be below `R`.
+/// As for [`Classless::new`], and the class must be below `R`.
 #[cfg_attr(not(debug_assertions), inline(always))]
 #[track_caller]
-unsafe fn make<R: Root>(mould: Mould, state: *const u8) -> Obj<R> {
+unsafe fn complete<R: Root>(object: Id, info: &'static ClassInfo) -> Obj<R> {
     // SAFETY: as the caller promises. The object has one strong reference.
     unsafe {
-        let (object, class) = mould.fill(state).complete();
-        Obj::<R>::adopt(object).finish(class.flags())
+        let class = match info.if_ready() {
+            Some(class) => class,
+            None => Classless::new(object, info).get_ready(),
+        };
+        object.init_isa(class);
+        transmute::<Id, Obj<R>>(object).finish(class.flags())
     }
 }
 

@@ -162,29 +162,28 @@ impl ClassInfo {
         }
     }
 
+    /// An [`Init`](super::Init) needs its class even to be dropped. So if that cannot be defined,
+    /// `init!` panics here, before it has built anything.
+    #[inline]
+    pub fn define_now(&'static self) {
+        if load_acquire(&self.class.0) as usize == 0 {
+            self.define_or_panic();
+        }
+    }
+
     #[cold]
     #[inline(never)]
     fn define_or_panic(&'static self) -> &'static runtime::Class {
         (self.define)(self).unwrap_or_else(|error| self.fail(&error))
     }
 
-    /// The class, if instances can be made without a call to [`get_ready`](Self::get_ready).
+    /// The class, if instances can be made without a call to [`try_get_ready`](Self::try_get_ready).
     #[inline(always)]
     pub(crate) fn if_ready(&self) -> Option<&'static runtime::Class> {
         self.ready.get()
     }
 
     /// The class, for making an instance.
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    pub(crate) fn get_ready(&'static self) -> &'static runtime::Class {
-        match self.try_get_ready() {
-            Ok(class) => class,
-            Err(error) => fail(&error),
-        }
-    }
-
     pub(crate) fn try_get_ready(&'static self) -> Result<&'static runtime::Class, Error> {
         let class = self.class();
         check_is_concrete(class)?;

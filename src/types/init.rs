@@ -3,13 +3,14 @@
 use std::alloc::Layout;
 use std::cell::UnsafeCell;
 use std::fmt;
-use std::marker::{PhantomData, PhantomPinned};
+use std::marker::PhantomPinned;
 use std::mem::{ManuallyDrop, MaybeUninit, transmute};
 use std::panic::RefUnwindSafe;
 
 use minobjc_runtime::object::Allocation;
 use minobjc_runtime::{self as runtime, Id};
 
+use super::info::fail;
 use super::{ClassInfo, Instantiable, Invariant};
 
 /// The state of a `T` and all its superclasses, built but not yet an object.
@@ -31,13 +32,6 @@ use super::{ClassInfo, Instantiable, Invariant};
 #[repr(transparent)]
 pub struct Init<T: Instantiable>(ManuallyDrop<T::__Storage>);
 
-/// Takes the state out of an [`Init`] with no call, which an unoptimised build would pay for.
-#[repr(C)]
-union Moved<T: Instantiable> {
-    init: ManuallyDrop<Init<T>>,
-    storage: ManuallyDrop<MaybeUninit<T::__Storage>>,
-}
-
 /// Builds a class's state in an initialiser.
 ///
 /// The first argument is the superclass's [`Init`], and is left out if that is a root. The
@@ -58,22 +52,27 @@ union Moved<T: Instantiable> {
 /// ```
 #[macro_export]
 macro_rules! init {
-    (@ $base:expr, $make:ident, $($class:ident)::+ { $($(#[$attribute:meta])* $field:ident $(: $value:expr)?),* $(,)? }) => {{
-        let __minobjc_base = $base;
-        // The base goes in last. Until then a field that fails leaves it to be dropped properly,
-        // and from then on nothing can fail.
-        $crate::Init::__new($($class)::+ {
-            $($(#[$attribute])* $field $(: $value)?,)*
-            // SAFETY: the struct goes straight into an `Init`.
-            __write_init_macro_around_this: unsafe { $crate::__private::Base::$make(__minobjc_base) },
-        })
-    }};
     ($($class:ident)::+ { $($fields:tt)* } $(,)?) => {
-        $crate::init!(@ (), root, $($class)::+ { $($fields)* })
+        $crate::init!(
+            <<$($class)::+ as $crate::ObjectType>::__Super as $crate::__private::NeedsNoInitializer<$($class)::+>>::STATE,
+            $($class)::+ { $($fields)* }
+        )
     };
-    ($base:expr, $($class:ident)::+ { $($fields:tt)* } $(,)?) => {
-        $crate::init!(@ $base, new, $($class)::+ { $($fields)* })
-    };
+    // The state moves by `transmute`, since an unoptimised build copies it several times in each function.
+    ($base:expr, $($class:ident)::+ { $($(#[$attribute:meta])* $field:ident $(: $value:expr)?),* $(,)? } $(,)?) => {{
+        <$($class)::+ as $crate::ObjectType>::__INFO.define_now();
+        let __minobjc_base: $crate::Init<<$($class)::+ as $crate::ObjectType>::__Super> = $base;
+        // The base goes in last. Until then a failure leaves it and the fields to be dropped properly,
+        // and from then on nothing can fail: a `match` drops no temporary before its arm has run.
+        match ($($class)::+ {
+            $($(#[$attribute])* $field $(: $value)?,)*
+            // SAFETY: both are the superclass's storage, and the struct goes straight into an `Init`.
+            __write_init_macro_around_this: unsafe { ::core::mem::transmute(__minobjc_base) },
+        }) {
+            // SAFETY: an `Init` is just its class's struct.
+            __minobjc_state => unsafe { ::core::mem::transmute::<$($class)::+, $crate::Init<$($class)::+>>(__minobjc_state) },
+        }
+    }};
     ($($class:ident)::+ $(,)?) => {
         $crate::init!($($class)::+ {})
     };
@@ -103,50 +102,19 @@ unsafe impl<T, S: Instantiable<RootClass: Send>> Send for Base<T, S> {}
 unsafe impl<T, S: Instantiable<RootClass: Sync>> Sync for Base<T, S> {}
 impl<T, S: Instantiable + RefUnwindSafe> RefUnwindSafe for Base<T, S> {}
 
-impl<T: Instantiable, S: Instantiable> Base<T, S> {
-    /// Takes over the superclass's state.
-    ///
-    /// # Safety
-    /// The result must become the base of a `T` that goes straight into an [`Init`].
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub unsafe fn new(base: Init<S>) -> Self {
-        Self(base.into_base(T::__INFO), PhantomData, PhantomPinned)
-    }
-
-    /// The part of a superclass that is a root, and so needs no initialiser.
-    ///
-    /// # Safety
-    /// As for [`new`](Self::new).
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub unsafe fn root((): ()) -> Self
-    where
-        S: NeedsNoInitializer<T>,
-    {
-        // SAFETY: as the caller promises.
-        unsafe { Self::new(S::state()) }
-    }
-}
-
 /// A superclass of `T` that `init!` need not be given.
 #[diagnostic::on_unimplemented(
     message = "`{T}` extends `{Self}`, whose state comes first: write `init!({Self}::new(…), {T} {{ … }})`",
     label = "the superclass's initialiser is missing"
 )]
 pub trait NeedsNoInitializer<T>: Instantiable {
-    fn state() -> Init<Self>;
+    /// It has none to speak of.
+    const STATE: Init<Self>;
 }
 
 impl<T, S: Instantiable> fmt::Debug for Base<T, S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("..")
-    }
-}
-
-impl<T: Instantiable<__Storage = T>> Init<T> {
-    #[doc(hidden)]
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn __new(state: T) -> Self {
-        Self(ManuallyDrop::new(state))
     }
 }
 
@@ -192,107 +160,75 @@ for_both_roots!(
     }
 
     impl<T> NeedsNoInitializer<T> for AnyRoot {
-        #[cfg_attr(not(debug_assertions), inline(always))]
-        fn state() -> Init<Self> {
-            Self::default_state()
-        }
+        const STATE: Init<Self> = Init(ManuallyDrop::new(0));
     }
 );
 
 impl<T: Instantiable> Init<T> {
-    pub(super) const MOULD: Mould = {
-        let layout = Layout::new::<T::__Storage>();
-        Mould(T::__INFO, layout, Allocation::new(layout))
+    const ALLOCATION: &'static Option<Allocation> = &Allocation::new(Layout::new::<Self>());
+
+    /// Moves the state into a new object, which has one strong reference but no `isa` yet.
+    #[inline(always)]
+    pub(super) fn into_object(self) -> Id {
+        let object = allocate(Self::ALLOCATION);
+        // SAFETY: the object is new, and has the layout of the state.
+        unsafe { std::ptr::write(transmute::<Id, *mut Self>(object), self) };
+        object
+    }
+}
+
+/// It cannot unwind, so its callers need no code to drop their state.
+#[allow(improper_ctypes_definitions)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+extern "C" fn allocate(allocation: &Option<Allocation>) -> Id {
+    let Some(allocation) = allocation else {
+        unreachable!("`init!` has defined the class, so it is not too large")
     };
-
-    /// The state, as the base of a subclass.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn into_base(self, subclass: &'static ClassInfo) -> UnsafeCell<MaybeUninit<T::__Storage>> {
-        // If that cannot be defined, panic now, while the parts can still be dropped.
-        subclass.class();
-        // SAFETY: an `Init` is just the storage.
-        let storage = unsafe { Moved { init: ManuallyDrop::new(self) }.storage };
-        UnsafeCell::new(ManuallyDrop::into_inner(storage))
-    }
-
-    /// Moves the state to `place`.
-    ///
-    /// # Safety
-    /// `place` must have the room and alignment of an instance of `T`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) unsafe fn write(self, place: *mut u8) {
-        // SAFETY: the place fits, and an `Init` is just the storage. Nothing there is dropped.
-        unsafe {
-            *(place as *mut ManuallyDrop<_>) = Moved { init: ManuallyDrop::new(self) }.storage
-        };
-    }
+    let Some(object) = allocation.make() else { allocation.fail() };
+    object
 }
 
 impl<T: Instantiable> Drop for Init<T> {
     fn drop(&mut self) {
         // SAFETY: the state is moved out once, and all the layers of `T` are in it.
-        drop(unsafe { Self::MOULD.fill(&raw const *self as *const u8) });
+        drop(unsafe { Classless::new(std::ptr::read(self).into_object(), T::__INFO) });
     }
 }
-
-/// What it takes to move the state of one class into an object. It is data, so that an unoptimised
-/// build does not compile that code again for each class.
-pub(super) struct Mould(&'static ClassInfo, Layout, Option<Allocation>);
 
 /// An object with all its state, but no `isa` yet. Dropping it drops that state, and sends no `dealloc`.
 pub(super) struct Classless(Id, &'static ClassInfo);
 
-impl Mould {
-    /// # Safety
-    /// `state` must point at an [`Init`] of this class, which must not be used again or dropped.
-    #[inline(always)]
-    pub unsafe fn fill(self, state: *const u8) -> Classless {
-        let Self(info, layout, allocation) = self;
-        let object = match allocation {
-            Some(allocation) => allocation.make(),
-            None => None,
-        };
-        let Some(object) = object else { std::alloc::handle_alloc_error(layout) };
-        // SAFETY: the object is new, and has this layout.
-        unsafe { state.copy_to_nonoverlapping(transmute::<Id, *mut u8>(object), layout.size()) };
-        Classless(object, info)
-    }
-}
-
 impl Classless {
-    /// Gives the object its class, and returns both. The caller owns its one strong reference.
+    /// # Safety
+    /// The object must come from [`Init::into_object`] for this class, and have no other owner.
+    pub unsafe fn new(object: Id, info: &'static ClassInfo) -> Self {
+        Self(object, info)
+    }
+
+    /// The class that the object is to be given, after which it is the caller's again.
     ///
     /// # Panics
     /// If the class can have no instance.
-    #[inline(always)]
+    #[cold]
+    #[inline(never)]
     #[track_caller]
-    pub fn complete(self) -> (Id, &'static runtime::Class) {
-        let class = match self.1.if_ready() {
-            Some(class) => class,
-            None => self.1.get_ready(),
-        };
-        let object = self.0;
-        std::mem::forget(self);
-        // SAFETY: the object is new, and has the class's layout.
-        unsafe { object.init_isa(class) };
-        (object, class)
+    pub fn get_ready(self) -> &'static runtime::Class {
+        match self.1.try_get_ready() {
+            Ok(class) => (std::mem::forget(self), class).1,
+            Err(error) => fail(&error),
+        }
     }
 }
 
 impl Drop for Classless {
-    #[inline]
+    #[cold]
     fn drop(&mut self) {
-        #[cold]
-        unsafe fn abandon(object: Id, info: &'static ClassInfo) {
-            // A `Drop` may send messages to `self`, so it needs a real object around it.
-            let class = info.class();
-            // SAFETY: the object is new, with all the layers of this class in it.
-            unsafe {
-                object.init_isa(class);
-                object.abandon(class.layer());
-            }
+        // A `Drop` may send messages to `self`, so it needs a real object around it.
+        let class = self.1.class();
+        // SAFETY: the object is new, with all the layers of this class in it.
+        unsafe {
+            self.0.init_isa(class);
+            self.0.abandon(class.layer());
         }
-        // SAFETY: `fill` made both, and nothing else has the object.
-        unsafe { abandon(self.0, self.1) }
     }
 }

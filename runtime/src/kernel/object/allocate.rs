@@ -5,7 +5,7 @@ use std::mem::transmute;
 use std::sync::atomic::Ordering;
 
 use super::Id;
-use super::counts::{Counts, MAY_BE_TALLIED};
+use super::counts::{Counts, MAY_BE_TALLIED, PlainCounts};
 use crate::base::Error;
 use crate::kernel::Class;
 use crate::kernel::cache::flags;
@@ -34,7 +34,12 @@ impl Drop for Unfinished {
 }
 
 /// The memory for one object, and the counts that it starts with.
-pub struct Allocation(Layout, Counts);
+pub struct Allocation {
+    layout: Layout,
+    /// How far into it the object is.
+    offset: usize,
+    counts: PlainCounts,
+}
 
 impl Allocation {
     /// For an instance with this layout, unless that exceeds [`MAX_SIZE`] or [`MAX_ALIGN`].
@@ -55,29 +60,34 @@ impl Allocation {
         let size =
             (align + if instance.size() < 8 { 8 } else { instance.size() }).next_multiple_of(16);
         let Ok(layout) = Layout::from_size_align(size, align) else { return None };
-        Some(Self(layout, Counts::new(layout, flags)))
+        Some(Self { layout, offset: align, counts: PlainCounts::new(layout, flags) })
     }
 
     /// For an object that weak references may point at before it is built. Its maker holds one of
     /// those, and gives it up unless it [wakes](Id::wake) the object.
     pub const fn dormant(self) -> Self {
-        Self(self.0, self.1.dormant())
+        Self { counts: self.counts.dormant(), ..self }
     }
 
     /// Allocates an object with one strong reference. Its `isa` and state are left unwritten.
     #[inline(always)]
-    pub fn make(self) -> Option<Id> {
-        let Self(layout, counts) = self;
+    pub fn make(&self) -> Option<Id> {
         // SAFETY: the layout is not empty, and holds the counts and the object at these offsets.
         unsafe {
-            let start = alloc::alloc(layout);
+            let start = alloc::alloc(self.layout);
             if start as usize == 0 {
                 return None;
             }
-            let object = start.add(layout.align()) as *mut Counts;
-            *object.sub(1) = counts;
-            Some(transmute::<*mut Counts, Id>(object))
+            let object = transmute::<*mut u8, Id>(start.add(self.offset));
+            object.init_counts(&self.counts);
+            Some(object)
         }
+    }
+
+    /// Ends the program as the standard library does when memory has run out.
+    #[cold]
+    pub fn fail(&self) -> ! {
+        alloc::handle_alloc_error(self.layout)
     }
 }
 

@@ -44,19 +44,29 @@ pub(super) struct Counts {
     allocation: AtomicU32,
 }
 
-impl Counts {
+/// [`Counts`] that no other thread can use: those of a new object, or of a local one.
+#[derive(Clone, Copy)]
+#[repr(C, align(16))]
+pub(super) struct PlainCounts {
+    strong: usize,
+    weak: u32,
+    allocation: u32,
+}
+
+impl PlainCounts {
     #[inline(always)]
     pub const fn new(allocation: Layout, flags: usize) -> Self {
         let allocation = allocation.size() as u32 | (allocation.align().ilog2() - 4);
-        let (strong, weak) = (AtomicUsize::new(flags), AtomicU32::new(1));
-        Self { strong, weak, allocation: AtomicU32::new(allocation) }
+        Self { strong: flags, weak: 1, allocation }
     }
 
     /// The same counts with no strong reference, so that no weak one can be upgraded.
     pub const fn dormant(self) -> Self {
-        Self { strong: AtomicUsize::new(-TOO_MANY as usize), ..self }
+        Self { strong: -TOO_MANY as usize, ..self }
     }
+}
 
+impl Counts {
     #[inline]
     pub fn set(&self, flag: usize) {
         self.strong.fetch_or(flag, Ordering::Relaxed);
@@ -95,6 +105,14 @@ impl Id {
         unsafe {
             transmute::<*const Counts, &Counts>(transmute::<Self, *const Counts>(self).sub(1))
         }
+    }
+
+    /// # Safety
+    /// The object must be freshly allocated, with room for them before it.
+    #[inline(always)]
+    pub(super) unsafe fn init_counts(self, counts: &PlainCounts) {
+        // SAFETY: as the caller promises.
+        unsafe { *transmute::<Self, *mut PlainCounts>(self).sub(1) = *counts };
     }
 
     /// Adds a strong reference.
@@ -301,7 +319,7 @@ impl Id {
     }
 
     /// # Safety
-    /// No reference of either kind may be left, and `allocation` must be as [`Counts::new`] made it.
+    /// No reference of either kind may be left, and `allocation` must be as [`PlainCounts::new`] made it.
     #[inline(always)]
     unsafe fn free(self, allocation: u32) {
         // SAFETY: this is the allocation's layout, and the object is `align` bytes into it.
@@ -313,13 +331,6 @@ impl Id {
     }
 }
 
-/// How [`Counts`] starts.
-#[repr(C)]
-struct LocalCounts {
-    strong: usize,
-    weak: u32,
-}
-
 /// The same for a local object. Only its own thread touches its counts, so they are plain numbers
 /// that the compiler can merge.
 ///
@@ -329,10 +340,10 @@ struct LocalCounts {
 impl Id {
     /// The counts. The result must not be used once other code has run.
     #[inline(always)]
-    unsafe fn local_counts<'a>(self) -> &'a mut LocalCounts {
-        // SAFETY: the counts start like this, and no other thread uses them.
+    unsafe fn local_counts<'a>(self) -> &'a mut PlainCounts {
+        // SAFETY: the counts are laid out like this, and no other thread uses them.
         unsafe {
-            transmute::<*mut Counts, &mut LocalCounts>(transmute::<Self, *mut Counts>(self).sub(1))
+            transmute::<*mut Counts, &mut PlainCounts>(transmute::<Self, *mut Counts>(self).sub(1))
         }
     }
 
