@@ -313,7 +313,7 @@ pub mod __private {
     pub use crate::types::protocol::{Conforming, Viewed};
     pub use crate::types::selector::Site;
     pub use crate::types::signature::{Checked, Gives, Owned, Sig, Takes};
-    pub use crate::types::traits::{Opaque, Referent, as_root, superclass_of};
+    pub use crate::types::traits::{Referent, as_root, superclass_of};
 
     pub use crate::define::index::register;
 

@@ -217,8 +217,16 @@ impl Message {
         &self.public
     }
 
-    /// An expression that sends the message from inside a function with that signature.
-    pub fn send(&self, receiver: &TokenStream, selector: &TokenStream) -> TokenStream {
+    /// The body of a function with that signature that sends a protocol's message. `receiver` is the
+    /// object, and `address` a reference to anything at its address.
+    pub fn send(
+        &self,
+        [receiver, address]: [&TokenStream; 2],
+        selector: &TokenStream,
+    ) -> TokenStream {
+        if cfg!(debug_assertions) {
+            return self.send_by_messenger(address, selector);
+        }
         let arguments = self.argument_names();
         quote!(::minobjc::__private::send(#receiver, #selector, (#(#arguments,)*)))
     }
@@ -240,18 +248,7 @@ impl Message {
         let (Self { shared, outer, public, .. }, arguments) = (self, self.argument_names());
         // A debug build never calls directly, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) {
-            let class: &dyn ToTokens =
-                if self.is_instance() { class } else { &quote!(::minobjc::Class) };
-            // Each `let` would cost every send a store.
-            let imp = quote!(unsafe { ::minobjc::__private::messenger(#selector, __minobjc_this) });
-            let first = quote!(__minobjc_this, unsafe { *::core::mem::transmute::<_, ::minobjc::__private::Interned>(#selector).1 });
-            let in_halves = self.call_in_halves(&imp, &first);
-            let send = quote! {
-                let __minobjc_this = unsafe { ::core::mem::transmute::<&#class, &::minobjc::__private::Opaque>(#receiver) };
-                #in_halves
-                (#imp)(#first, #(#arguments),*)
-            };
-            (quote!(inline), send)
+            (quote!(inline), self.send_by_messenger(&receiver, selector))
         } else if self.never_direct {
             let way = quote!(unsafe { ::minobjc::__private::Indirect::new(#selector) });
             (quote!(inline(always)), quote!((#way).send(#receiver, (#(#arguments,)*))))
@@ -271,6 +268,19 @@ impl Message {
         });
         let unused = self.is_deprecated().then(|| quote!(#[allow(dead_code)]));
         quote!(#(#shared)* #(#outer)* #note #unused #[#inline] #[track_caller] #visibility #public { #send })
+    }
+
+    /// The body of a sender in a debug build. Each `let` would cost every send a store.
+    fn send_by_messenger(&self, receiver: &TokenStream, selector: &TokenStream) -> TokenStream {
+        let binding =
+            (receiver.to_string() != "self").then(|| quote!(let __minobjc_this = #receiver;));
+        let receiver = if binding.is_some() { &quote!(__minobjc_this) } else { receiver };
+        let (receiver, arguments) =
+            (quote!(&raw const *#receiver as *const ()), self.argument_names());
+        let imp = quote!(::minobjc::__private::messenger(#selector, #receiver));
+        let first = quote!(#receiver, *::core::mem::transmute::<_, ::minobjc::__private::Interned>(#selector).1);
+        let in_halves = self.call_in_halves(&imp, &first);
+        quote!(#binding unsafe { #in_halves #imp(#first, #(#arguments),*) })
     }
 
     fn is_deprecated(&self) -> bool {
@@ -301,12 +311,11 @@ impl Message {
         let index = types.iter().position(|ty| is_wide(ty))?;
         let (before, wide, after) = (&names[..index], names[index], &names[index + 1..]);
         let holes = names.iter().map(|_| quote!(_));
+        let halves = quote!(::core::mem::transmute::<_, &::minobjc::__private::Halves>(&#wide));
         Some(quote! {
             if const { ::minobjc::__private::Halves::suit(#index, &[#(::core::mem::size_of::<#types>()),*]) } {
-                let __minobjc_imp = #imp;
-                let __minobjc_halves: &::minobjc::__private::Halves = unsafe { ::core::mem::transmute(&#wide) };
-                return (unsafe { ::core::mem::transmute::<_, extern "C-unwind" fn(_, _, _, #(#holes),*) -> _>(__minobjc_imp) })(
-                    #first, #(#before,)* __minobjc_halves.0, __minobjc_halves.1, #(#after),*
+                return ::core::mem::transmute::<_, extern "C-unwind" fn(_, _, _, #(#holes),*) -> _>(#imp)(
+                    #first, #(#before,)* (#halves).0, (#halves).1, #(#after),*
                 );
             };
         })

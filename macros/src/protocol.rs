@@ -48,18 +48,20 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
             (&message, message.constant(), message.this());
         let (selector, declaration) = (quote!(<dyn #ident>::#constant), message.declaration());
         let object = quote!(::core::convert::AsRef::<::minobjc::#root>::as_ref(#this));
-        let (send, required) = (message.send(&object, &selector), function.default.is_none());
+        let required = function.default.is_none();
         match &function.default {
             None => {
+                let send = message.send([&object, &this], &selector);
                 declared.push(quote!(#(#cfgs)* #(#outer)* #(#inner)* #declaration;));
-                senders.push(quote!(#(#shared)* #[inline] #[track_caller] #declaration { #send }));
+                senders.push(quote!(#(#shared)* #[inline] #declaration { #send }));
             }
             Some(default) => {
                 let ((patterns, names), statements) = (message.rebinding(), &default.stmts);
+                let send = message.send([&object; 2], &selector);
                 declared.push(quote! {
                     #(#cfgs)* #(#outer)* #(#inner)* #declaration {
                         if ::minobjc::__private::responds(#object, #selector) {
-                            return #send;
+                            return { #send };
                         }
                         let (#(#patterns,)*) = (#(#names,)*);
                         #(#statements)*
@@ -111,8 +113,10 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
 
             #[inline]
             fn __as_root(&self) -> &::minobjc::#root { ::core::convert::AsRef::as_ref(self) }
-            #[inline]
-            unsafe fn __from_root(__minobjc_object: &::minobjc::#root) -> &Self { ::minobjc::__private::Conforming::new(__minobjc_object) }
+            #[inline(always)]
+            unsafe fn __from_root(__minobjc_object: &::minobjc::#root) -> &Self {
+                unsafe { ::core::mem::transmute::<_, &::minobjc::__private::Conforming<::minobjc::#root>>(__minobjc_object) }
+            }
             #[inline]
             fn __includes(__minobjc_object: &::minobjc::#root) -> ::core::primitive::bool { __minobjc_object.as_protocol::<Self>().is_some() }
         }

@@ -50,7 +50,18 @@ fn classes_with(object: &impl ObjectType, of: Trait) -> impl Iterator<Item = Fou
 ///
 /// Such an impl may well send the message that led to it, or print a parent that prints it in turn.
 /// So it is not entered again for the same objects.
+#[inline(always)]
 fn by_hand<R>(
+    of: Trait,
+    object: &impl ObjectType,
+    other: &impl ObjectType,
+    run: impl FnOnce(&dyn Traits, Id, Id) -> R,
+) -> Option<R> {
+    if ANY_BY_HAND.load(Relaxed) { search_by_hand(of, object, other, run) } else { None }
+}
+
+#[inline(never)]
+fn search_by_hand<R>(
     of: Trait,
     object: &impl ObjectType,
     other: &impl ObjectType,
@@ -62,9 +73,6 @@ fn by_hand<R>(
         fn drop(&mut self) {
             _ = RUNNING.try_with(|running| running.borrow_mut().pop());
         }
-    }
-    if !ANY_BY_HAND.load(Relaxed) {
-        return None;
     }
     let has_other = |found: &Found| real_class(other).inherits_from(found.0.class());
     let (_, traits, author) = classes_with(object, of).find(has_other)?;
@@ -81,11 +89,13 @@ pub(super) fn debug(object: &impl ObjectType, f: &mut Formatter<'_>) -> Option<f
     by_hand(Trait::Debug, object, object, |traits, object, _| unsafe { traits.debug(object, f) })
 }
 
+#[inline]
 pub(super) fn eq(a: &impl ObjectType, b: &impl ObjectType) -> Option<bool> {
     // SAFETY: as in `debug`.
     by_hand(Trait::Eq, a, b, |traits, a, b| unsafe { traits.eq(a, b) })
 }
 
+#[inline]
 pub(super) fn hash(object: &impl ObjectType) -> Option<u64> {
     // SAFETY: as in `debug`.
     by_hand(Trait::Hash, object, object, |traits, object, _| unsafe { traits.hash(object) })

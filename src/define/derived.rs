@@ -11,7 +11,7 @@ use minobjc_runtime::{Id, Imp};
 use super::delegation;
 use super::members::erase;
 use crate::types::derived::{Author, Impls, Trait, Traits};
-use crate::types::{AnySelector, Class, Derived, ObjectType, downcast, superclass_of, view};
+use crate::types::{AnySelector, Class, Derived, ObjectType, real_class, superclass_of, view};
 
 /// Whether every class from `T` up that has fields can compare them.
 pub const fn compares_everything<T: ObjectType>() -> bool {
@@ -46,7 +46,8 @@ pub fn debug<T: ObjectType>(object: &T, f: &mut Formatter<'_>) -> fmt::Result {
 }
 
 /// `PartialEq::eq`. State that cannot be compared is equal only to itself.
-pub fn eq<T: ObjectType>(a: &T, b: &T) -> bool {
+#[inline]
+pub fn eq<T: ObjectType>(a: &T, b: &impl ObjectType) -> bool {
     fn fields<T: ObjectType>(a: &T, b: &T) -> bool {
         let above = || !T::__IS_SUBCLASS || fields(superclass_of(a), superclass_of(b));
         match T::__DERIVED {
@@ -55,7 +56,9 @@ pub fn eq<T: ObjectType>(a: &T, b: &T) -> bool {
             Derived { has_fields, .. } => above() && (!has_fields || std::ptr::eq(a, b)),
         }
     }
-    Class::of_object(a) == Class::of_object(b) && fields(a, b)
+    let is_alike = real_class(a) == real_class(b) || Class::of_object(a) == Class::of_object(b);
+    // SAFETY: objects of one class have one layout and one root.
+    is_alike && fields(a, unsafe { view(Id::from_ref(b)) })
 }
 
 /// `PartialOrd::partial_cmp`: by inherited fields, by the class's own, and last by class.
@@ -133,8 +136,10 @@ impl<T: ObjectType> Traits for Of<T> {
             _: AnySelector,
             other: &T::RootClass,
         ) -> bool {
-            let derived = || downcast(other).is_some_and(|other| eq(this, other));
-            delegation::eq(this, other).unwrap_or_else(derived)
+            match delegation::eq(this, other) {
+                Some(is_equal) => is_equal,
+                None => eq(this, other),
+            }
         }
         extern "C-unwind" fn hash_code<T: ObjectType>(this: &T, _: AnySelector) -> u64 {
             delegation::hash(this).unwrap_or_else(|| hash(this))

@@ -11,7 +11,7 @@ use minobjc_runtime::selector::Known;
 use minobjc_runtime::{Error, Id, Imp, Sel, foreign, forward};
 
 use super::delegation;
-use crate::send::ladder::send;
+use crate::send::ladder::{send, try_send};
 use crate::types::derived::Impls;
 use crate::types::{
     AnySelector, Block, Class, ClassInfo, Derived, Holds, Invocation, Kind, LocalObject, Obj,
@@ -208,8 +208,9 @@ for_both_roots!(
     }
 
     impl PartialEq for AnyRoot {
+        #[inline]
         fn eq(&self, other: &Self) -> bool {
-            self.try_send(Self::IS_EQUAL, (other,)).unwrap_or(self.id() == other.id())
+            try_send(self, Self::IS_EQUAL, (other,)).unwrap_or_else(|_| self.id() == other.id())
         }
     }
 
@@ -239,8 +240,9 @@ pub(super) fn probe_if_stock<R: Root>(object: &R, sel: Sel) -> Option<Imp> {
 /// Whether an optional method of a protocol is to be sent.
 #[inline]
 pub fn responds<R: Root, S: Signature>(receiver: &R, selector: Selector<S>) -> bool {
-    match probe_if_stock(receiver, selector.key()) {
-        Some(imp) => imp as usize != typed(selector.key()).forward as usize,
+    let key = selector.key();
+    match probe_if_stock(receiver, key) {
+        Some(imp) => imp as usize != typed(key).forward as usize,
         None => send(receiver, Object::RESPONDS_TO, (selector.into(),)),
     }
 }

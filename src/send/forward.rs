@@ -11,7 +11,6 @@ use minobjc_runtime::object::associations::{self, Namespace};
 use minobjc_runtime::{Error, ErrorKind, Id, Sel};
 
 use super::ladder::{IS_DEBUG, method_of};
-use super::messenger;
 use crate::types::info::fail_in;
 use crate::types::{
     AnyArgs, AnyCall, AnyOutput, AnySelector, Call, Class, Handler, Invocation, LocalObject, Obj,
@@ -101,7 +100,7 @@ unsafe fn target_of<R: Root>(
         cold_path();
         return Err(runtime::unrecognized(id, class, sel));
     };
-    let imp = if IS_DEBUG { messenger::for_sends(typed(ask)).unwrap_or(imp) } else { imp };
+    let imp = if IS_DEBUG { typed(ask).messenger.unwrap_or(imp) } else { imp };
     // SAFETY: this is the object's `forwarding_target`, or leads to it.
     let target: Option<Obj<R>> =
         unsafe { (AnySelector(sel),).call(imp, id.cast().as_ptr(), ask.as_ptr().cast()) };

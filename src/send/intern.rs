@@ -40,13 +40,15 @@ impl<S: Signature> Selector<S> {
 
     fn typed() -> Typed {
         let shape = Box::new(Shape::of::<S>(send_values::<S>));
+        let returns_in_memory = messenger::returns_in_memory::<AnyOutput<S>>();
         Typed {
             id: signature::identity::<S>(),
             text: shape.text(),
             shape,
             forward: AnyArgs::<S>::entry::<Forwarder<S>, AnyOutput<S>>(),
             borrows_receiver: signature::borrows_receiver::<S>(),
-            returns_in_memory: messenger::returns_in_memory::<AnyOutput<S>>(),
+            returns_in_memory,
+            messenger: messenger::for_sends(returns_in_memory),
         }
     }
 }

@@ -19,19 +19,18 @@ use std::mem::transmute;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 use minobjc_msgsend::{first_probe, minobjc_cache_getImp};
-use minobjc_runtime::atomic::load_acquire;
 use minobjc_runtime::closures::Code;
 use minobjc_runtime::fast::vtable::HAS_VTABLES;
 use minobjc_runtime::fast::{Gate, Reach};
 use minobjc_runtime::selector::SelCell;
-use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel};
+use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, load};
 
 use super::{forward, messenger};
 use crate::types::selector::{Intern, Site};
 use crate::types::signature::ImpOf;
 use crate::types::{
-    AnySelector, Class, ClassInfo, Declared, Handler, Invariant, ObjectType, Opaque, Selector,
-    Signature, Source, Spread, Written, superclass_of, typed,
+    AnySelector, Class, ClassInfo, Declared, Handler, Invariant, ObjectType, Selector, Signature,
+    Source, Spread, Written, superclass_of, typed,
 };
 
 /// Whether sends with a selector are to be stepped through, rather than quick.
@@ -40,7 +39,7 @@ pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
 // ---- `object.f()` in a debug build ----
 
 // There each function, even one that is inlined, stores all its arguments. So the macros cast the
-// receiver to an `Opaque` and the selector to an `Interned` themselves.
+// receiver to a pointer and the selector to an `Interned` themselves.
 
 /// A method's own constant, once [`messenger()`] has returned for it. A site starts with its selector,
 /// which this thread has by then seen written, and which is never written again.
@@ -50,28 +49,28 @@ pub struct Interned(Intern, pub &'static AnySelector);
 /// The messenger, as a function of the method's type.
 ///
 /// # Safety
-/// The selector must be a method's own constant, and the receiver of the type that declares that
-/// method, or its class. The function must be called with just this receiver and that selector.
+/// The selector must be a method's own constant. The receiver must be borrowed for `'r`, and be of the type
+/// that declares that method, or its class. The function must be called with just this receiver and that selector.
 #[inline(always)]
 #[track_caller]
 pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
     selector: Selector<S>,
-    receiver: &'r Opaque,
-) -> ImpOf<'r, 'a, 'b, &'r Opaque, S> {
-    union Cast<F: Copy> {
-        address: usize,
+    receiver: *const (),
+) -> ImpOf<'r, 'a, 'b, *const (), S> {
+    union Found<F: Copy> {
+        address: *mut u8,
         function: F,
     }
-    // SAFETY: as the caller promises. Both ways lead to the receiver's method for the site's
-    // selector, which has the signature `S`.
+    // SAFETY: as the caller promises, and the gate's word is a pointer. Both ways lead to the
+    // receiver's method for the site's selector, which has the signature `S`.
     unsafe {
-        let mut found = Cast {
-            address: load_acquire(
-                &transmute::<Selector<S>, Written>(selector).site.gate.messenger.0,
-            ) as usize,
-        };
-        if found.address == 0 {
-            found.address = allow_messenger(receiver, transmute::<Selector<S>, Written>(selector));
+        let mut found = Found { address: const { std::ptr::null_mut() } };
+        load!(found.address, &transmute::<Selector<S>, Written>(selector).site.gate.messenger.0);
+        if found.address as usize == 0 {
+            found.address = allow_messenger(
+                transmute::<*const (), Id>(receiver),
+                transmute::<Selector<S>, Written>(selector),
+            ) as *mut u8;
         }
         found.function
     }
@@ -96,16 +95,23 @@ impl Halves {
 }
 
 /// Interns the selector, and lets later sends skip this if each is sure to find a method.
+///
+/// # Safety
+/// The receiver must be alive.
 #[track_caller]
-fn allow_messenger(receiver: &Opaque, selector: Written) -> usize {
+unsafe fn allow_messenger(receiver: Id, selector: Written) -> Imp {
     let (site, sel) = (selector.site, selector.sel());
-    if let Some(messenger) = messenger::for_sends(typed(sel))
-        && let Some((reach, Some(_))) = reach_of(site)
-    {
-        site.gate.allow_messenger(reach, sel, messenger);
+    // SAFETY: the receiver is alive, and a site's selector is typed.
+    let imp = unsafe { look_up(receiver, sel, true) };
+    match (typed(sel).messenger, site.block()) {
+        // A protocol's site is in no block. It is reached through `dyn`, which hides the sender's line anyway.
+        (Some(messenger), None) => site.gate.always_allow_messenger(messenger),
+        (Some(messenger), Some(block)) if !block.class.may_be_anything() => {
+            reach_of(site).inspect(|&(reach, _)| site.gate.allow_messenger(reach, sel, messenger));
+        }
+        _ => {}
     }
-    // SAFETY: the receiver is borrowed, and a site's selector is typed.
-    unsafe { look_up(Id::from_ref(receiver), sel, true) as usize }
+    imp
 }
 
 /// Where a site's lookups start, and its method unless the receiver could be anything at all.
@@ -255,15 +261,16 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
     selector: Selector<S>,
     args: S::Args<'r, 'a, 'b>,
 ) -> S::Output<'r> {
-    let (id, key) = (Id::from_ref(receiver), selector.key());
-    let (imp, sel) = match if IS_DEBUG { None } else { probe(receiver, key) } {
-        Some(imp) => (imp, key),
-        None => {
-            cold_path();
-            let sel = selector.sel();
-            // SAFETY: the receiver is borrowed.
-            (unsafe { look_up(id, sel, IS_DEBUG || key == Sel::NOWHERE) }, sel)
-        }
+    let id = Id::from_ref(receiver);
+    let (imp, sel) = if !IS_DEBUG
+        && let key = selector.key()
+        && let Some(imp) = probe(receiver, key)
+    {
+        (imp, key)
+    } else {
+        let (by_messenger, sel) = (IS_DEBUG || selector.key() == Sel::NOWHERE, selector.sel());
+        // SAFETY: the receiver is borrowed.
+        (unsafe { look_up(id, sel, by_messenger) }, sel)
     };
     // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
     unsafe { args.call(imp, id.cast().as_ptr(), sel.as_ptr() as *const ()) }
@@ -290,27 +297,28 @@ fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<Imp> {
 #[track_caller]
 unsafe fn look_up(receiver: Id, sel: Sel, by_messenger: bool) -> Imp {
     // SAFETY: the receiver is alive.
-    let class = unsafe { receiver.class() };
-    let (cached, stub) = (minobjc_cache_getImp(class, sel), typed(sel).forward);
-    let messenger = if by_messenger { messenger::for_sends(typed(sel)) } else { None };
-    let imp = match (cached, messenger) {
-        (Some(imp), _) => imp,
-        (None, None) => class.look_up_imp_or_forward(sel),
+    let (class, signature) = (unsafe { receiver.class() }, typed(sel));
+    let imp = match minobjc_cache_getImp(class, sel) {
+        Some(imp) => imp,
         // The miss is left to the messenger.
-        (None, Some(_)) => class.method(sel).map_or(stub, |method| method.imp()),
+        None if by_messenger && signature.messenger.is_some() => {
+            class.method(sel).map_or(signature.forward, |method| method.imp())
+        }
+        None => class.look_up_imp_or_forward(sel),
     };
-    if imp as usize == stub as usize
+    if imp as usize == signature.forward as usize
         && let Some(error) = forward::certain_failure(receiver, class, sel)
     {
         panic!("{error}");
     }
-    match messenger {
-        Some(messenger) => messenger,
-        None => imp,
+    match signature.messenger {
+        Some(messenger) if by_messenger => messenger,
+        _ => imp,
     }
 }
 
 /// Sends a message, and returns the error that [`send`] would panic with.
+#[inline]
 pub(crate) fn try_send<'r, 'a, 'b, S: Signature>(
     receiver: &'r impl ObjectType,
     selector: Selector<S>,
@@ -321,7 +329,10 @@ pub(crate) fn try_send<'r, 'a, 'b, S: Signature>(
     unsafe {
         match method_of(receiver.class(), sel) {
             Some(imp) => Ok(args.call(imp, receiver.cast().as_ptr(), sel.as_ptr().cast())),
-            None => forward::forward::<S>(receiver, sel, args),
+            None => {
+                cold_path();
+                forward::forward::<S>(receiver, sel, args)
+            }
         }
     }
 }
@@ -402,13 +413,19 @@ impl SuperSite {
     }
 
     /// Fills in the site, and lets later sends skip this if there is a messenger for them.
-    fn allow_messenger(&'static self, info: &'static ClassInfo, to_class: bool, sel: Sel) {
-        let class = if to_class { info.class().metaclass() } else { info.class() };
+    #[inline(never)]
+    fn allow_messenger<S: Signature>(
+        &'static self,
+        info: &'static ClassInfo,
+        to_class: bool,
+        selector: Selector<S>,
+    ) {
+        let (class, sel) = (info.class(), self.sel.get_or_init(|| selector.sel()));
+        let class = if to_class { class.metaclass() } else { class };
         if self.class.load(Ordering::Acquire).is_null() {
             let (null, pointer) = (std::ptr::null_mut(), std::ptr::from_ref(class).cast_mut());
             _ = self.class.compare_exchange(null, pointer, Ordering::AcqRel, Ordering::Acquire);
         }
-        self.sel.get_or_init(|| sel);
         if let Some(messenger) = messenger::for_super(typed(sel)) {
             self.gate.allow_messenger(Reach::Above(class), sel, messenger);
         }
@@ -441,7 +458,7 @@ impl<T: ObjectType> SuperSend<T> {
         selector: Selector<S>,
     ) -> SuperCall<'r, S::Args<'r, 'a, 'b>, S::Output<'r>> {
         if self.0.gate.messenger() == 0 {
-            self.0.allow_messenger(T::__INFO, false, selector.sel());
+            self.0.allow_messenger(T::__INFO, false, selector);
         }
         SuperCall(self.0, Id::from_ref(receiver), PhantomData)
     }
@@ -454,7 +471,7 @@ impl<T: ObjectType> SuperSend<T> {
         selector: Selector<S>,
     ) -> SuperCall<'r, S::Args<'r, 'a, 'b>, S::Output<'r>> {
         if self.0.gate.messenger() == 0 {
-            self.0.allow_messenger(T::__INFO, true, selector.sel());
+            self.0.allow_messenger(T::__INFO, true, selector);
         }
         SuperCall(self.0, Id::from_ref(receiver), PhantomData)
     }
@@ -569,11 +586,15 @@ fn imp_in(class: &'static runtime::Class, sel: Sel) -> Imp {
     fn otherwise(class: &'static runtime::Class, sel: Sel) -> Imp {
         minobjc_cache_getImp(class, sel).unwrap_or_else(|| class.look_up_imp_or_forward(sel))
     }
-    first_probe(class, sel).unwrap_or_else(|| otherwise(class, sel))
+    match first_probe(class, sel) {
+        Some(imp) => imp,
+        None => otherwise(class, sel),
+    }
 }
 
 /// The method for the typed `sel` in `class`, unless the message would be forwarded.
 #[inline(always)]
 pub(crate) fn method_of(class: &'static runtime::Class, sel: Sel) -> Option<Imp> {
-    Some(imp_in(class, sel)).filter(|&imp| imp as usize != typed(sel).forward as usize)
+    let imp = imp_in(class, sel);
+    if imp as usize != typed(sel).forward as usize { Some(imp) } else { None }
 }

@@ -213,7 +213,7 @@ impl<T: Referent + ?Sized> Deref for Obj<T> {
             if const { size_of::<&T>() == size_of::<Id>() } {
                 transmute::<&Self, &&T>(self)
             } else {
-                T::__from_root(self.object())
+                T::__from_root(transmute::<&Self, &&T::__Root>(self))
             }
         }
     }

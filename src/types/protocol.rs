@@ -31,7 +31,7 @@ pub struct Conforming<R>(R);
 impl<R> Conforming<R> {
     /// Sees `object` as that.
     #[inline(always)]
-    pub fn new(object: &R) -> &Self {
+    fn new(object: &R) -> &Self {
         // SAFETY: it is transparent.
         unsafe { std::mem::transmute::<&R, &Self>(object) }
     }

@@ -4,8 +4,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::mem::transmute;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::AtomicPtr;
 
+use minobjc_runtime::atomic::load_acquire;
 use minobjc_runtime::fast::Gate;
 use minobjc_runtime::selector::{SelCell, Typed};
 use minobjc_runtime::{Error, Sel, foreign};
@@ -80,10 +81,15 @@ impl Site {
         sites
     }
 
+    #[inline(always)]
+    pub(crate) fn block(&self) -> Option<&'static Block> {
+        // SAFETY: it is null, or came from a `&'static Block`.
+        unsafe { transmute::<*mut Block, Option<&Block>>(load_acquire(&self.block)) }
+    }
+
     /// The method whose site this is, and its block.
     pub(crate) fn method(&self) -> Option<(&'static Block, &'static Declared)> {
-        // SAFETY: it is null, or came from a `&'static Block`.
-        let block = unsafe { self.block.load(Ordering::Acquire).as_ref() }?;
+        let block = self.block()?;
         Some((block, block.methods().find(|method| std::ptr::eq(method.selector.site, self))?))
     }
 }
@@ -91,6 +97,13 @@ impl Site {
 impl Written {
     #[inline(always)]
     pub(crate) fn sel(self) -> Sel {
+        let key = self.site.cell.key();
+        if key.address() != Sel::NOWHERE.address() { key } else { self.intern_now() }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn intern_now(self) -> Sel {
         let Self { intern, site } = self;
         site.cell.get_or_init(move || intern(site.name).unwrap_or_else(|error| panic!("{error}")))
     }
@@ -108,8 +121,13 @@ impl<S: Signature> Selector<S> {
 
     #[inline(always)]
     pub(crate) fn sel(self) -> Sel {
-        // SAFETY: it has been found to be a `Written`.
-        if self.0.intern.is_some() { unsafe { self.written() }.sel() } else { self.key() }
+        // SAFETY: it is one or the other.
+        unsafe {
+            match self.0.intern {
+                Some(_) => transmute::<Source, Written>(self.0).sel(),
+                None => transmute::<NonNull<()>, Sel>(self.0.pointer),
+            }
+        }
     }
 
     /// The selector, or one that no cache has if it is not interned yet.
@@ -118,7 +136,7 @@ impl<S: Signature> Selector<S> {
         // SAFETY: it is one or the other.
         unsafe {
             match self.0.intern {
-                Some(_) => self.written().site.cell.key(),
+                Some(_) => transmute::<Source, Written>(self.0).site.cell.key(),
                 None => transmute::<NonNull<()>, Sel>(self.0.pointer),
             }
         }
@@ -178,7 +196,7 @@ impl<S: Signature> fmt::Debug for Selector<S> {
 #[inline(always)]
 pub(crate) fn typed(sel: Sel) -> &'static Typed {
     // SAFETY: a `Selector` only ever holds a typed selector.
-    unsafe { sel.typed().unwrap_unchecked() }
+    unsafe { transmute::<Option<&Typed>, &Typed>(sel.typed()) }
 }
 
 /// A selector whose signature is known only at run time.

@@ -100,6 +100,27 @@ fn teardown_runs_dealloc_then_drops_then_associations() {
 
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
+fn a_temporary_that_panics_in_an_initialiser_leaves_no_bare_struct_to_drop() {
+    #[class]
+    struct Curious {
+        _size: u8,
+    }
+    impl Drop for Curious {
+        fn drop(&mut self) {
+            assert_eq!(self.class(), Class::of::<Self>());
+        }
+    }
+    struct Lender(u8);
+    impl Drop for Lender {
+        fn drop(&mut self) {
+            panic!("too late");
+        }
+    }
+    assert_eq!(panic_message(|| init!(Curious { _size: Lender(1).0 })), "too late");
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
 fn a_failed_initialiser_drops_only_what_was_built() {
     let log = Arc::new(Log::new());
     assert!(Child::new(&log, None).is_none());

@@ -3,7 +3,7 @@
 //! A send through the messenger shares one indirect jump with every other send. With the probe
 //! inlined, each site has a call of its own, which the processor predicts as it would a virtual one.
 
-use minobjc_runtime::{Class, Imp, Sel, imp_at};
+use minobjc_runtime::{Class, Imp, Sel};
 
 use super::ranges::{announce, constructor_text};
 
@@ -59,5 +59,5 @@ pub fn first_probe(class: &Class, sel: Sel) -> Option<Imp> {
         return None;
     }
     // SAFETY: a bucket that holds a selector holds its IMP, which is not null.
-    Some(unsafe { imp_at(imp).unwrap_unchecked() })
+    Some(unsafe { std::mem::transmute::<usize, Imp>(imp) })
 }

@@ -3,6 +3,7 @@
 #[macro_use]
 mod events;
 
+#[macro_use]
 pub mod atomic;
 pub mod error;
 pub mod lock;

@@ -9,7 +9,6 @@ use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
 
 use super::{Exception, Word, remember};
-use crate::base::atomic::load_acquire;
 use crate::base::lock::lock;
 use crate::kernel::initialize::INITIALIZING;
 use crate::kernel::{Class, Imp, Sel, lookup};
@@ -82,7 +81,13 @@ impl Gate {
     /// is a number since testing an `Option` is dear in an unoptimised build.
     #[inline(always)]
     pub fn messenger(&self) -> usize {
-        load_acquire(&self.messenger.0) as usize
+        let messenger: *mut u8;
+        // SAFETY: the word is a pointer.
+        #[allow(unused_unsafe)]
+        unsafe {
+            load!(messenger, &self.messenger.0)
+        };
+        messenger as usize
     }
 
     /// Counts a send that took the slow way, and returns how many were left to count.
@@ -134,6 +139,11 @@ impl Gate {
         } else if class.is_initialized() {
             remember(sel, &self.word, ptr::null_mut(), &mut lock);
         }
+    }
+
+    /// Lets sites call `messenger` at once from now on, whatever they will find.
+    pub fn always_allow_messenger(&self, messenger: Imp) {
+        self.messenger.write(messenger as *mut u8);
     }
 
     /// Lets sites call `messenger` at once, if every lookup of `sel` within `reach` finds a method.

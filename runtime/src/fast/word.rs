@@ -15,7 +15,7 @@ impl Word {
         self.0.load(Ordering::Acquire)
     }
 
-    /// For the holder of the runtime lock.
+    /// For the holder of the runtime lock, unless the word is never withdrawn.
     pub fn write(&self, word: *mut u8) {
         self.0.store(word, Ordering::Release);
     }

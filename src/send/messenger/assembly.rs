@@ -11,9 +11,9 @@ use crate::types::Spread;
 pub use minobjc_msgsend::returns_in_memory;
 
 #[inline(never)]
-pub fn for_sends(signature: &Typed) -> Option<Imp> {
+pub fn for_sends(returns_in_memory: bool) -> Option<Imp> {
     let stret = msgsend::minobjc_msgSend_stret;
-    Some(if signature.returns_in_memory { stret } else { msgsend::minobjc_msgSend })
+    Some(if returns_in_memory { stret } else { msgsend::minobjc_msgSend })
 }
 
 #[inline(never)]

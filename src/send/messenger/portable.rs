@@ -10,7 +10,7 @@ pub fn returns_in_memory<R>() -> bool {
 }
 
 #[inline]
-pub fn for_sends(_: &Typed) -> Option<Imp> {
+pub fn for_sends(_: bool) -> Option<Imp> {
     None
 }
 

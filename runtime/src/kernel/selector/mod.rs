@@ -11,6 +11,7 @@ mod known;
 use std::any::{Any, TypeId};
 use std::ffi::c_char;
 use std::fmt;
+use std::mem::transmute;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, Ordering};
 use std::sync::{Mutex, MutexGuard};
@@ -50,6 +51,8 @@ pub struct Typed {
     pub borrows_receiver: bool,
     /// Whether the result is returned through a hidden first argument.
     pub returns_in_memory: bool,
+    /// The messenger for such a result, if the target has one in assembly.
+    pub messenger: Option<Imp>,
     /// What else the layer above knows of the signature.
     pub shape: Box<dyn Any + Send + Sync>,
 }
@@ -227,7 +230,7 @@ impl Sel {
     #[inline(always)]
     fn header(self) -> &'static Header {
         // SAFETY: `insert` wrote the header before it let the selector out, and it is never freed.
-        unsafe { &*arena::header_of(self.0) }
+        unsafe { transmute::<*mut Header, &Header>(arena::header_of(self.0)) }
     }
 
     #[inline]
@@ -326,13 +329,14 @@ impl Sel {
     /// The name, as a C string.
     #[inline(always)]
     pub fn as_ptr(self) -> *const c_char {
-        self.0.as_ptr() as *const c_char
+        // SAFETY: it is a pointer. `as_ptr` would be a call in an unoptimised build.
+        unsafe { transmute::<Self, *const c_char>(self) }
     }
 
     /// The selector as a number: the cache key.
     #[inline(always)]
     pub fn address(self) -> usize {
-        self.0.as_ptr() as usize
+        self.as_ptr() as usize
     }
 
     /// The selector with this [`address`](Self::address).
@@ -362,7 +366,7 @@ impl SelCell {
     #[inline(always)]
     pub fn key(&self) -> Sel {
         // SAFETY: the cell only ever holds selectors.
-        unsafe { std::mem::transmute::<*mut u8, Sel>(load_acquire(&self.0)) }
+        unsafe { transmute::<*mut u8, Sel>(load_acquire(&self.0)) }
     }
 
     /// The selector, by a plain load. An atomic one is two calls in an unoptimised build.
@@ -372,7 +376,7 @@ impl SelCell {
     #[inline(always)]
     pub unsafe fn filled(&self) -> Sel {
         // SAFETY: the cell is a selector, which nothing writes again.
-        unsafe { *std::mem::transmute::<&Self, &Sel>(self) }
+        unsafe { *transmute::<&Self, &Sel>(self) }
     }
 
     /// The selector, from `intern` if this is the first use.

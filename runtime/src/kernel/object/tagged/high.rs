@@ -6,7 +6,7 @@ pub const INDEX_SHIFT: u32 = 60;
 
 #[inline(always)]
 pub(super) fn is_tagged(address: usize) -> bool {
-    address.cast_signed() < 0
+    (address as isize) < 0
 }
 
 #[inline(always)]
