@@ -2,7 +2,7 @@
 
 use std::any::{Any, type_name};
 use std::marker::PhantomData;
-use std::mem::{ManuallyDrop, MaybeUninit, transmute};
+use std::mem::{MaybeUninit, transmute};
 use std::sync::atomic::Ordering;
 
 use minobjc_runtime::Id;
@@ -36,13 +36,13 @@ type Types<'r, 'a, 'b, S> =
 ///
 /// # Safety
 /// Both must be function pointers.
-pub(super) const unsafe fn erase<F, G>(function: F) -> G {
-    union Cast<F, G> {
-        from: ManuallyDrop<F>,
-        to: ManuallyDrop<G>,
+pub(super) const unsafe fn erase<F: Copy, G: Copy>(function: F) -> G {
+    union Cast<F: Copy, G: Copy> {
+        from: F,
+        to: G,
     }
     // SAFETY: all function pointers are alike.
-    ManuallyDrop::into_inner(unsafe { Cast { from: ManuallyDrop::new(function) }.to })
+    unsafe { Cast { from: function }.to }
 }
 
 // The marks of a method. The macros know these numbers.

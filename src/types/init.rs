@@ -170,17 +170,17 @@ impl<T: Instantiable> Init<T> {
     /// Moves the state into a new object, which has one strong reference but no `isa` yet.
     #[inline(always)]
     pub(super) fn into_object(self) -> Id {
+        let state = ManuallyDrop::new(self);
         let object = allocate(Self::ALLOCATION);
-        // SAFETY: the object is new, and has the layout of the state.
-        unsafe { std::ptr::write(transmute::<Id, *mut Self>(object), self) };
+        // SAFETY: the object is new, and has the layout of the state. Nothing there is dropped.
+        unsafe { *transmute::<Id, *mut ManuallyDrop<Self>>(object) = state };
         object
     }
 }
 
-/// It cannot unwind, so its callers need no code to drop their state.
-#[allow(improper_ctypes_definitions)]
+/// Not generic, so that an unoptimised build does not compile it again for each class.
 #[cfg_attr(not(debug_assertions), inline(always))]
-extern "C" fn allocate(allocation: &Option<Allocation>) -> Id {
+fn allocate(allocation: &Option<Allocation>) -> Id {
     let Some(allocation) = allocation else {
         unreachable!("`init!` has defined the class, so it is not too large")
     };

@@ -86,7 +86,7 @@ pub trait Spread: Sized {
     type Imp<T, R>: Copy;
 
     /// The same, for any borrow of a `T` as the receiver.
-    type InstanceImp<T: 'static, R>;
+    type InstanceImp<T: 'static, R>: Copy;
 
     /// `word` is the selector, or what a closure takes in its place.
     ///
