@@ -11,10 +11,12 @@ use loom::sync::atomic as sync;
 use loom::sync::atomic::{AtomicU32, AtomicU64 as Counter, AtomicUsize, Ordering::*};
 use loom::thread;
 
+#[macro_use]
+mod common;
 #[path = "../src/kernel/cache/words.rs"]
 #[allow(dead_code)]
 mod words;
-use words::{Bucket, Generation, MaskStorage, patch, unless_reused, wipe};
+use words::{Bucket, Generation, MaskStorage, patch, wipe};
 
 const SEL: usize = 7;
 
@@ -56,10 +58,9 @@ impl Memory {
     /// One probe. An overrun is an index out of bounds. The generation changes only where tables are
     /// reused, and the assembly does not look at it.
     fn send(&self, sel: usize) -> Option<usize> {
-        let imp = unless_reused(&self.generation, || {
-            let (table, mask) = self.storage.load((&self.buckets, &self.mask));
-            self.tables[table / 16][sel & mask].imp_for(sel)
-        })?;
+        let words = ((&self.buckets, &self.mask), &self.generation);
+        let home = |table: usize, mask, _| &self.tables[table / 16][sel & mask];
+        let imp = self.storage.probe(words, (sel, false), home)?;
         assert_eq!(self.needs[imp].load(Relaxed), 1, "jumped to IMP {imp} before it was ready");
         Some(imp)
     }

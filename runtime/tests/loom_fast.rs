@@ -5,6 +5,8 @@ use loom::sync::atomic as sync;
 use loom::sync::atomic::AtomicU64 as Counter;
 use loom::thread;
 
+#[macro_use]
+mod common;
 #[path = "../src/fast/word.rs"]
 mod word;
 #[path = "../src/kernel/cache/words.rs"]
@@ -38,7 +40,8 @@ impl Memory {
         if self.gates[index].read() == OPEN {
             return Some(false);
         }
-        Some(self.buckets[index].imp_for(SELS[index])? != SELS[index])
+        let (sel, imp) = self.buckets[index].load();
+        (sel == SELS[index]).then_some(imp != sel)
     }
 }
 

@@ -6,7 +6,8 @@
 //! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` |
 //! | `super.f()` | the messenger ([`SuperCall`]), or else [`code_above`] | a direct call, then `code_above` |
 //!
-//! A debug build ends in the messenger, so that a debugger can step through it. The macros choose
+//! A debug build ends in the messenger, so that a debugger can step through it. Where there is none in
+//! assembly, [`allow_messenger`] gives the method itself, from an open gate or the vtable. The macros choose
 //! the column for the sends that they write, and this crate for `send`. Each goes by its own
 //! `debug_assertions`, and every rung is right in either build.
 //!
@@ -46,7 +47,7 @@ pub(crate) const IS_DEBUG: bool = cfg!(debug_assertions);
 #[repr(C)]
 pub struct Interned(Intern, pub &'static AnySelector);
 
-/// The messenger, as a function of the method's type.
+/// The messenger, or else the method, as a function of the method's type.
 ///
 /// # Safety
 /// The selector must be a method's own constant. The receiver must be borrowed for `'r`, and be of the type
@@ -65,7 +66,11 @@ pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
     // receiver's method for the site's selector, which has the signature `S`.
     unsafe {
         let mut found = Found { address: const { std::ptr::null_mut() } };
-        load!(found.address, &transmute::<Selector<S>, Written>(selector).site.gate.messenger.0);
+        load!(
+            found.address,
+            &transmute::<Selector<S>, Written>(selector).site.gate.messenger.0,
+            Acquire
+        );
         if found.address as usize == 0 {
             found.address = allow_messenger(
                 transmute::<*const (), Id>(receiver),
@@ -97,21 +102,33 @@ impl Halves {
 /// Interns the selector, and lets later sends skip this if each is sure to find a method.
 ///
 /// # Safety
-/// The receiver must be alive.
+/// As for [`probe_apart`].
 #[track_caller]
 unsafe fn allow_messenger(receiver: Id, selector: Written) -> Imp {
-    let (site, sel) = (selector.site, selector.sel());
-    // SAFETY: the receiver is alive, and a site's selector is typed.
-    let imp = unsafe { look_up(receiver, sel, true) };
-    match (typed(sel).messenger, site.block()) {
-        // A protocol's site is in no block. It is reached through `dyn`, which hides the sender's line anyway.
-        (Some(messenger), None) => site.gate.always_allow_messenger(messenger),
-        (Some(messenger), Some(block)) if !block.class.may_be_anything() => {
-            reach_of(site).inspect(|&(reach, _)| site.gate.allow_messenger(reach, sel, messenger));
+    // SAFETY: as the caller promises, and a site's selector is typed. No tagged receiver's `isa` is read.
+    unsafe {
+        if !messenger::IS_ASSEMBLY {
+            // There is no messenger to step through, so this takes a release build's rungs.
+            if !receiver.is_tagged()
+                && let Some(imp) = selector.site.gate.read_vtable(receiver)
+            {
+                return imp;
+            } else if selector.site.block().is_some() {
+                return warm_up(receiver, selector).0;
+            }
         }
-        _ => {}
+        let (site, sel) = (selector.site, selector.sel());
+        let imp = look_up(receiver, sel, true);
+        match (typed(sel).messenger, site.block()) {
+            // A protocol's site is in no block. It is reached through `dyn`, which hides the sender's line anyway.
+            (Some(messenger), None) => site.gate.always_allow_messenger(messenger),
+            (Some(messenger), Some(block)) if !block.class.may_be_anything() => {
+                reach_of(site).inspect(|it| site.gate.allow_messenger(it.0, sel, messenger));
+            }
+            _ => {}
+        }
+        imp
     }
-    imp
 }
 
 /// Where a site's lookups start, and its method unless the receiver could be anything at all.
@@ -412,7 +429,8 @@ impl SuperSite {
         SuperSend(self, PhantomData)
     }
 
-    /// Fills in the site, and lets later sends skip this if there is a messenger for them.
+    /// Fills in the site, and lets later sends skip this if they can go straight to the messenger or, where
+    /// there is none, to the method.
     #[inline(never)]
     fn allow_messenger<S: Signature>(
         &'static self,
@@ -426,15 +444,14 @@ impl SuperSite {
             let (null, pointer) = (std::ptr::null_mut(), std::ptr::from_ref(class).cast_mut());
             _ = self.class.compare_exchange(null, pointer, Ordering::AcqRel, Ordering::Acquire);
         }
-        if let Some(messenger) = messenger::for_super(typed(sel)) {
-            self.gate.allow_messenger(Reach::Above(class), sel, messenger);
+        match messenger::for_super(typed(sel)) {
+            Some(messenger) => self.gate.allow_messenger(Reach::Above(class), sel, messenger),
+            None if !to_class => self.settle_if_due(info, sel),
+            None => {}
         }
     }
 
-    /// The code for a send that is not a direct call.
-    #[cold]
-    #[inline(never)]
-    fn warm_up(&'static self, info: &'static ClassInfo, sel: Sel) -> Code {
+    fn settle_if_due(&'static self, info: &'static ClassInfo, sel: Sel) {
         if self.gate.is_due() {
             let blocks = info.above().flat_map(ClassInfo::blocks);
             let inherent = blocks.filter(|block| block.source == Source::Inherent);
@@ -445,6 +462,13 @@ impl SuperSite {
             let expected = nearest.and_then(Declared::direct_imp);
             self.gate.settle(Reach::Above(info.class()), sel, expected);
         }
+    }
+
+    /// The code for a send that is not a direct call.
+    #[cold]
+    #[inline(never)]
+    fn warm_up(&'static self, info: &'static ClassInfo, sel: Sel) -> Code {
+        self.settle_if_due(info, sel);
         code_above(info.class(), sel)
     }
 }
@@ -527,16 +551,17 @@ macro_rules! super_calls {
             #[inline(always)]
             pub fn with(self, $($A: $A),*) -> R {
                 let Self(site, receiver, _) = self;
-                let mut messenger = site.gate.messenger();
-                if messenger == 0 {
-                    messenger = <($($A,)*)>::entry::<Above, R>() as usize;
-                }
-                // SAFETY: this thread has seen the site filled in. Either messenger leads to a method
-                // of this signature, from above a class whose layout the receiver has.
+                // SAFETY: this thread has seen the site filled in. Each of the three is or leads to a
+                // method of this signature, from above a class whose layout the receiver has.
                 unsafe {
                     let target = Target(receiver, *transmute::<&AtomicPtr<_>, &&_>(&site.class));
-                    let send: extern "C-unwind" fn(&Target, Sel, $($A),*) -> R = transmute(messenger);
-                    send(&target, site.sel.filled(), $($A),*)
+                    let (mut send, mut first) = (site.gate.messenger(), &raw const target as *const ());
+                    if send == 0 {
+                        send = <($($A,)*)>::entry::<Above, R>() as usize;
+                    } else if !messenger::IS_ASSEMBLY {
+                        first = transmute::<Id, *const ()>(receiver);
+                    }
+                    transmute::<usize, extern "C-unwind" fn(*const (), Sel, $($A),*) -> R>(send)(first, site.sel.filled(), $($A),*)
                 }
             }
         }

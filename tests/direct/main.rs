@@ -1,4 +1,4 @@
-//! Direct calls and vtables. A debug build uses neither, so these matter most with `--release`.
+//! Direct calls and vtables. A debug build uses neither unless its messenger is the portable one.
 //!
 //! A flush anywhere withdraws every direct call, so each test has a process to itself.
 
@@ -19,8 +19,9 @@ use minobjc_runtime::class::{Definition, Origin};
 
 use common::{raw, unique};
 
-const RELEASE: bool = !cfg!(debug_assertions);
-const VTABLES: bool = RELEASE && minobjc_runtime::fast::vtable::HAS_VTABLES;
+/// Only a debug build that has a messenger to step through goes without.
+const DIRECT: bool = !cfg!(debug_assertions) || cfg!(minobjc_portable);
+const VTABLES: bool = DIRECT && minobjc_runtime::fast::vtable::HAS_VTABLES;
 
 /// More sends than it takes for a method to be called directly.
 const HOT: usize = 200;

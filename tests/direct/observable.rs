@@ -5,7 +5,7 @@ use minobjc::{
 };
 
 use crate::common::isolated;
-use crate::{HOT, RELEASE, is_cached, is_open, skips_the_cache};
+use crate::{DIRECT, HOT, is_cached, is_open, skips_the_cache};
 
 #[class]
 struct Base;
@@ -56,13 +56,13 @@ fn objects() -> (Obj<Base>, Obj<Derived>) {
 fn only_a_method_with_one_implementation_is_called_directly() {
     isolated(&[], || {
         let (base, derived) = objects();
-        assert_eq!(is_direct(&derived, Base::ALONE, || derived.alone()), RELEASE);
-        assert_eq!(is_direct(&derived, <Base as Extra>::EXTRA, || derived.extra()), RELEASE);
-        assert_eq!(is_direct(base.class(), Base::OF_THE_CLASS, Base::of_the_class), RELEASE);
+        assert_eq!(is_direct(&derived, Base::ALONE, || derived.alone()), DIRECT);
+        assert_eq!(is_direct(&derived, <Base as Extra>::EXTRA, || derived.extra()), DIRECT);
+        assert_eq!(is_direct(base.class(), Base::OF_THE_CLASS, Base::of_the_class), DIRECT);
         assert!(!is_direct(&base, Base::EXTENDED, || base.extended()));
-        assert_eq!(is_direct(&derived, Derived::EXTENDED, || derived.extended()), RELEASE);
+        assert_eq!(is_direct(&derived, Derived::EXTENDED, || derived.extended()), DIRECT);
         // The super send would use the cache of `Base`.
-        assert_eq!(skips_the_cache(&base, "extended", || _ = derived.extended()), RELEASE);
+        assert_eq!(skips_the_cache(&base, "extended", || _ = derived.extended()), DIRECT);
     });
 }
 
@@ -75,7 +75,7 @@ fn a_direct_call_comes_back_when_a_swizzle_is_undone() {
             let hook = class.swizzle(Base::ALONE, |_: &Base, (), it| it.call(()) + 1).unwrap();
             assert!(!is_direct(&derived, Base::ALONE, || derived.alone()) && derived.alone() == 2);
             hook.undo();
-            assert_eq!(is_direct(&derived, Base::ALONE, || derived.alone()), RELEASE);
+            assert_eq!(is_direct(&derived, Base::ALONE, || derived.alone()), DIRECT);
         }
     });
 }

@@ -23,8 +23,9 @@ pub struct Gate {
     word: Word,
     /// How far from a receiver's class its vtable has the method, or null.
     pub(super) offset: Word,
-    /// For unoptimised sites: the messenger to call with no further check, or null. They read it
-    /// themselves, since there even a function that is inlined has a cost.
+    /// For unoptimised sites: what to call with no further check, or null. That is the messenger or,
+    /// on a target with none in assembly, the method of a gate that is open. They read it themselves,
+    /// since there even a function that is inlined has a cost.
     pub messenger: Word,
     /// The sends still to count. Threads may lose each other's counts, which only delays it.
     countdown: AtomicU32,
@@ -82,11 +83,7 @@ impl Gate {
     #[inline(always)]
     pub fn messenger(&self) -> usize {
         let messenger: *mut u8;
-        // SAFETY: the word is a pointer.
-        #[allow(unused_unsafe)]
-        unsafe {
-            load!(messenger, &self.messenger.0)
-        };
+        load!(messenger, &self.messenger.0, Acquire);
         messenger as usize
     }
 
@@ -138,6 +135,9 @@ impl Gate {
             }
         } else if class.is_initialized() {
             remember(sel, &self.word, ptr::null_mut(), &mut lock);
+            if let Some(imp) = expected.filter(|_| cfg!(minobjc_portable)) {
+                remember(sel, &self.messenger, imp as *mut u8, &mut lock);
+            }
         }
     }
 

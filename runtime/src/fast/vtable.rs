@@ -7,8 +7,7 @@
 //! A call site reads its slot without a bounds check, because every subclass has its superclass's
 //! slots. `set_class` and the like can break that, so they first withdraw the gate's offset.
 
-use std::num::NonZero;
-use std::ptr;
+use std::mem::transmute;
 
 use super::{Exception, Gate, Word, remember, word};
 use crate::base::lock::{RuntimeGuard, lock};
@@ -43,16 +42,20 @@ impl Gate {
     unsafe fn slot(&self, receiver: Id) -> Option<(&'static Class, &'static Word)> {
         // SAFETY: the receiver is in memory, and its `isa` is a class.
         let (isa, offset) = word::isa_then_offset(unsafe { receiver.isa() }, &self.offset);
-        // SAFETY: as above.
-        let class = unsafe { isa.as_ref().unwrap_unchecked() };
-        let offset = NonZero::new(offset)?.get().cast_signed();
-        debug_assert!(
-            offset.unsigned_abs() <= class.slot_count() * size_of::<Word>(),
-            "the vtable of {class} has no slot at {offset}"
-        );
-        let start = ptr::with_exposed_provenance::<Word>(class.address());
-        // SAFETY: the offset has not been withdrawn, so this class has the slot, in its own memory.
-        Some((class, unsafe { &*start.byte_offset(offset) }))
+        if offset == 0 {
+            return None;
+        }
+        // SAFETY: the offset has not been withdrawn, so the `isa` is a class that has the slot, in its
+        // own memory.
+        unsafe {
+            let class = transmute::<*mut Class, &Class>(isa);
+            debug_assert!(
+                offset.wrapping_neg() <= class.slot_count() * size_of::<Word>(),
+                "the vtable of {class} has no slot at {}",
+                offset.cast_signed()
+            );
+            Some((class, transmute::<*const Word, &Word>((isa as usize).wrapping_add(offset) as _)))
+        }
     }
 
     /// The gate's method, if it is in the receiver's vtable.
@@ -62,7 +65,10 @@ impl Gate {
     #[inline(always)]
     pub unsafe fn read_vtable(&self, receiver: Id) -> Option<Imp> {
         // SAFETY: as the caller promises.
-        imp_at(unsafe { self.slot(receiver) }?.1.read().addr())
+        match unsafe { self.slot(receiver) } {
+            Some((_, slot)) => imp_at(slot.read() as usize),
+            None => None,
+        }
     }
 
     /// Copies the gate's method from the receiver's cache to its vtable, if it is wanted there.

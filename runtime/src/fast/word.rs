@@ -12,7 +12,9 @@ impl Word {
     /// open, and of the class's `+initialize`.
     #[inline(always)]
     pub fn read(&self) -> *mut u8 {
-        self.0.load(Ordering::Acquire)
+        let word;
+        load!(word, &self.0, Acquire);
+        word
     }
 
     /// For the holder of the runtime lock, unless the word is never withdrawn.
@@ -26,6 +28,8 @@ impl Word {
 pub fn isa_then_offset<T>(isa: &AtomicPtr<T>, offset: &Word) -> (*mut T, usize) {
     // The `isa` first. An offset is withdrawn before any `isa` that lacks its slot is stored, so
     // whoever finds such an `isa` finds no offset.
-    let isa = isa.load(Ordering::Acquire);
-    (isa, offset.read().addr())
+    let (class, distance): (*mut T, *mut u8);
+    load!(class, isa, Acquire);
+    load!(distance, &offset.0, Acquire);
+    (class, distance as usize)
 }

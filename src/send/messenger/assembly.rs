@@ -10,6 +10,8 @@ use crate::types::Spread;
 
 pub use minobjc_msgsend::returns_in_memory;
 
+pub const IS_ASSEMBLY: bool = true;
+
 #[inline(never)]
 pub fn for_sends(returns_in_memory: bool) -> Option<Imp> {
     let stret = msgsend::minobjc_msgSend_stret;

@@ -4,6 +4,8 @@
 use minobjc_runtime::selector::Typed;
 use minobjc_runtime::{Imp, Sel};
 
+pub const IS_ASSEMBLY: bool = false;
+
 pub fn returns_in_memory<R>() -> bool {
     let _ = size_of::<R>();
     false

@@ -68,13 +68,18 @@ pub const fn hash(sel: usize, mask: usize) -> usize {
     if END_MARKER { sel & mask } else { (sel ^ sel >> HASH_SHIFT) & mask }
 }
 
-/// Every slot of a table, in the order in which a probe for `sel` visits them.
+/// The slot that a probe for `sel` visits after `passed` others.
 #[doc(alias = "cache_next")]
+#[inline(always)]
+fn slot_after(passed: usize, sel: usize, mask: usize) -> usize {
+    let home = hash(sel, mask);
+    (if END_MARKER { home + passed } else { home + mask + 1 - passed }) & mask
+}
+
+/// Every slot of a table, in the order in which a probe for `sel` visits them.
 #[inline]
 fn probe(sel: usize, capacity: usize) -> impl Iterator<Item = usize> {
-    let mask = capacity.wrapping_sub(1);
-    let home = hash(sel, mask);
-    (0..capacity).map(move |n| if END_MARKER { home + n } else { home.wrapping_sub(n) } & mask)
+    (0..capacity).map(move |passed| slot_after(passed, sel, capacity - 1))
 }
 
 /// The part of a class that the messengers read.

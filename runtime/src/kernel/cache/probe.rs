@@ -4,11 +4,12 @@
 //! then find another selector's IMP after its own selector. So every reuse begins a new
 //! *generation*, and a probe counts only if it ends in the generation in which it began.
 
+use std::mem::transmute;
 use std::sync::atomic::Ordering;
 
 use super::words::{self, Bucket, Generation};
-use super::{Cache, MASK_STORAGE, Retired, Table, encoding, hash, probe};
-use crate::kernel::{Class, Imp, Sel, imp_at};
+use super::{MASK_STORAGE, Retired, Table, slot_after};
+use crate::kernel::{Class, Imp, Sel};
 
 /// Every send reads it, so nothing else that is written shares its cache line.
 #[repr(align(128))]
@@ -28,16 +29,6 @@ impl Retired {
     }
 }
 
-impl Cache {
-    /// As many of the current table's buckets as the mask covers.
-    #[inline(always)]
-    fn load(&self) -> &[Bucket] {
-        let (table, mask) = MASK_STORAGE.load((&self.buckets, &self.mask));
-        // SAFETY: a mask never exceeds a table loaded after it, and no table is ever freed.
-        unsafe { std::slice::from_raw_parts(std::ptr::with_exposed_provenance(table), mask + 1) }
-    }
-}
-
 impl Class {
     /// The IMP for `sel`, if it is in its home bucket and no table is reused meanwhile.
     ///
@@ -45,10 +36,7 @@ impl Class {
     /// The runtime must be built for the portable messenger.
     #[inline(always)]
     pub unsafe fn probe_once(&self, sel: Sel) -> Option<Imp> {
-        // SAFETY: a hash is no greater than its mask.
-        self.probe_with(sel, |buckets| unsafe {
-            buckets.get_unchecked(hash(sel.address(), buckets.len() - 1)).imp_for(sel.address())
-        })
+        self.probe_with(sel, false)
     }
 
     /// The IMP for `sel`, if it is cached.
@@ -58,34 +46,37 @@ impl Class {
     #[doc(alias = "cache_getImp")]
     #[inline]
     pub unsafe fn probe_all(&self, sel: Sel) -> Option<Imp> {
-        // SAFETY: as the caller promises.
-        if let Some(imp) = unsafe { self.probe_once(sel) } {
-            return Some(imp);
-        }
-        let find = |buckets: &[Bucket]| {
-            probe(sel.address(), buckets.len())
-                // SAFETY: a probe's slots are masked.
-                .map(|slot| unsafe { buckets.get_unchecked(slot) })
-                .take_while(|bucket| !bucket.is_empty())
-                .find_map(|bucket| bucket.imp_for(sel.address()))
-        };
-        // Reuse in another class is no reason to take the lock.
+        let mut generation = None;
+        // Reuse in another class is no reason to take the lock, so a miss counts only if there was none.
         loop {
-            let began = GENERATION.0.load(Ordering::Acquire);
-            let found = self.probe_with(sel, find);
-            if found.is_some() || GENERATION.0.load(Ordering::Relaxed) == began {
+            if let found @ Some(_) = self.probe_with(sel, true) {
                 return found;
+            }
+            let now = Some(GENERATION.0.load(Ordering::Acquire));
+            if std::mem::replace(&mut generation, now) == now {
+                return None;
             }
         }
     }
 
     #[inline(always)]
-    fn probe_with(&self, sel: Sel, find: impl FnOnce(&[Bucket]) -> Option<usize>) -> Option<Imp> {
-        let imp = words::unless_reused(&GENERATION.0, || {
-            let buckets = self.cache.load();
-            Some(encoding::decode(find(buckets)?, buckets, sel.address(), self))
-        })?;
-        // SAFETY: within one generation, a bucket that holds a selector holds its IMP.
-        Some(unsafe { imp_at(imp).unwrap_unchecked() })
+    #[allow(clippy::manual_map, reason = "`map` is two calls in an unoptimised build")]
+    fn probe_with(&self, sel: Sel, goes_on: bool) -> Option<Imp> {
+        let (sel, words) = (sel.address(), (&self.cache.buckets, &self.cache.mask));
+        let found = MASK_STORAGE.probe(
+            (words, &GENERATION.0),
+            (sel, goes_on),
+            #[inline(always)]
+            |table, mask, passed| {
+                // SAFETY: a mask never exceeds a table loaded after it, and no table is ever freed.
+                unsafe { transmute((table as *const Bucket).add(slot_after(passed, sel, mask))) }
+            },
+        );
+        match found {
+            // SAFETY: within one generation, a bucket that holds a selector holds its IMP. Only the
+            // messengers in assembly have them signed.
+            Some(imp) => Some(unsafe { transmute::<usize, Imp>(imp ^ self.address()) }),
+            None => None,
+        }
     }
 }

@@ -58,21 +58,46 @@ impl MaskStorage {
     /// A table, and a mask that does not exceed it.
     #[inline(always)]
     pub(super) fn load(self, words: Words<'_>) -> (usize, usize) {
-        let buckets = || words.0.load(Ordering::Acquire);
-        let (mask, word) = match self {
-            Self::Outlined => (words.1.load(Ordering::Acquire) as usize, buckets()),
-            Self::High16 => {
-                let word = buckets();
-                (word >> MASK_SHIFT, word)
+        let (mut mask, word): (u32, usize);
+        mask = 0;
+        if let Self::Outlined = self {
+            load!(mask, words.1, Acquire, u32);
+        }
+        load!(word, words.0, Acquire);
+        match self {
+            Self::Outlined => (word, mask as usize),
+            Self::High16 => (self.table_in(word), word >> MASK_SHIFT),
+            Self::Low4 => (self.table_in(word), 0xffff >> (word & 15)),
+        }
+    }
+
+    /// The encoded IMP for `sel`, unless a table was reused meanwhile. `nth` gives, for a table and its
+    /// mask, the bucket that a probe visits after so many others. Only with `goes_on` is that more than one.
+    #[inline(always)]
+    pub(super) fn probe<'a>(
+        self,
+        (words, generation): (Words<'_>, &Generation),
+        (sel, goes_on): (usize, bool),
+        nth: impl Fn(usize, usize, usize) -> &'a Bucket,
+    ) -> Option<usize> {
+        let (began, ended): (Count, Count);
+        load!(began, generation, Acquire);
+        let ((table, mask), mut passed) = (self.load(words), 0);
+        loop {
+            let (found, imp) = nth(table, mask, passed).load();
+            if found == sel {
+                load!(ended, generation, Relaxed);
+                return if ended == began { Some(imp) } else { None };
+            } else if !goes_on || found == 0 || passed == mask {
+                return None;
             }
-            Self::Low4 => {
-                let word = buckets();
-                (0xffff >> (word & 15), word)
-            }
-        };
-        (self.table_in(word), mask)
+            passed += 1;
+        }
     }
 }
+
+/// What a [`Generation`] holds.
+type Count = cfg_select! { target_has_atomic = "64" => u64, _ => usize };
 
 /// One cache entry.
 #[doc(alias = "bucket_t")]
@@ -96,12 +121,14 @@ impl Bucket {
         self.sel.store(sel, Ordering::Release);
     }
 
-    /// The encoded IMP, if the bucket holds `sel`. For a reader with no lock.
+    /// The selector, and the encoded IMP for it. For a reader with no lock.
     #[inline(always)]
-    pub(super) fn imp_for(&self, sel: usize) -> Option<usize> {
+    pub(super) fn load(&self) -> (usize, usize) {
+        let (sel, imp);
         // The selector first, as it is written last. With no branch between, the loads share an address.
-        let (found, imp) = (self.sel.load(Ordering::Acquire), self.imp.load(Ordering::Acquire));
-        (found == sel).then_some(imp)
+        load!(sel, &self.sel, Acquire);
+        load!(imp, &self.imp, Acquire);
+        (sel, imp)
     }
 
     #[inline(always)]
@@ -141,15 +168,4 @@ pub(super) fn wipe(generation: &Generation, buckets: &[Bucket]) {
     // one that sees any later store to a bucket ends in the new one.
     generation.fetch_add(1, Ordering::Release);
     buckets.iter().filter(|bucket| !bucket.is_empty()).for_each(|bucket| bucket.fill(0, 0));
-}
-
-/// The result of `probe`, unless a table was reused while it ran.
-#[inline(always)]
-pub(super) fn unless_reused(
-    generation: &Generation,
-    probe: impl FnOnce() -> Option<usize>,
-) -> Option<usize> {
-    let began = generation.load(Ordering::Acquire);
-    let imp = probe()?;
-    (generation.load(Ordering::Relaxed) == began).then_some(imp)
 }

@@ -152,8 +152,8 @@ fn make(change: &Change<'_>, report: &mut Report, lock: &mut RuntimeGuard) {
             move_under(class.metaclass(), new.metaclass(), lock);
             report.flushed = Some(Some(class));
         }
-        // SAFETY: whoever asked for this has checked that the object is alive and fits the class.
         Change::Isa { object, new, .. } => {
+            // SAFETY: whoever asked for this has checked that the object is alive and fits the class.
             unsafe { object.isa() }.store(new.as_ptr(), Ordering::Release)
         }
         Change::Bridge(typed, untyped) => {

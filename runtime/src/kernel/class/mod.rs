@@ -301,8 +301,9 @@ impl Class {
     }
 
     /// How many words lie before the class, for a client to use.
+    #[inline(always)]
     pub(crate) fn slot_count(&self) -> usize {
-        self.data().slots.end.into()
+        self.data().slots.end as usize
     }
 
     pub(super) fn clear_flags(&self, flags: u16) {
