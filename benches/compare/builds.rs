@@ -3,7 +3,6 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::Once;
 use std::time::Instant;
 
 use crate::runtimes::output;
@@ -62,12 +61,18 @@ fn program(with_classes: bool, overrides: bool) -> String {
     format!("{imports} {items} fn main() {{ {main} }}")
 }
 
+/// Makes a debug build of minobjc, which is the one that [`compile`] then uses.
+fn build_library(features: &str) {
+    output(Command::new(env!("CARGO")).args([
+        "build",
+        "--package=minobjc",
+        "--features",
+        features,
+    ]));
+}
+
 /// Makes a debug build of a program that uses minobjc.
 pub fn compile(name: &str, source: &str) -> PathBuf {
-    static LIBRARY: Once = Once::new();
-    LIBRARY.call_once(|| {
-        _ = output(Command::new(env!("CARGO")).args(["build", "--package", "minobjc"]))
-    });
     let directory = Path::new(env!("CARGO_TARGET_TMPDIR"));
     let (debug, file) =
         (directory.with_file_name("debug"), directory.join(name).with_extension("rs"));
@@ -80,7 +85,6 @@ pub fn compile(name: &str, source: &str) -> PathBuf {
 }
 
 pub fn report() {
-    compile("empty", "fn main() {}");
     println!();
     report_one(&format!("debug build of {CLASSES} classes x {} methods", METHODS.len()), false);
     report_one("the same, if all override one class's", true);
@@ -101,12 +105,16 @@ fn report_one(title: &str, overrides: bool) {
 }
 
 /// The whole programs, in a debug build that times them once.
-pub fn programs_in_debug() -> PathBuf {
+pub fn programs_in_debug(features: &str) -> PathBuf {
+    build_library(features);
     let here = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/compare");
     let (programs, round) = (here.join("programs/mod.rs"), here.join("round.rs"));
     let main = "let mut round = Round::default(); programs::run(&mut round); round.print()";
     let modules = format!("#[path = {programs:?}] mod programs; #[path = {round:?}] mod round;");
-    compile("programs", &format!("{modules} use round::Round; fn main() {{ {main} }}"))
+    compile(
+        &format!("programs{features}"),
+        &format!("{modules} use round::Round; fn main() {{ {main} }}"),
+    )
 }
 
 /// These benchmarks, built with the feature `portable`.

@@ -89,6 +89,8 @@ fn report(results: &Results) {
     for (name, title) in programs::ALL {
         row(title, "dyn", over_dyn(name), &|_| None);
         row("the same, in a debug build", "dyn", over_dyn(&format!("debug/{name}")), &|_| None);
+        let portable = over_dyn(&format!("portable/debug/{name}"));
+        row("the same, with the portable messenger", "dyn", portable, &|_| None);
     }
     row("a getter with one implementation", "dyn", over_dyn("getter"), &|_| None);
     for (title, name) in [
@@ -220,12 +222,15 @@ fn main() {
         return round.print();
     }
     let (programs, this) = (runtimes::build(), std::env::current_exe().expect("it is running"));
-    let (portable, debug) = (builds::with_portable_messenger(), builds::programs_in_debug());
+    let portable = builds::with_portable_messenger();
+    // In this order, so that the later debug builds have the assembly.
+    let [portable_debug, debug] = ["portable", ""].map(builds::programs_in_debug);
     let round = |_| {
         let mut round = Round::default();
         round.record_program("", &this, ONE_ROUND);
         round.record_program("portable/", &portable, ONE_ROUND);
         round.record_program("debug/", &debug, ONE_ROUND);
+        round.record_program("portable/debug/", &portable_debug, ONE_ROUND);
         runtimes::run(&programs, &mut round);
         round
     };

@@ -2,9 +2,9 @@
 
 use std::cell::RefCell;
 
-use minobjc::{Obj, Object, Tagged, Weak, class, init, methods, protocol};
+use minobjc::{Class, Obj, Object, Tagged, Weak, class, init, methods, protocol};
 
-use crate::common::assert_has;
+use crate::common::{assert_has, panic_message};
 
 #[protocol(local)]
 trait Source {
@@ -97,6 +97,21 @@ impl Weighable for Scale {
     fn size(&self) -> u32 {
         4
     }
+}
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly cannot unwind")]
+fn a_warm_send_notices_that_its_object_has_stopped_adopting_the_protocol() {
+    #[class]
+    struct Feather;
+
+    let scale = Obj::new(init!(Scale));
+    let thing: Obj<dyn Weighable> = Obj::retain(&*scale);
+    (0..200).for_each(|_| assert_eq!(thing.size(), 4));
+    scale.set_class(Class::of::<Feather>()).unwrap();
+    assert_has(&panic_message(|| thing.size()), &["-[Feather size]"]);
+    scale.set_class(Class::of::<Scale>()).unwrap();
+    assert_eq!(thing.size(), 4);
 }
 
 #[test]
