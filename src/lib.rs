@@ -288,6 +288,7 @@ struct Readme;
 /// What the macros expand to. It is no part of the interface.
 #[doc(hidden)]
 pub mod __private {
+    pub use core::mem::transmute;
     pub use core::option::Option::{None, Some};
     pub use minobjc_runtime::selector::SelCell;
     pub use std::boxed::Box;

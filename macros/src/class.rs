@@ -166,6 +166,7 @@ pub fn expand(options: Options, mut item: ItemStruct) -> Result<TokenStream> {
             impl ::core::ops::Deref for #class {
                 type Target = __MinobjcSuper;
                 #[inline(always)]
+                #[allow(clippy::transmute_ptr_to_ptr)]
                 fn deref(&self) -> &__MinobjcSuper { unsafe { ::core::mem::transmute::<&Self, &__MinobjcSuper>(self) } }
             }
             impl ::core::convert::AsRef<__MinobjcRoot> for #class {

@@ -114,6 +114,7 @@ pub fn expand(option: Option<Ident>, item: ItemTrait) -> Result<TokenStream> {
             #[inline]
             fn __as_root(&self) -> &::minobjc::#root { ::core::convert::AsRef::as_ref(self) }
             #[inline(always)]
+            #[allow(clippy::transmute_ptr_to_ptr)]
             unsafe fn __from_root(__minobjc_object: &::minobjc::#root) -> &Self {
                 unsafe { ::core::mem::transmute::<_, &::minobjc::__private::Conforming<::minobjc::#root>>(__minobjc_object) }
             }

@@ -24,7 +24,7 @@ use minobjc_runtime::closures::Code;
 use minobjc_runtime::fast::vtable::HAS_VTABLES;
 use minobjc_runtime::fast::{Gate, Reach};
 use minobjc_runtime::selector::SelCell;
-use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, load};
+use minobjc_runtime::{self as runtime, Error, Id, Imp, Sel, load_unchecked};
 
 use super::{forward, messenger};
 use crate::types::selector::{Intern, Site};
@@ -66,7 +66,7 @@ pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
     // receiver's method for the site's selector, which has the signature `S`.
     unsafe {
         let mut found = Found { address: const { std::ptr::null_mut() } };
-        load!(
+        load_unchecked!(
             found.address,
             &transmute::<Selector<S>, Written>(selector).site.gate.messenger.0,
             Acquire

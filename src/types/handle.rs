@@ -3,13 +3,13 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
-use std::mem::transmute;
+use std::mem::{ManuallyDrop, transmute};
 use std::ops::Deref;
 
 use minobjc_runtime::Id;
 use minobjc_runtime::cache::flags;
 
-use super::init::{Classless, Defaulted};
+use super::init::{Classless, Defaulted, allocate};
 use super::{
     Class, ClassInfo, Init, Instantiable, LocalObject, Object, ObjectType, Referent, Root,
     RootMethods, Upcast, Weak, view,
@@ -52,8 +52,14 @@ impl<T: Instantiable> Obj<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn new(init: Init<T>) -> Self {
-        // SAFETY: the object has the state of a `T`, and gets its class.
-        unsafe { transmute(complete::<T::RootClass>(init.into_object(), T::__INFO)) }
+        let state = ManuallyDrop::new(init);
+        let object = allocate(Init::<T>::ALLOCATION);
+        // SAFETY: the object is new and has the layout of the state, so it becomes a `T`. Nothing
+        // there is dropped.
+        unsafe {
+            *transmute::<Id, *mut ManuallyDrop<Init<T>>>(object) = state;
+            transmute(complete::<T::RootClass>(object, T::__INFO))
+        }
     }
 }
 

@@ -67,10 +67,10 @@ macro_rules! init {
         match ($($class)::+ {
             $($(#[$attribute])* $field $(: $value)?,)*
             // SAFETY: both are the superclass's storage, and the struct goes straight into an `Init`.
-            __write_init_macro_around_this: unsafe { ::core::mem::transmute(__minobjc_base) },
+            __write_init_macro_around_this: unsafe { $crate::__private::transmute(__minobjc_base) },
         }) {
             // SAFETY: an `Init` is just its class's struct.
-            __minobjc_state => unsafe { ::core::mem::transmute::<$($class)::+, $crate::Init<$($class)::+>>(__minobjc_state) },
+            __minobjc_state => unsafe { $crate::__private::transmute::<$($class)::+, $crate::Init<$($class)::+>>(__minobjc_state) },
         }
     }};
     ($($class:ident)::+ $(,)?) => {
@@ -165,22 +165,14 @@ for_both_roots!(
 );
 
 impl<T: Instantiable> Init<T> {
-    const ALLOCATION: &'static Option<Allocation> = &Allocation::new(Layout::new::<Self>());
-
-    /// Moves the state into a new object, which has one strong reference but no `isa` yet.
-    #[inline(always)]
-    pub(super) fn into_object(self) -> Id {
-        let state = ManuallyDrop::new(self);
-        let object = allocate(Self::ALLOCATION);
-        // SAFETY: the object is new, and has the layout of the state. Nothing there is dropped.
-        unsafe { *transmute::<Id, *mut ManuallyDrop<Self>>(object) = state };
-        object
-    }
+    pub(super) const ALLOCATION: &'static Option<Allocation> =
+        &Allocation::new(Layout::new::<Self>());
 }
 
-/// Not generic, so that an unoptimised build does not compile it again for each class.
+/// The memory for an object, with one strong reference. It is not generic, so that an unoptimised
+/// build does not compile it again for each class.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn allocate(allocation: &Option<Allocation>) -> Id {
+pub(super) fn allocate(allocation: &Option<Allocation>) -> Id {
     let Some(allocation) = allocation else {
         unreachable!("`init!` has defined the class, so it is not too large")
     };
@@ -190,8 +182,12 @@ fn allocate(allocation: &Option<Allocation>) -> Id {
 
 impl<T: Instantiable> Drop for Init<T> {
     fn drop(&mut self) {
-        // SAFETY: the state is moved out once, and all the layers of `T` are in it.
-        drop(unsafe { Classless::new(std::ptr::read(self).into_object(), T::__INFO) });
+        let object = allocate(Self::ALLOCATION);
+        // SAFETY: the object is new and has the layout of the state, which is moved out once.
+        unsafe {
+            std::ptr::copy_nonoverlapping(self, transmute::<Id, *mut Self>(object), 1);
+            drop(Classless::new(object, T::__INFO));
+        }
     }
 }
 
@@ -200,7 +196,7 @@ pub(super) struct Classless(Id, &'static ClassInfo);
 
 impl Classless {
     /// # Safety
-    /// The object must come from [`Init::into_object`] for this class, and have no other owner.
+    /// The object must come from [`allocate`], hold an [`Init`] of this class, and have no other owner.
     pub unsafe fn new(object: Id, info: &'static ClassInfo) -> Self {
         Self(object, info)
     }

@@ -1,6 +1,7 @@
 //! Names of the user's that generated code must not meet, and markers inside `cfg_attr`.
 #![allow(dead_code, non_camel_case_types, non_upper_case_globals, non_snake_case)]
 #![allow(clippy::upper_case_acronyms)]
+#![deny(clippy::transmute_ptr_to_ptr)]
 
 use minobjc::{Class, Obj};
 

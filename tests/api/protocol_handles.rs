@@ -109,7 +109,7 @@ fn a_warm_send_notices_that_its_object_has_stopped_adopting_the_protocol() {
     let thing: Obj<dyn Weighable> = Obj::retain(&*scale);
     (0..200).for_each(|_| assert_eq!(thing.size(), 4));
     scale.set_class(Class::of::<Feather>()).unwrap();
-    assert_has(&panic_message(|| thing.size()), &["-[Feather size]"]);
+    assert_has(panic_message(|| thing.size()), &["-[Feather size]"]);
     scale.set_class(Class::of::<Scale>()).unwrap();
     assert_eq!(thing.size(), 4);
 }

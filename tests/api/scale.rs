@@ -81,3 +81,16 @@ fn a_hierarchy_a_thousand_deep_works() {
         assert_eq!(std::sync::Arc::strong_count(&shared), 1001);
     });
 }
+
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "WebAssembly has no threads")]
+fn making_a_large_object_copies_its_state_at_most_six_times_on_the_stack() {
+    const SIZE: usize = 1 << 20;
+    #[class]
+    struct Atlas {
+        pages: [u8; SIZE],
+    }
+    let make = || Obj::new(init!(Atlas { pages: [1; SIZE] })).pages[SIZE - 1];
+    let thread = std::thread::Builder::new().stack_size(6 * SIZE + SIZE / 2).spawn(make);
+    assert_eq!(thread.unwrap().join().unwrap(), 1);
+}

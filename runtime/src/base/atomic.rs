@@ -6,28 +6,37 @@
 use std::sync::atomic::{AtomicPtr, AtomicU16, AtomicU32, AtomicUsize};
 
 /// Loads the atomic `$word` into `$place`. It is a macro, since an unoptimised build stores the argument
-/// and the result even of a function that it inlines. The word must be as wide as a pointer, or a
-/// `Counter`, unless its type is given.
+/// and the result even of a function that it inlines.
+///
+/// # Safety
+/// The word must be a reference to an atomic of the place's type. That must be as wide as a pointer, or
+/// a `Counter`, unless it is given.
 #[macro_export]
-macro_rules! load {
-    ($place:expr, $word:expr, Acquire) => { $crate::load!(@ $place, $word, Acquire, "mov {}, [{}]", "ldar {}, [{}]") };
-    ($place:expr, $word:expr, Relaxed) => { $crate::load!(@ $place, $word, Relaxed, "mov {}, [{}]", "ldr {}, [{}]") };
-    ($place:expr, $word:expr, Acquire, u32) => { $crate::load!(@ $place, $word, Acquire, "mov {:e}, [{}]", "ldar {:w}, [{}]") };
-    ($place:expr, $word:expr, Relaxed, u16) => { $crate::load!(@ $place, $word, Relaxed, "movzx {:e}, word ptr [{}]", "ldrh {:w}, [{}]") };
+macro_rules! load_unchecked {
+    ($place:expr, $word:expr, Acquire) => { $crate::load_unchecked!(@ $place, $word, Acquire, "mov {}, [{}]", "ldar {}, [{}]") };
+    ($place:expr, $word:expr, Relaxed) => { $crate::load_unchecked!(@ $place, $word, Relaxed, "mov {}, [{}]", "ldr {}, [{}]") };
+    ($place:expr, $word:expr, Acquire, u32) => { $crate::load_unchecked!(@ $place, $word, Acquire, "mov {:e}, [{}]", "ldar {:w}, [{}]") };
+    ($place:expr, $word:expr, Relaxed, u16) => { $crate::load_unchecked!(@ $place, $word, Relaxed, "movzx {:e}, word ptr [{}]", "ldrh {:w}, [{}]") };
     (@ $place:expr, $word:expr, $order:ident, $x86:literal, $arm:literal) => {
         cfg_select! {
-            all(debug_assertions, not(miri), target_pointer_width = "64", any(target_arch = "x86_64", target_arch = "aarch64")) => {
-                // SAFETY: this is the instruction that the standard load compiles to.
-                #[allow(unused_unsafe, clippy::macro_metavars_in_unsafe)]
-                unsafe {
-                    #[cfg(target_arch = "x86_64")]
-                    std::arch::asm!($x86, lateout(reg) $place, in(reg) $word, options(nostack, preserves_flags));
-                    #[cfg(target_arch = "aarch64")]
-                    std::arch::asm!($arm, lateout(reg) $place, in(reg) $word, options(nostack, preserves_flags));
-                }
+            all(debug_assertions, not(miri), target_pointer_width = "64", target_arch = "x86_64") => {
+                std::arch::asm!($x86, lateout(reg) $place, in(reg) $word, options(nostack, preserves_flags))
+            }
+            all(debug_assertions, not(miri), target_pointer_width = "64", target_arch = "aarch64") => {
+                std::arch::asm!($arm, lateout(reg) $place, in(reg) $word, options(nostack, preserves_flags))
             }
             _ => { $place = $word.load(std::sync::atomic::Ordering::$order) }
         }
+    };
+}
+
+/// The same, for this crate.
+macro_rules! load {
+    ($($operands:tt)*) => {
+        // SAFETY: each use gives such a word and place, as a release build checks by compiling the
+        // standard load. The assembly is the instruction that it compiles to.
+        #[allow(unused_unsafe)]
+        unsafe { load_unchecked!($($operands)*) }
     };
 }
 
