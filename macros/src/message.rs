@@ -313,6 +313,7 @@ impl Message {
         let holes = names.iter().map(|_| quote!(_));
         let halves = quote!(::core::mem::transmute::<_, &::minobjc::__private::Halves>(&#wide));
         Some(quote! {
+            #[allow(clippy::transmute_ptr_to_ptr)]
             if const { ::minobjc::__private::Halves::suit(#index, &[#(::core::mem::size_of::<#types>()),*]) } {
                 return ::core::mem::transmute::<_, extern "C-unwind" fn(_, _, _, #(#holes),*) -> _>(#imp)(
                     #first, #(#before,)* (#halves).0, (#halves).1, #(#after),*
