@@ -39,10 +39,9 @@ fn the_counters_add_up_and_garbage_is_collected_unasked() {
         raw::send(object, sel);
         let size = stats().live_bytes;
         assert_eq!(size, if cfg!(target_arch = "x86_64") { 80 } else { 32 });
-        // Nothing can be freed while the harness's thread waits for a processor, so this allows it time.
-        let start = Instant::now();
-        for retired in (1..).take_while(|&retired| retired <= 5000 || stats().freed_bytes == 0) {
-            assert!(start.elapsed() < Duration::from_secs(60), "nothing is freed: {:?}", stats());
+        // Lets the harness's thread fall asleep. Nothing can be freed while it waits for a processor.
+        thread::sleep(Duration::from_millis(200));
+        for retired in 1..=5000 {
             class.flush_caches();
             let now = stats();
             assert_eq!(
@@ -52,6 +51,7 @@ fn the_counters_add_up_and_garbage_is_collected_unasked() {
             assert_eq!(now.collections > 0, retired * size >= 32 << 10);
             raw::send(object, sel);
         }
+        assert!(stats().freed_bytes > 0);
     });
 }
 
