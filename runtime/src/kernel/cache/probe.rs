@@ -7,7 +7,7 @@
 use std::mem::transmute;
 use std::sync::atomic::Ordering;
 
-use super::words::{self, Bucket, Generation};
+use super::words::{self, Bucket, Count, Generation};
 use super::{MASK_STORAGE, Retired, Table, slot_after};
 use crate::kernel::{Class, Imp, Sel};
 
@@ -46,14 +46,13 @@ impl Class {
     #[doc(alias = "cache_getImp")]
     #[inline]
     pub unsafe fn probe_all(&self, sel: Sel) -> Option<Imp> {
-        let mut generation = None;
         // Reuse in another class is no reason to take the lock, so a miss counts only if there was none.
         loop {
+            let began: Count;
+            load!(began, &GENERATION.0, Acquire);
             if let found @ Some(_) = self.probe_with(sel, true) {
                 return found;
-            }
-            let now = Some(GENERATION.0.load(Ordering::Acquire));
-            if std::mem::replace(&mut generation, now) == now {
+            } else if GENERATION.0.load(Ordering::Relaxed) == began {
                 return None;
             }
         }

@@ -97,7 +97,7 @@ impl MaskStorage {
 }
 
 /// What a [`Generation`] holds.
-type Count = cfg_select! { target_has_atomic = "64" => u64, _ => usize };
+pub(super) type Count = cfg_select! { target_has_atomic = "64" => u64, _ => usize };
 
 /// One cache entry.
 #[doc(alias = "bucket_t")]
