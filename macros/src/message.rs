@@ -246,7 +246,7 @@ impl Message {
         let receiver =
             if self.is_instance() { self.this() } else { quote!(::minobjc::Class::of::<#class>()) };
         let (Self { shared, outer, public, .. }, arguments) = (self, self.argument_names());
-        // A debug build never calls directly, so it is spared compiling that.
+        // A debug build never calls a method by name, so it is spared compiling that.
         let (inline, send) = if cfg!(debug_assertions) {
             (quote!(inline), self.send_by_messenger(&receiver, selector))
         } else if self.never_direct {

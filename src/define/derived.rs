@@ -57,7 +57,8 @@ pub fn eq<T: ObjectType>(a: &T, b: &impl ObjectType) -> bool {
         }
     }
     let is_alike = real_class(a) == real_class(b) || Class::of_object(a) == Class::of_object(b);
-    // SAFETY: objects of one class have one layout and one root.
+    // SAFETY: objects of one class have one layout and one root. If that class is not below `T`, then
+    // `a` has left the hierarchy, and the sites of `T` already allow for such receivers.
     is_alike && fields(a, unsafe { view(Id::from_ref(b)) })
 }
 

@@ -7,7 +7,7 @@
 //! | `super.f()` | the messenger ([`SuperCall`]), or else [`code_above`] | a direct call, then `code_above` |
 //!
 //! A debug build ends in the messenger, so that a debugger can step through it. Where there is none in
-//! assembly, [`allow_messenger`] gives the method itself, from an open gate or the vtable. The macros choose
+//! assembly, [`messenger`] gives the method itself, from an open gate or the vtable. The macros choose
 //! the column for the sends that they write, and this crate for `send`. Each goes by its own
 //! `debug_assertions`, and every rung is right in either build.
 //!
@@ -50,8 +50,9 @@ pub struct Interned(Intern, pub &'static AnySelector);
 /// The messenger, or else the method, as a function of the method's type.
 ///
 /// # Safety
-/// The selector must be a method's own constant. The receiver must be borrowed for `'r`, and be of the type
-/// that declares that method, or its class. The function must be called with just this receiver and that selector.
+/// The selector must be the constant of a method or of a protocol's message. The receiver must be
+/// borrowed for `'r`, and for a method be of the type that declares it, or its class. The function
+/// must be called with just this receiver and that selector.
 #[inline(always)]
 #[track_caller]
 pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
@@ -102,7 +103,7 @@ impl Halves {
 /// Interns the selector, and lets later sends skip this if each is sure to find a method.
 ///
 /// # Safety
-/// As for [`probe_apart`].
+/// The receiver must be alive, and suit the selector as [`messenger()`] requires.
 #[track_caller]
 unsafe fn allow_messenger(receiver: Id, selector: Written) -> Imp {
     // SAFETY: as the caller promises, and a site's selector is typed. No tagged receiver's `isa` is read.
@@ -551,8 +552,9 @@ macro_rules! super_calls {
             #[inline(always)]
             pub fn with(self, $($A: $A),*) -> R {
                 let Self(site, receiver, _) = self;
-                // SAFETY: this thread has seen the site filled in. Each of the three is or leads to a
-                // method of this signature, from above a class whose layout the receiver has.
+                // SAFETY: this thread has seen the site filled in. The messenger and `Above` take the
+                // target, and an open gate's method the receiver. Each is or leads to a method of this
+                // signature, from above a class whose layout the receiver has.
                 unsafe {
                     let target = Target(receiver, *transmute::<&AtomicPtr<_>, &&_>(&site.class));
                     let (mut send, mut first) = (site.gate.messenger(), &raw const target as *const ());

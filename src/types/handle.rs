@@ -77,7 +77,7 @@ unsafe fn complete<R: Root>(object: Id, info: &'static ClassInfo) -> Obj<R> {
             None => Classless::new(object, info).get_ready(),
         };
         object.init_isa(class);
-        transmute::<Id, Obj<R>>(object).finish(class.flags())
+        Obj::<R>::adopt(object).finish(class.flags())
     }
 }
 

@@ -166,6 +166,7 @@ impl ClassInfo {
     /// `init!` panics here, before it has built anything.
     #[inline]
     pub fn define_now(&'static self) {
+        // As `class` does, without the `Option` that an unoptimised build is slow to test.
         if load_acquire(&self.class.0) as usize == 0 {
             self.define_or_panic();
         }

@@ -97,6 +97,7 @@ impl Site {
 impl Written {
     #[inline(always)]
     pub(crate) fn sel(self) -> Sel {
+        // As `get_or_init` does, without the closure that an unoptimised build would make each time.
         let key = self.site.cell.key();
         if key.address() != Sel::NOWHERE.address() { key } else { self.intern_now() }
     }

@@ -33,8 +33,8 @@ macro_rules! load_unchecked {
 /// The same, for this crate.
 macro_rules! load {
     ($($operands:tt)*) => {
-        // SAFETY: each use gives such a word and place, as a release build checks by compiling the
-        // standard load. The assembly is the instruction that it compiles to.
+        // SAFETY: each use in this crate gives such a word and place, and names a narrower word's
+        // type. The assembly is the instruction that the standard load compiles to.
         #[allow(unused_unsafe)]
         unsafe { load_unchecked!($($operands)*) }
     };

@@ -78,7 +78,7 @@ impl Gate {
         self.word.read().addr() < 2
     }
 
-    /// What [`allow_messenger`](Self::allow_messenger) was given, or zero once that is withdrawn. It
+    /// What an unoptimised site may call with no further check, or zero once that is withdrawn. It
     /// is a number since testing an `Option` is dear in an unoptimised build.
     #[inline(always)]
     pub fn messenger(&self) -> usize {

@@ -76,8 +76,8 @@ impl Class {
     /// Its methods must suit this class, and it must last while the class has it. The class must have
     /// its own again before it is moved or disposed of.
     pub unsafe fn set_metaclass(&'static self, new: &'static Self) {
-        let (lock, object) = (lock(), Id::from_ref(self));
-        commit(&[Change::Isa { object, old: self.metaclass(), new }], lock);
+        let lock = lock();
+        commit(&[Change::Isa { object: self.as_id(), old: self.metaclass(), new }], lock);
     }
 
     /// Adds state to a class that C is still building.
