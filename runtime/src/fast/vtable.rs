@@ -43,6 +43,7 @@ impl Gate {
         // SAFETY: the receiver is in memory, and its `isa` is a class.
         let (isa, offset) = word::isa_then_offset(unsafe { receiver.isa() }, &self.offset);
         if offset == 0 {
+            std::hint::cold_path();
             return None;
         }
         // SAFETY: the offset has not been withdrawn, so the `isa` is a class that has the slot, in its
