@@ -3,7 +3,8 @@
 use std::any::Any;
 
 use minobjc_runtime::class::{NewMethod, Note, marked};
-use minobjc_runtime::{self as runtime, Error, refuse};
+use minobjc_runtime::forward::is_stub;
+use minobjc_runtime::{self as runtime, Error, Imp, refuse};
 
 use super::root::probe_if_stock;
 use crate::types::{AnySelector, Protocol, ProtocolType};
@@ -49,9 +50,18 @@ for_both_roots!(
         #[inline]
         pub fn as_protocol<P: ProtocolType + ?Sized>(&self) -> Option<&P> {
             let protocol = Protocol::of::<P>();
-            let cached = probe_if_stock(self, protocol.marker.key());
-            let is_marked = matches!(cached, Some(imp) if imp as usize == marked as *const () as usize);
-            if is_marked || self.conforms_to(protocol) { P::__view(self.into()) } else { None }
+            let conforms = match probe_if_stock(self, protocol.marker.key()) {
+                Some(imp) if imp as usize == marked as *const () as usize => true,
+                cached => self.conforms_unless_refused(protocol, cached),
+            };
+            if conforms { P::__view(self.into()) } else { None }
+        }
+
+        /// `cached` is what the cache has for the protocol's marker. Across libraries, a function can have two addresses.
+        #[cold]
+        #[inline(never)]
+        fn conforms_unless_refused(&self, protocol: &Protocol, cached: Option<Imp>) -> bool {
+            cached.map_or_else(|| self.conforms_to(protocol), |imp| !is_stub(imp, protocol.marker.key()))
         }
     }
 );

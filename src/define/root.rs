@@ -229,21 +229,28 @@ for_both_roots!(
 #[inline(always)]
 pub(super) fn probe_if_stock<R: Root>(object: &R, sel: Sel) -> Option<Imp> {
     let object = Id::from_ref(object);
-    if !R::IS_LOCAL && object.is_tagged() {
-        return None;
+    // SAFETY: the object is borrowed, and its `isa` is read only if it is not tagged.
+    if (R::IS_LOCAL || !object.is_tagged())
+        && let isa = unsafe { object.load_isa() }
+        && isa.flags() & flags::DEFAULT_CORE != 0
+    {
+        return first_probe(isa, sel);
     }
-    // SAFETY: the object is borrowed, and is not tagged.
-    let isa = unsafe { object.load_isa() };
-    if isa.flags() & flags::DEFAULT_CORE != 0 { first_probe(isa, sel) } else { None }
+    std::hint::cold_path();
+    None
 }
 
 /// Whether an optional method of a protocol is to be sent.
 #[inline]
 pub fn responds<R: Root, S: Signature>(receiver: &R, selector: Selector<S>) -> bool {
+    #[inline(never)]
+    fn ask(receiver: &impl Root, selector: AnySelector) -> bool {
+        send(receiver, Object::RESPONDS_TO, (selector,))
+    }
     let key = selector.key();
     match probe_if_stock(receiver, key) {
         Some(imp) => imp as usize != typed(key).forward as usize,
-        None => send(receiver, Object::RESPONDS_TO, (selector.into(),)),
+        None => ask(receiver, selector.into()),
     }
 }
 

@@ -285,6 +285,14 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
         && let Some(imp) = probe(receiver, key)
     {
         (imp, key)
+    } else if !IS_DEBUG
+        && !id.is_tagged()
+        && let key = selector.key()
+        // SAFETY: the receiver is borrowed, and is not tagged.
+        && let Some(imp) = minobjc_cache_getImp(unsafe { id.load_isa() }, key)
+    {
+        // It was not in its home bucket.
+        (imp, key)
     } else {
         let (by_messenger, sel) = (IS_DEBUG || selector.key() == Sel::NOWHERE, selector.sel());
         // SAFETY: the receiver is borrowed.
