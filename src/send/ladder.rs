@@ -73,10 +73,17 @@ pub unsafe fn messenger<'r, 'a, 'b, S: Signature>(
             Acquire
         );
         if found.address as usize == 0 {
-            found.address = allow_messenger(
-                transmute::<*const (), Id>(receiver),
-                transmute::<Selector<S>, Written>(selector),
-            ) as *mut u8;
+            found.address = if messenger::IS_ASSEMBLY {
+                look_first(
+                    transmute::<*const (), Id>(receiver),
+                    transmute::<Selector<S>, Written>(selector),
+                )
+            } else {
+                without_messenger(
+                    transmute::<*const (), Id>(receiver),
+                    transmute::<Selector<S>, Written>(selector),
+                )
+            } as *mut u8;
         }
         found.function
     }
@@ -91,33 +98,44 @@ pub struct Halves(pub *const (), pub *const ());
 
 impl Halves {
     /// Whether, of arguments of these sizes, the reference at `index` lands in the same two registers
-    /// either way. On x86_64 three of the six are left after the receiver, the selector and the
-    /// address of a result.
+    /// either way. In System V's convention for x86_64, three of the six are left after the receiver,
+    /// the selector and the address of a result.
     pub const fn suit(index: usize, sizes: &[usize]) -> bool {
-        cfg!(all(target_arch = "x86_64", not(minobjc_portable)))
+        cfg!(all(target_arch = "x86_64", any(target_os = "linux", target_os = "macos")))
+            && size_of::<Self>() == 16
             && sizes[index] == size_of::<Self>()
             && matches!(sizes, [_] | [_, 0..=8] | [0..=8, _])
     }
 }
 
-/// Interns the selector, and lets later sends skip this if each is sure to find a method.
+/// The method itself, by a release build's rungs, where there is no messenger to step through.
+///
+/// # Safety
+/// As for [`look_first`].
+#[track_caller]
+unsafe fn without_messenger(receiver: Id, selector: Written) -> Imp {
+    // SAFETY: as the caller promises. No tagged receiver's `isa` is read.
+    unsafe {
+        if !receiver.is_tagged()
+            && let Some(imp) = selector.site.gate.read_vtable(receiver)
+        {
+            imp
+        } else if selector.site.block().is_some() {
+            warm_up(receiver, selector).0
+        } else {
+            look_first(receiver, selector)
+        }
+    }
+}
+
+/// Looks the method up, and lets later sends go straight to the messenger if each is sure to find one.
 ///
 /// # Safety
 /// The receiver must be alive, and suit the selector as [`messenger()`] requires.
 #[track_caller]
-unsafe fn allow_messenger(receiver: Id, selector: Written) -> Imp {
-    // SAFETY: as the caller promises, and a site's selector is typed. No tagged receiver's `isa` is read.
+unsafe fn look_first(receiver: Id, selector: Written) -> Imp {
+    // SAFETY: as the caller promises, and a site's selector is typed.
     unsafe {
-        if !messenger::IS_ASSEMBLY {
-            // There is no messenger to step through, so this takes a release build's rungs.
-            if !receiver.is_tagged()
-                && let Some(imp) = selector.site.gate.read_vtable(receiver)
-            {
-                return imp;
-            } else if selector.site.block().is_some() {
-                return warm_up(receiver, selector).0;
-            }
-        }
         let (site, sel) = (selector.site, selector.sel());
         let imp = look_up(receiver, sel, true);
         match (typed(sel).messenger, site.block()) {

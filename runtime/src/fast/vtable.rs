@@ -11,7 +11,7 @@ use std::mem::transmute;
 
 use super::{Exception, Gate, Word, remember, word};
 use crate::base::lock::{RuntimeGuard, lock};
-use crate::kernel::{Class, Id, Imp, Sel, cache, imp_at};
+use crate::kernel::{Class, Id, Imp, Sel, cache};
 
 /// Whether vtables are used. Their slots are not signed, so not where a cache's IMPs are.
 pub const HAS_VTABLES: bool = !cache::SIGNED;
@@ -27,36 +27,30 @@ impl Class {
     }
 }
 
+/// The slot that is `offset` bytes from the class `isa`.
+///
+/// # Safety
+/// The offset must be a gate's, not zero, and read after this `isa` of a receiver that its sites can be given.
+#[inline(always)]
+unsafe fn slot(isa: *mut Class, offset: usize) -> &'static Word {
+    // SAFETY: the offset had not been withdrawn, so the class has the slot, in its own memory.
+    unsafe {
+        debug_assert!(
+            !offset >> const { size_of::<Word>().ilog2() }
+                < transmute::<*mut Class, &Class>(isa).slot_count(),
+            "the vtable of {} has no slot at {}",
+            *isa,
+            offset.cast_signed()
+        );
+        transmute::<*const Word, &Word>((isa as usize).wrapping_add(offset) as _)
+    }
+}
+
 impl Gate {
     /// Whether the gate names a slot.
     #[inline(always)]
     pub fn has_slot(&self) -> bool {
         !self.offset.read().is_null()
-    }
-
-    /// The receiver's `isa`, and the gate's slot in the vtable of that.
-    ///
-    /// # Safety
-    /// The receiver must be alive, not tagged, and one that the gate's sites can be given.
-    #[inline(always)]
-    unsafe fn slot(&self, receiver: Id) -> Option<(&'static Class, &'static Word)> {
-        // SAFETY: the receiver is in memory, and its `isa` is a class.
-        let (isa, offset) = word::isa_then_offset(unsafe { receiver.isa() }, &self.offset);
-        if offset == 0 {
-            std::hint::cold_path();
-            return None;
-        }
-        // SAFETY: the offset has not been withdrawn, so the `isa` is a class that has the slot, in its
-        // own memory.
-        unsafe {
-            let class = transmute::<*mut Class, &Class>(isa);
-            debug_assert!(
-                offset.wrapping_neg() <= class.slot_count() * size_of::<Word>(),
-                "the vtable of {class} has no slot at {}",
-                offset.cast_signed()
-            );
-            Some((class, transmute::<*const Word, &Word>((isa as usize).wrapping_add(offset) as _)))
-        }
     }
 
     /// The gate's method, if it is in the receiver's vtable.
@@ -65,10 +59,14 @@ impl Gate {
     /// The receiver must be alive, not tagged, and one that the gate's sites can be given.
     #[inline(always)]
     pub unsafe fn read_vtable(&self, receiver: Id) -> Option<Imp> {
-        // SAFETY: as the caller promises.
-        match unsafe { self.slot(receiver) } {
-            Some((_, slot)) => imp_at(slot.read() as usize),
-            None => None,
+        // SAFETY: as the caller promises, and the offset was read after the `isa`.
+        unsafe {
+            let (isa, offset) = word::isa_then_offset(receiver.isa(), &self.offset);
+            if offset == 0 {
+                std::hint::cold_path();
+                return None;
+            }
+            transmute::<*mut u8, Option<Imp>>(slot(isa, offset).read())
         }
     }
 
@@ -78,9 +76,12 @@ impl Gate {
     /// As for [`read_vtable`](Self::read_vtable), and `sel` must be the gate's selector.
     #[inline]
     pub unsafe fn fill_vtable(&self, receiver: Id, sel: Sel) {
-        // SAFETY: as the caller promises.
-        let slot = || unsafe { self.slot(receiver) };
-        let empty = || slot().filter(|(isa, slot)| slot.read().is_null() && isa.real() == *isa);
+        // SAFETY: as in `read_vtable`.
+        let empty = || unsafe {
+            let (isa, offset) = word::isa_then_offset(receiver.isa(), &self.offset);
+            let (class, slot) = (offset != 0).then(|| (&*isa, slot(isa, offset)))?;
+            (slot.read().is_null() && class.real() == class).then_some((class, slot))
+        };
         if empty().is_some() {
             let mut lock = lock();
             // What is cached belongs to a class that has had its `+initialize`.
