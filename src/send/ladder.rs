@@ -123,7 +123,7 @@ unsafe fn without_messenger(receiver: Id, selector: Written) -> Imp {
         } else if selector.site.block().is_some() {
             warm_up(receiver, selector).0
         } else {
-            look_first(receiver, selector)
+            look_up(receiver, selector.sel(), false)
         }
     }
 }
