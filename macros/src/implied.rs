@@ -98,7 +98,7 @@ fn granted(types: &Types, all: &BTreeSet<Bound>) -> BTreeSet<Bound> {
 /// The function cannot see the generic parameters around it. With `stand_ins` it declares its own
 /// for the names that look like them, which makes the check no weaker.
 pub fn check(types: &Types, stand_ins: bool) -> Option<TokenStream> {
-    if types.is_owned() {
+    if types.is_owned {
         return None;
     }
     let (mut suspects, mut all) = (Suspects(Vec::new()), BTreeSet::new());

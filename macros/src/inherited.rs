@@ -14,26 +14,24 @@ pub fn finder_name(name: &Ident) -> Ident {
     unlinted(format_ident!("__minobjc_{}_selector", name.unraw(), span = name.span()))
 }
 
-/// Where no superclass has a finder for one of `names`, the trait that this declares has one, with this
-/// `body`. Its result is a type of that name, for the compiler to complain of. It takes `&mut self`, so
-/// method lookup comes to it last.
-fn fallbacks(names: &[&Ident], body: TokenStream) -> TokenStream {
+/// Where no superclass has a finder for one of `names`, the trait that this declares has one. Its result
+/// is a type of that name, for the compiler to complain of. It takes `&mut self`, so method lookup comes
+/// to it last.
+fn fallbacks(names: &[&Ident]) -> TokenStream {
     let finders = names.iter().map(|name| finder_name(name));
     let names: Vec<_> = names.iter().map(|&name| unlinted(name.clone())).collect();
     quote! {
         mod __minobjc_missing { #(pub enum #names {})* }
-        trait __MinobjcNotInherited { #(fn #finders(&mut self) -> __minobjc_missing::#names #body)* }
+        trait __MinobjcNotInherited { #(fn #finders(&mut self) -> __minobjc_missing::#names { loop {} })* }
+        impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {}
     }
 }
 
 /// Calls the nearest finder for `name` from `above` up.
 pub fn find(name: &Ident, above: &TokenStream) -> TokenStream {
     let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
-    let fallbacks = fallbacks(&[name], quote!({ loop {} }));
-    let implementation = quote!(
-        impl<__MinobjcRoot: ::minobjc::Root> __MinobjcNotInherited for __MinobjcRoot {}
-    );
-    quote_spanned!(here=> { #fallbacks #implementation #above.#finder() })
+    let fallbacks = fallbacks(&[name]);
+    quote_spanned!(here=> { #fallbacks #above.#finder() })
 }
 
 /// Fails to compile, at the user's line, unless a superclass has a method like each of these, whose
@@ -46,7 +44,7 @@ pub fn check_overrides(
     // One name can be there under several `cfg`s.
     names.sort_unstable();
     names.dedup();
-    let fallbacks = fallbacks(&names, quote!(;));
+    let fallbacks = fallbacks(&names);
     let checks = overrides.iter().map(|(Message { name, shared, .. }, selector)| {
         let (finder, here) = (finder_name(name), Span::call_site().located_at(name.span()));
         let above = quote!(__minobjc_above);
@@ -56,13 +54,9 @@ pub fn check_overrides(
         }
     });
     (!names.is_empty()).then(|| {
-        // A bound that never holds stands in for an impl, whose bodies would slow the build.
         quote!({
             #fallbacks
-            fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super)
-            where
-                for<'__a> <#class as ::minobjc::ObjectType>::RootClass: __MinobjcNotInherited,
-            {
+            fn __minobjc_overridden(__minobjc_above: &<#class as ::minobjc::ObjectType>::__Super) {
                 #(#checks)*
             }
         };)

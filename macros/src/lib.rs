@@ -43,13 +43,11 @@ fn attribute<A: Parse, I: Parse>(
         quote!(#[::minobjc::#name(#arguments)])
     };
     let (tokens, mut places) = (proc_macro2::TokenStream::from(item.clone()), Vec::new());
-    if tokens::mentions(&tokens, "override") {
-        let (corrected, again) =
-            (attributes::correct_override(tokens.clone(), &mut places), again());
-        if let Some(&place) = places.first() {
-            let error = syn::Error::new(place, "write `#[overrides]`").into_compile_error();
-            return quote!(#error #again #corrected).into();
-        }
+    let corrected = attributes::correct_override(tokens.clone(), &mut places);
+    if let Some(&place) = places.first() {
+        let (error, again) =
+            (syn::Error::new(place, "write `#[overrides]`").into_compile_error(), again());
+        return quote!(#error #again #corrected).into();
     }
     if tokens::mentions(&tokens, "cfg_attr") {
         let split = |item| attributes::split_on_cfg_attr(item, &again());

@@ -424,7 +424,7 @@ impl Message {
     fn imp_signature(&self, cmd: &TokenStream, patterns: &[TokenStream]) -> TokenStream {
         let (name, receiver) = (self.imp_name(), self.receiver_parameter());
         let Types { lifetimes, arguments, output, .. } = &self.types;
-        let lifetimes = if self.types.is_owned() { &lifetimes[..1] } else { lifetimes };
+        let lifetimes = if self.types.is_owned { &lifetimes[..1] } else { lifetimes };
         quote! {
             extern "C-unwind" fn #name<#(#lifetimes),*>(
                 #receiver, #cmd: ::minobjc::AnySelector, #(#patterns: ::minobjc::__private::Same<#arguments>),*
@@ -436,7 +436,7 @@ impl Message {
     pub fn member(&self, class: &Type, owner: &TokenStream, selector: &TokenStream) -> TokenStream {
         let (shared, imp, function) =
             (&self.shared, self.imp_name(), self.name.unraw().to_string());
-        let (make, imp) = if self.is_instance() && !self.types.borrows() {
+        let (make, imp) = if self.is_instance() && !self.types.borrows {
             (quote!(owned), quote!(#owner::#imp))
         } else {
             let make = if self.is_instance() { quote!(method) } else { quote!(class_method) };

@@ -23,6 +23,10 @@ pub struct Types {
     /// Several elided lifetimes that may be invariant have become one, so a function that passes
     /// these arguments on must spell its lifetimes out too.
     pub merges_lifetimes: bool,
+    /// Whether no type has a lifetime in it.
+    pub is_owned: bool,
+    /// Whether a type has one of the signature's own lifetimes in it.
+    pub borrows: bool,
 }
 
 impl Types {
@@ -67,25 +71,16 @@ impl Types {
                 matches!(argument, Type::Reference(reference) if reference.lifetime.is_none());
             nested += Elided::fill(argument, outer, inner)? - usize::from(is_reference);
         }
-        Ok(Self { lifetimes, arguments, output, merges_lifetimes: nested > 1 })
-    }
-
-    /// Whether no type has a lifetime in it.
-    pub fn is_owned(&self) -> bool {
-        let Self { arguments, output, .. } = self;
-        !has_lifetime(quote!(#(#arguments)* #output))
-    }
-
-    /// Whether a type has one of the signature's own lifetimes in it.
-    pub fn borrows(&self) -> bool {
-        let Self { lifetimes, arguments, output, .. } = self;
-        uses_any(quote!(#(#arguments)* #output), lifetimes)
+        let all = quote!(#(#arguments)* #output);
+        let is_owned = !has_lifetime(all.clone());
+        let borrows = !is_owned && uses_any(all, &lifetimes);
+        Ok(Self { lifetimes, arguments, output, merges_lifetimes: nested > 1, is_owned, borrows })
     }
 
     /// The type that implements `Signature`.
     pub fn signature(&self) -> TokenStream {
         let Self { lifetimes: [r, a, b], arguments, output, .. } = self;
-        if !self.borrows() {
+        if !self.borrows {
             return quote!(::minobjc::__private::Owned<(#(#arguments,)*), #output>);
         }
         quote! {
