@@ -62,13 +62,10 @@ fn program(with_classes: bool, overrides: bool) -> String {
 }
 
 /// Makes a debug build of minobjc, which is the one that [`compile`] then uses.
-fn build_library(features: &str) {
-    output(Command::new(env!("CARGO")).args([
-        "build",
-        "--package=minobjc",
-        "--features",
-        features,
-    ]));
+fn build_library(features: &str, opt_level: u8) {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--package=minobjc", "--features", features]);
+    output(cargo.arg(format!("--config=profile.dev.opt-level={opt_level}")));
 }
 
 /// Makes a debug build of a program that uses minobjc.
@@ -104,15 +101,15 @@ fn report_one(title: &str, overrides: bool) {
     println!("{title:<44}{:>10.2}   times the same traits, {traits:.2} s", classes / traits);
 }
 
-/// The whole programs, in a debug build that times them once.
-pub fn programs_in_debug(features: &str) -> PathBuf {
-    build_library(features);
+/// The whole programs, in a debug build that times them once. `opt_level` is that of the library alone.
+pub fn programs_in_debug((features, opt_level): (&str, u8)) -> PathBuf {
+    build_library(features, opt_level);
     let here = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/compare");
     let (programs, round) = (here.join("programs/mod.rs"), here.join("round.rs"));
     let main = "let mut round = Round::default(); programs::run(&mut round); round.print()";
     let modules = format!("#[path = {programs:?}] mod programs; #[path = {round:?}] mod round;");
     compile(
-        &format!("programs{features}"),
+        &format!("programs{features}{opt_level}"),
         &format!("{modules} use round::Round; fn main() {{ {main} }}"),
     )
 }

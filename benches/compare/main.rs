@@ -91,6 +91,8 @@ fn report(results: &Results) {
         row("the same, in a debug build", "dyn", over_dyn(&format!("debug/{name}")), &|_| None);
         let portable = over_dyn(&format!("portable/debug/{name}"));
         row("the same, with the portable messenger", "dyn", portable, &|_| None);
+        let optimised = over_dyn(&format!("optimised/debug/{name}"));
+        row("the same, with minobjc itself optimised", "dyn", optimised, &|_| None);
     }
     row("a getter with one implementation", "dyn", over_dyn("getter"), &|_| None);
     for (title, name) in [
@@ -224,13 +226,15 @@ fn main() {
     let (programs, this) = (runtimes::build(), std::env::current_exe().expect("it is running"));
     let portable = builds::with_portable_messenger();
     // In this order, so that the later debug builds have the assembly.
-    let [portable_debug, debug] = ["portable", ""].map(builds::programs_in_debug);
+    let [optimised, portable_debug, debug] =
+        [("portable", 3), ("portable", 0), ("", 0)].map(builds::programs_in_debug);
     let round = |_| {
         let mut round = Round::default();
         round.record_program("", &this, ONE_ROUND);
         round.record_program("portable/", &portable, ONE_ROUND);
         round.record_program("debug/", &debug, ONE_ROUND);
         round.record_program("portable/debug/", &portable_debug, ONE_ROUND);
+        round.record_program("optimised/debug/", &optimised, ONE_ROUND);
         runtimes::run(&programs, &mut round);
         round
     };

@@ -57,7 +57,8 @@ for_both_roots!(
             if conforms { P::__view(self.into()) } else { None }
         }
 
-        /// `cached` is what the cache has for the protocol's marker. Across libraries, a function can have two addresses.
+        /// `cached` is what the cache has for the protocol's marker. That may be `marked` after all, since a
+        /// function can have another address in another library.
         #[cold]
         #[inline(never)]
         fn conforms_unless_refused(&self, protocol: &Protocol, cached: Option<Imp>) -> bool {

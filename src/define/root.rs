@@ -15,7 +15,8 @@ use crate::send::ladder::{send, try_send};
 use crate::types::derived::Impls;
 use crate::types::{
     AnySelector, Block, Class, ClassInfo, Derived, Holds, Invocation, Kind, LocalObject, Obj,
-    Object, ObjectType, Protocol, Root, RootMethods, Selector, Signature, Source, downcast, typed,
+    Object, ObjectType, Protocol, Root, RootMethods, Selector, Signature, Source, downcast,
+    real_class, typed,
 };
 
 static OBJECT: ClassInfo = ClassInfo::new::<Object>("Object", Kind::Root);
@@ -118,7 +119,8 @@ for_both_roots!(
 
         /// Whether the object's class, or a superclass, adopts `protocol`.
         pub fn conforms_to(&self, protocol: &Protocol) -> bool {
-            self.class().adopts(protocol)
+            // A hooked object's own cache is the one that `as_protocol` probes.
+            real_class(self).has_marker(protocol.marker())
         }
 
         /// Whether two objects are equal. By default their class's `PartialEq` decides, and without

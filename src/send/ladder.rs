@@ -3,7 +3,7 @@
 //! | The send | In a debug build | In a release build |
 //! |---|---|---|
 //! | `object.f()` | [`messenger`], then [`look_up`] | a direct call ([`indirect`]), the vtable or a probe ([`Indirect::send`]), [`probe_apart`], then `look_up` |
-//! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` |
+//! | `object.send(selector)` | `look_up` | a probe ([`send`]), [`probe_further`], then `look_up` |
 //! | `super.f()` | the messenger ([`SuperCall`]), or else [`code_above`] | a direct call, then `code_above` |
 //!
 //! A debug build ends in the messenger, so that a debugger can step through it. Where there is none in
@@ -98,11 +98,10 @@ pub struct Halves(pub *const (), pub *const ());
 
 impl Halves {
     /// Whether, of arguments of these sizes, the reference at `index` lands in the same two registers
-    /// either way. In System V's convention for x86_64, three of the six are left after the receiver,
-    /// the selector and the address of a result.
+    /// either way. On x86_64 three of the six are left after the receiver, the selector and the
+    /// address of a result. Only assembly may be called with other types than the method has.
     pub const fn suit(index: usize, sizes: &[usize]) -> bool {
-        cfg!(all(target_arch = "x86_64", any(target_os = "linux", target_os = "macos")))
-            && size_of::<Self>() == 16
+        cfg!(all(target_arch = "x86_64", not(minobjc_portable)))
             && sizes[index] == size_of::<Self>()
             && matches!(sizes, [_] | [_, 0..=8] | [0..=8, _])
     }
@@ -304,12 +303,10 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
     {
         (imp, key)
     } else if !IS_DEBUG
-        && !id.is_tagged()
         && let key = selector.key()
-        // SAFETY: the receiver is borrowed, and is not tagged.
-        && let Some(imp) = minobjc_cache_getImp(unsafe { id.load_isa() }, key)
+        // SAFETY: the receiver is borrowed.
+        && let Some(imp) = unsafe { probe_further(id, key) }
     {
-        // It was not in its home bucket.
         (imp, key)
     } else {
         let (by_messenger, sel) = (IS_DEBUG || selector.key() == Sel::NOWHERE, selector.sel());
@@ -330,6 +327,16 @@ fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<Imp> {
     }
     // SAFETY: the receiver is borrowed, and is not tagged.
     first_probe(unsafe { receiver.load_isa() }, key)
+}
+
+/// The method for `key` in any bucket. Unlike [`look_up`], this saves no register.
+///
+/// # Safety
+/// The receiver must be alive.
+#[inline(never)]
+unsafe fn probe_further(receiver: Id, key: Sel) -> Option<Imp> {
+    // SAFETY: as the caller promises.
+    minobjc_cache_getImp(unsafe { receiver.class() }, key)
 }
 
 /// The last rung: the receiver's method, the forwarding stub, or with `by_messenger` a messenger if

@@ -2,7 +2,9 @@
 
 use std::cell::RefCell;
 
-use minobjc::{Class, Obj, Object, Tagged, Weak, class, init, methods, protocol};
+use minobjc::{
+    Category, Class, Obj, Object, Protocol, Tagged, Weak, class, init, methods, protocol,
+};
 
 use crate::common::{assert_has, panic_message};
 
@@ -112,6 +114,25 @@ fn a_warm_send_notices_that_its_object_has_stopped_adopting_the_protocol() {
     assert_has(panic_message(|| thing.size()), &["-[Feather size]"]);
     scale.set_class(Class::of::<Scale>()).unwrap();
     assert_eq!(thing.size(), 4);
+}
+
+#[test]
+fn a_remembered_refusal_ends_when_the_class_adopts_the_protocol() {
+    #[class]
+    struct Pebble;
+
+    let objects = [(); 2].map(|()| Obj::new(init!(Pebble)));
+    // This one has a hidden class, and so another cache.
+    let _spy = objects[1].spy(Object::HASH_CODE, |_| ()).unwrap();
+    let size = |object: &Obj<Pebble>| object.as_protocol::<dyn Weighable>().map(Weighable::size);
+    objects[0].description();
+    (0..3).for_each(|_| assert_eq!(objects.each_ref().map(size), [None; 2]));
+
+    let mut category = Category::new();
+    category.protocol(Protocol::of::<dyn Weighable>());
+    category.method(<dyn Weighable>::SIZE, |_: &Object, ()| 7);
+    Class::of::<Pebble>().attach(category).unwrap();
+    (0..3).for_each(|_| assert_eq!(objects.each_ref().map(size), [Some(7); 2]));
 }
 
 #[test]
