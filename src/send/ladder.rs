@@ -3,7 +3,7 @@
 //! | The send | In a debug build | In a release build |
 //! |---|---|---|
 //! | `object.f()` | [`messenger`], then [`look_up`] | a direct call ([`indirect`]), the vtable or a probe ([`Indirect::send`]), [`probe_apart`], then `look_up` |
-//! | `object.send(selector)` | `look_up` | a probe ([`send`]), [`probe_further`], then `look_up` |
+//! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` |
 //! | `super.f()` | the messenger ([`SuperCall`]), or else [`code_above`] | a direct call, then `code_above` |
 //!
 //! A debug build ends in the messenger, so that a debugger can step through it. Where there is none in
@@ -297,24 +297,34 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
     args: S::Args<'r, 'a, 'b>,
 ) -> S::Output<'r> {
     let id = Id::from_ref(receiver);
-    let (imp, sel) = if !IS_DEBUG
-        && let key = selector.key()
-        && let Some(imp) = probe(receiver, key)
-    {
-        (imp, key)
-    } else if !IS_DEBUG
-        && let key = selector.key()
-        // SAFETY: the receiver is borrowed.
-        && let Some(imp) = unsafe { probe_further(id, key) }
-    {
-        (imp, key)
-    } else {
-        let (by_messenger, sel) = (IS_DEBUG || selector.key() == Sel::NOWHERE, selector.sel());
-        // SAFETY: the receiver is borrowed.
-        (unsafe { look_up(id, sel, by_messenger) }, sel)
-    };
-    // SAFETY: this is the receiver's method for a selector of signature `S`, or leads to it.
-    unsafe { args.call(imp, id.cast().as_ptr(), sel.as_ptr() as *const ()) }
+    // SAFETY: the receiver is borrowed. This is its method for a selector of signature `S`, or leads to it.
+    unsafe {
+        let (imp, sel) = if IS_DEBUG {
+            let sel = selector.sel();
+            (look_up(id, sel, true), sel)
+        } else {
+            let key = selector.key();
+            match probe(receiver, key) {
+                Some(imp) => (imp, key),
+                None => send_apart(id, key, selector.if_written()),
+            }
+        };
+        args.call(imp, id.cast().as_ptr(), sel.as_ptr() as *const ())
+    }
+}
+
+/// The method and the selector, for a send whose probe has failed. At the site, this would cost every
+/// send some registers.
+///
+/// # Safety
+/// The receiver must be alive, and the rest must come from one [`Selector`].
+#[cold]
+#[inline(never)]
+#[track_caller]
+unsafe fn send_apart(receiver: Id, key: Sel, written: Option<Written>) -> (Imp, Sel) {
+    let sel = written.map_or(key, Written::sel);
+    // SAFETY: as the caller promises.
+    (unsafe { look_up(receiver, sel, key == Sel::NOWHERE) }, sel)
 }
 
 /// The method for `key`, if that is in its home bucket.
@@ -329,22 +339,13 @@ fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<Imp> {
     first_probe(unsafe { receiver.load_isa() }, key)
 }
 
-/// The method for `key` in any bucket. Unlike [`look_up`], this saves no register.
-///
-/// # Safety
-/// The receiver must be alive.
-#[inline(never)]
-unsafe fn probe_further(receiver: Id, key: Sel) -> Option<Imp> {
-    // SAFETY: as the caller promises.
-    minobjc_cache_getImp(unsafe { receiver.class() }, key)
-}
-
 /// The last rung: the receiver's method, the forwarding stub, or with `by_messenger` a messenger if
 /// there is one. Only here can the panic for a message that nobody understands name the sender's line.
 ///
 /// # Safety
 /// The receiver must be alive, and `sel` typed.
-#[inline(never)]
+// In release only this library's own functions call it, so the messengers' symbols stay inside that.
+#[cfg_attr(not(debug_assertions), inline(always))]
 #[track_caller]
 unsafe fn look_up(receiver: Id, sel: Sel, by_messenger: bool) -> Imp {
     // SAFETY: the receiver is alive.

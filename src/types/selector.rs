@@ -143,6 +143,13 @@ impl<S: Signature> Selector<S> {
         }
     }
 
+    /// The selector as a macro wrote it, unless it was made at run time.
+    #[inline(always)]
+    pub(crate) const fn if_written(self) -> Option<Written> {
+        // SAFETY: with that function, it is one.
+        if self.0.intern.is_some() { Some(unsafe { self.written() }) } else { None }
+    }
+
     /// # Safety
     /// A macro must have written the selector.
     #[inline(always)]

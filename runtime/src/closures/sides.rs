@@ -53,13 +53,10 @@ unsafe fn side(number: u32) -> &'static Side {
 pub(super) unsafe fn heads(object: Id) -> impl Iterator<Item = &'static Head> {
     // SAFETY: as the caller promises. Each pointer is null or a head of the object's.
     unsafe {
-        let mut next = match object.side_number() {
-            Some(number) => side(number).heads.load(Ordering::Acquire),
-            None => {
-                std::hint::cold_path();
-                ptr::null_mut()
-            }
-        };
+        let mut next = ptr::null_mut();
+        if let Some(number) = object.side_number() {
+            next = side(number).heads.load(Ordering::Acquire);
+        }
         std::iter::from_fn(move || next.as_ref().inspect(|head| next = head.next))
     }
 }
