@@ -70,9 +70,11 @@ fn knob() -> Obj<Knob> {
 
 /// Times `work`, each call of which must return 1.
 fn time<F: Fn(usize) -> usize>(round: &mut Round, name: &str, work: F, start: Option<&Barrier>) {
+    #[allow(clippy::redundant_closure, reason = "`&work` would add a call that the baseline lacks")]
+    let all = || sum(COUNT, |index| work(index));
     for _ in 0..3 {
         start.map(Barrier::wait);
-        assert_eq!(round.time(&format!("{name}/safe"), COUNT, || sum(COUNT, &work)), COUNT);
+        assert_eq!(round.time(&format!("{name}/safe"), COUNT, all), COUNT);
     }
 }
 

@@ -2,13 +2,13 @@
 //!
 //! | The send | In a debug build | In a release build |
 //! |---|---|---|
-//! | `object.f()` | [`messenger`], then [`look_up`] | a direct call ([`indirect`]), the vtable or a probe ([`Indirect::send`]), [`probe_apart`], then `look_up` |
-//! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` |
+//! | `object.f()` | [`messenger`], then [`look_up`] by way of [`look_first`] | a direct call ([`indirect`]), the vtable or a probe ([`Indirect::send`]), [`probe_apart`], then `look_up` |
+//! | `object.send(selector)` | `look_up` | a probe ([`send`]), then `look_up` by way of [`send_apart`] |
 //! | `super.f()` | the messenger ([`SuperCall`]), or else [`code_above`] | a direct call, then `code_above` |
 //!
 //! A debug build ends in the messenger, so that a debugger can step through it. Where there is none in
-//! assembly, [`messenger`] gives the method itself, from an open gate or the vtable. The macros choose
-//! the column for the sends that they write, and this crate for `send`. Each goes by its own
+//! assembly, [`messenger`] gives the method itself, from an open gate or [`without_messenger`]. The macros
+//! choose the column for the sends that they write, and this crate for `send`. Each goes by its own
 //! `debug_assertions`, and every rung is right in either build.
 //!
 //! No send checks a signature. A typed selector finds only methods added under that selector, or
