@@ -296,18 +296,26 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
     selector: Selector<S>,
     args: S::Args<'r, 'a, 'b>,
 ) -> S::Output<'r> {
+    #[inline(always)]
+    #[track_caller]
+    unsafe fn find(receiver: &impl ObjectType, key: Sel, written: Option<Written>) -> (Imp, Sel) {
+        match probe(receiver, key) {
+            Some(imp) => (imp, key),
+            // SAFETY: the receiver is borrowed, and `send` takes the rest from its selector.
+            None => unsafe { send_apart(Id::from_ref(receiver), key, written) },
+        }
+    }
     let id = Id::from_ref(receiver);
     // SAFETY: the receiver is borrowed. This is its method for a selector of signature `S`, or leads to it.
     unsafe {
         let (imp, sel) = if IS_DEBUG {
             let sel = selector.sel();
             (look_up(id, sel, true), sel)
+        } else if let written @ Some(_) = selector.if_written() {
+            // Where the selector is no constant, a probe for each kind measures faster than one for both.
+            find(receiver, selector.key(), written)
         } else {
-            let key = selector.key();
-            match probe(receiver, key) {
-                Some(imp) => (imp, key),
-                None => send_apart(id, key, selector.if_written()),
-            }
+            find(receiver, selector.key(), None)
         };
         args.call(imp, id.cast().as_ptr(), sel.as_ptr() as *const ())
     }
