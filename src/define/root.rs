@@ -231,12 +231,12 @@ for_both_roots!(
 #[inline(always)]
 pub(super) fn probe_if_stock<R: Root>(object: &R, sel: Sel) -> Option<Imp> {
     let object = Id::from_ref(object);
-    // SAFETY: the object is borrowed, and its `isa` is read only if it is not tagged.
-    if (R::IS_LOCAL || !object.is_tagged())
-        && let isa = unsafe { object.load_isa() }
-        && isa.flags() & flags::DEFAULT_CORE != 0
-    {
-        return first_probe(isa, sel);
+    if R::IS_LOCAL || !object.is_tagged() {
+        // SAFETY: the object is borrowed, and is not tagged.
+        let isa = unsafe { object.load_isa() };
+        if isa.flags() & flags::DEFAULT_CORE != 0 {
+            return first_probe(isa, sel);
+        }
     }
     std::hint::cold_path();
     None

@@ -296,12 +296,14 @@ pub fn send<'r, 'a, 'b, T: ObjectType, S: Signature>(
     selector: Selector<S>,
     args: S::Args<'r, 'a, 'b>,
 ) -> S::Output<'r> {
+    /// # Safety
+    /// As for [`send_apart`].
     #[inline(always)]
     #[track_caller]
     unsafe fn find(receiver: &impl ObjectType, key: Sel, written: Option<Written>) -> (Imp, Sel) {
         match probe(receiver, key) {
             Some(imp) => (imp, key),
-            // SAFETY: the receiver is borrowed, and `send` takes the rest from its selector.
+            // SAFETY: as the caller promises.
             None => unsafe { send_apart(Id::from_ref(receiver), key, written) },
         }
     }
@@ -350,9 +352,10 @@ fn probe<T: ObjectType>(receiver: &T, key: Sel) -> Option<Imp> {
 /// The last rung: the receiver's method, the forwarding stub, or with `by_messenger` a messenger if
 /// there is one. Only here can the panic for a message that nobody understands name the sender's line.
 ///
+/// No generic or inlined function may call it in release, since no other library can link to the messengers.
+///
 /// # Safety
 /// The receiver must be alive, and `sel` typed.
-// In release only this library's own functions call it, so the messengers' symbols stay inside that.
 #[cfg_attr(not(debug_assertions), inline(always))]
 #[track_caller]
 unsafe fn look_up(receiver: Id, sel: Sel, by_messenger: bool) -> Imp {
