@@ -146,7 +146,7 @@ impl<S: Signature> Selector<S> {
     /// The selector as a macro wrote it, unless it was made at run time.
     #[inline(always)]
     pub(crate) const fn if_written(self) -> Option<Written> {
-        // SAFETY: with that function, it is one.
+        // SAFETY: only a selector that a macro wrote has an `intern`.
         if self.0.intern.is_some() { Some(unsafe { self.written() }) } else { None }
     }
 

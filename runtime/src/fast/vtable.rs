@@ -11,7 +11,7 @@ use std::mem::transmute;
 
 use super::{Exception, Gate, Word, remember, word};
 use crate::base::lock::{RuntimeGuard, lock};
-use crate::kernel::{Class, Id, Imp, Sel, cache};
+use crate::kernel::{Class, Id, Imp, Sel, cache, imp_at};
 
 /// Whether vtables are used. Their slots are not signed, so not where a cache's IMPs are.
 pub const HAS_VTABLES: bool = !cache::SIGNED;
@@ -35,6 +35,7 @@ impl Class {
 unsafe fn slot(isa: *mut Class, offset: usize) -> &'static Word {
     // SAFETY: the offset had not been withdrawn, so the class has the slot, in its own memory.
     unsafe {
+        // This is the slot's index. Unoptimised code would check a division for zero.
         debug_assert!(
             !offset >> const { size_of::<Word>().ilog2() }
                 < transmute::<*mut Class, &Class>(isa).slot_count(),
@@ -66,7 +67,7 @@ impl Gate {
                 std::hint::cold_path();
                 return None;
             }
-            transmute::<*mut u8, Option<Imp>>(slot(isa, offset).read())
+            imp_at(slot(isa, offset).read() as usize)
         }
     }
 
